@@ -1,0 +1,17 @@
+"""Physical constants, component names and the array alias."""
+
+import math
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MU0 = 4e-7 * math.pi
+COMPONENTS = ("ex", "ey", "ez", "hx", "hy", "hz")
+EX, EY, EZ, HX, HY, HZ = range(6)
+
+
+def impedivity(frequency: Any) -> Any:
+    """ζ = iωμ0 in ohm/m, for a frequency (or an array of them) in Hz."""
+    return 2j * math.pi * MU0 * frequency

@@ -1,0 +1,1 @@
+"""Weak forms, their discrete systems and the strike-wavenumber transform."""

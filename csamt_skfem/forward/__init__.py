@@ -1,0 +1,1 @@
+"""Plan the work, run it to tolerance and label the results."""

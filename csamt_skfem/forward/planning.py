@@ -1,0 +1,73 @@
+"""Choose a formulation for each source, and group the sources that can share a solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..errors import InputError
+from ..model.model import Model
+from ..model.sources import FiniteSource, Line, PlaneWave, Source
+
+
+class Group(NamedTuple):
+    """Positions in `model.sources` that share meshes and factorisations, and how to solve them."""
+
+    members: tuple[int, ...]
+    formulation: str
+
+
+def clearance(model: Model, source: Source) -> float:
+    """The least distance in m from a source on flat ground to any body, seen in the section."""
+    if isinstance(source, PlaneWave) or not model.bodies:
+        return np.inf
+    y = np.array([source.y]) if isinstance(source, Line) else source.path[:, 1]
+    ground = model.ground[0, 1]
+    trace = shapely.MultiPoint([(y.min(), ground), (y.max(), ground)]).convex_hull
+    return float(min(body.shape.distance(trace) for body in model.bodies))
+
+
+def _why_no_primary(model: Model) -> str:
+    """What keeps the model from having analytic layers, or nothing."""
+    if model.earth is None:
+        return "needs layers, and this model has a mesh of its own"
+    if np.ptp(model.ground[:, 1]):
+        return "needs flat ground, and this model has topography"
+    sigma = model.conductivities(1.0)[1 : 1 + len(model.earth.resistivity)]
+    if np.any(sigma[:, 0] != sigma[:, 1]):
+        return "needs layers with the same resistivity in x and y"
+    return ""
+
+
+def _formulation(model: Model, source: Source) -> str:
+    wanted, obstacle = model.solver.formulation, _why_no_primary(model)
+    if wanted == "edge" or (wanted == "auto" and obstacle):
+        return "edge"
+    if obstacle:
+        raise InputError("solver.formulation", f"'{wanted}' {obstacle}; use 'auto' or 'edge'")
+    if not model.bodies:
+        return "layered"
+    gap = clearance(model, source)
+    if wanted == "auto":
+        return "edge" if isinstance(source, FiniteSource) or gap < 1 else "ex-hx"
+    if wanted == "decoupled" and isinstance(source, FiniteSource):
+        if np.ptp(model.survey.stations.x):
+            raise InputError("solver.formulation", "'decoupled' needs all stations at one x")
+        return "decoupled"
+    extent = np.ptp(source.path[:, 1]) if isinstance(source, FiniteSource) else 0.0
+    if gap < max(1.0, extent / 50):
+        raise InputError(
+            "solver.formulation",
+            f"'{wanted}' is unsound here: seen along strike, source '{source.name}' is {gap:.3g} m "
+            "from a body; use 'auto' or 'edge'",
+        )
+    return "ex-hx"
+
+
+def plan(model: Model) -> list[Group]:
+    """The groups that together cover every source."""
+    groups: dict[tuple[str, str], list[int]] = {}
+    for index, source in enumerate(model.sources):
+        kind = "finite" if isinstance(source, FiniteSource) else source.type
+        groups.setdefault((kind, _formulation(model, source)), []).append(index)
+    return [Group(tuple(members), formulation) for (_, formulation), members in groups.items()]

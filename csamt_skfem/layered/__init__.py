@@ -1,0 +1,1 @@
+"""Analytic fields of a layered earth, in space and in the strike wavenumber."""

@@ -1,0 +1,80 @@
+"""The layered earth as two transmission lines, driven by a unit surface current."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..constants import Array, impedivity
+from ..errors import InputError
+from ..model.earth import Earth
+from ..model.materials import conductivity
+
+
+class Kernel(NamedTuple):
+    """Horizontal E (ohm) and H (no unit) per unit of opposing current; (depths, wavenumbers)."""
+
+    e_te: Array
+    h_te: Array
+    e_tm: Array
+    h_tm: Array
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Flat layers at one frequency: depth of each top in m, conductivities in S/m, ζ in ohm/m."""
+
+    tops: Array
+    horizontal: Array
+    vertical: Array
+    zeta: complex
+
+    @classmethod
+    def of(cls, earth: Earth, frequency: float, ground: float = 0.0) -> Self:
+        """The layers of `earth` below flat ground at z = `ground`, from which depths count."""
+        sigma = np.array([conductivity(rho, frequency) for rho in earth.resistivity])
+        if np.any(sigma[:, 0] != sigma[:, 1]):
+            raise InputError("earth.resistivity", "analytic layers need the same value in x and y")
+        first = int(np.searchsorted(earth.interfaces, ground, side="right"))
+        tops = np.concatenate([[0.0], earth.interfaces[first:] - ground])
+        return cls(tops, sigma[first:, 0], sigma[first:, 2], impedivity(frequency))
+
+    @property
+    def skin_depths(self) -> Array:
+        """Skin depth of each layer in m."""
+        return np.sqrt(2 / np.abs(self.zeta * self.horizontal))
+
+    def index(self, depth: Array) -> Array:
+        """The layer that holds each depth; an interface belongs to the layer below it."""
+        return np.maximum(np.searchsorted(self.tops, depth, side="right") - 1, 0)
+
+    def kernel(self, wavenumber: Array, depth: Array) -> Kernel:
+        """Both modes at horizontal wavenumbers λ in 1/m and depths in m (1-D arrays)."""
+        horizontal, vertical = self.horizontal[:, None], self.vertical[:, None]
+        u_te = np.sqrt(wavenumber**2 + self.zeta * horizontal)
+        u_tm = np.sqrt(wavenumber**2 * (horizontal / vertical) + self.zeta * horizontal)
+        te = self._line(u_te, u_te / self.zeta, wavenumber / self.zeta, depth)
+        tm = self._line(u_tm, horizontal / u_tm, 0 * wavenumber, depth)
+        return Kernel(*te, *tm)
+
+    def _line(self, u: Array, admittance: Array, air: Array, depth: Array) -> tuple[Array, Array]:
+        thickness = np.diff(self.tops)
+        decay = np.exp(-u[:-1] * thickness[:, None])
+        reflection, echo = np.zeros_like(u), np.zeros_like(u)
+        below = admittance[-1]
+        for n in reversed(range(len(thickness))):
+            reflection[n] = (admittance[n] - below) / (admittance[n] + below)
+            echo[n] = reflection[n] * decay[n] ** 2
+            below = admittance[n] * (1 - echo[n]) / (1 + echo[n])
+        down = np.empty_like(u)
+        down[0] = 1 / (air + below) / (1 + echo[0])
+        for n in range(len(thickness)):
+            down[n + 1] = down[n] * decay[n] * (1 + reflection[n]) / (1 + echo[n + 1])
+
+        layer = self.index(depth)
+        into = depth - self.tops[layer]
+        # The last layer reflects nothing; a mirror at the depth itself keeps the exponent finite.
+        mirrored = np.maximum(2 * np.append(thickness, 0)[layer] - into, 0)
+        falling = down[layer] * np.exp(-u[layer] * into[:, None])
+        rising = down[layer] * reflection[layer] * np.exp(-u[layer] * mirrored[:, None])
+        return falling + rising, admittance[layer] * (falling - rising)

@@ -1,0 +1,1 @@
+"""Triangle meshes of the section: geometry, sizes, Gmsh, grading and import."""

@@ -1,0 +1,137 @@
+"""From a model to a mesh: the domain, the base triangles, and their grading at a frequency."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..constants import Array, impedivity
+from ..errors import InputError
+from ..model.model import Model
+from ..model.sources import FiniteSource, PlaneWave, Source
+from .corners import Corners, find_corners
+from .generate import generate
+from .geometry import Box, faces, skeleton, user_section
+from .grading import attenuation, corner_vertices, cut_skin_strips, ring_corners
+from .refine import bisect, refine_to, subdivide
+from .section import Section
+from .sizes import Footprint, corner_scales, size_field
+
+_LARGEST_DOMAIN = 1e9
+
+
+def skin_depths(sigma: Array, frequency: float) -> Array:
+    """Skin depth in m by tag, along the most conductive axis; infinite in the air."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.sqrt(2 / np.abs(impedivity(frequency)) / np.abs(sigma).max(axis=1)))
+
+
+class Graded(NamedTuple):
+    """A finished mesh, each cell's parent in the base mesh, and its worst lit corner's exponent."""
+
+    section: Section
+    parents: Array
+    exponent: float
+
+
+@dataclass(frozen=True)
+class MeshDesign:
+    """A base mesh that resolves the geometry, and what is needed to grade it.
+
+    `span` is the size in m of the survey, and `tightening` counts the refinements so far.
+    """
+
+    model: Model
+    sources: tuple[Source, ...]
+    footprint: Footprint
+    corners: Corners
+    base: Section
+    span: float
+    tightening: int = 0
+
+    @classmethod
+    def of(cls, model: Model, sources: tuple[Source, ...], frequency: float, secondary: bool = False, widen: float = 1) -> "MeshDesign":
+        """The first design for `sources`, which are all finite or all of one type."""
+        # A finite source's field dies out with distance alone, so every frequency shares a mesh.
+        floor = 0.0
+        if not isinstance(sources[0], FiniteSource):
+            sigma = np.abs(model.conductivities(frequency)[1:]).min()
+            floor = 2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0]))
+        return _design(model, sources, floor, secondary, widen)
+
+    def graded(self, frequency: float, order: int, sigma: Array | None = None) -> Graded:
+        """The mesh for one frequency and element order; `sigma` overrides the regions' own."""
+        solver, corners = self.model.solver, self.corners
+        skins = skin_depths(self.model.conductivities(frequency) if sigma is None else sigma, frequency)
+        accuracy = solver.tolerance * 0.4**self.tightening
+        opacity = 1.5 - np.log(accuracy) / 2
+        vertices = corner_vertices(self.base, corners)
+        cover = attenuation(self.base, skins)[vertices]
+        lit = cover < opacity
+
+        # The energy lost in the innermost ring goes as strength² (radius/order²)^(2·exponent).
+        scales = corner_scales(corners, self.footprint)
+        allowed = 0.03 * accuracy * np.exp(np.minimum(cover, opacity)) / corners.strength**2
+        shrink = np.exp(np.clip(np.log(allowed) / (2 * corners.exponent), -15, 5))
+        radii = scales * order**2 * shrink
+        thinnest = np.full(len(self.base.points), np.inf)
+        np.minimum.at(thinnest, self.base.cells, skins[self.base.tags, None])
+        by_skin = 4 * thinnest[vertices] * np.exp(np.minimum(cover, opacity))
+        by_skin = np.maximum(by_skin, scales * (allowed / 0.03) ** 0.75)
+        radii = np.maximum(np.minimum(radii, by_skin), 1e-5)
+        section, parents = ring_corners(self.base, vertices[lit], radii[lit])
+
+        # Ignoring the skin layer at distance d from the survey costs about δ/d.
+        reach = np.inf if isinstance(self.sources[0], PlaneWave) else 4 / accuracy
+        scale = solver.mesh_scale * 0.85**self.tightening
+        section, more = cut_skin_strips(section, skins, self.footprint.points, opacity, reach, scale)
+        parents = parents[more]
+        for _ in range(solver.subdivisions):
+            section, more = subdivide(section)
+            parents = parents[more]
+        return Graded(section, parents, float(corners.exponent[lit].min(initial=1.0)))
+
+    def refined(self, cells: Array) -> Self:
+        """This design with the given base cells halved and the grading a step finer."""
+        return replace(self, base=bisect(self.base, cells)[0], tightening=self.tightening + 1)
+
+
+@functools.lru_cache(maxsize=4)
+def _design(model: Model, sources: tuple[Source, ...], floor: float, secondary: bool, widen: float) -> MeshDesign:
+    solver, footprint = model.solver, Footprint.of(model, sources)
+    x, y = model.survey.stations.positions
+    paths = [source.path for source in sources if isinstance(source, FiniteSource)]
+    offsets = [np.hypot(x - a, y - b).max() for path in paths for a, b in path]
+    span = max(np.ptp(footprint.points[:, 0]), np.ptp(model.ground[:, 1]), floor, *offsets)
+    sigma = model.conductivities(0.0)
+    if model.mesh is not None:
+        outline = user_section(model)
+        _check_domain(outline, footprint, max(offsets, default=0.0))
+    else:
+        stretch = np.abs(sigma[1:].T[:, None] / sigma[1:].T).max() ** 0.5
+        padding = solver.padding or stretch * 3.5 / np.sqrt(solver.tolerance)
+        margin = float(np.round(min(padding * widen * span, _LARGEST_DOMAIN)))
+        (left, _), (right, _) = np.round([footprint.points.min(axis=0), footprint.points.max(axis=0)])
+        top, bottom = np.round([model.ground[:, 1].min(), model.ground[:, 1].max()])
+        margin = max(margin, 2.0)
+        tiles = faces(model, Box(left - margin, top - margin, right + margin, bottom + margin), secondary)
+        outline = skeleton(tiles)
+    corners = find_corners(outline, sigma)
+    sizes = size_field(footprint, corners, span, solver.mesh_scale)
+    base = refine_to(outline, sizes) if model.mesh is not None else generate(tiles, sizes)
+    return MeshDesign(model, sources, footprint, corners, base, span)
+
+
+def _check_domain(section: Section, footprint: Footprint, offset: float) -> None:
+    """Refuse a user's mesh that is plainly too small. The error estimate judges the rest."""
+    low, high = footprint.points.min(axis=0), footprint.points.max(axis=0)
+    needed = 2 * max(high[0] - low[0], offset, 1.0)
+    margins = [*(low - section.points.min(axis=0)), *(section.points.max(axis=0) - high)]
+    for side, margin in zip(("to the left", "above", "to the right", "below"), margins, strict=True):
+        if margin < needed:
+            raise InputError(
+                "mesh",
+                f"the domain is too small: it reaches {margin:.0f} m past the survey {side}, and "
+                f"needs at least {needed:.0f} m ({10 * needed:.0f} m is safe)",
+            )

@@ -1,0 +1,101 @@
+"""Cut a model's layers and bodies into faces that tile a box."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..constants import Array
+from ..model.earth import WORLD_EDGE
+from ..model.model import Model
+from .section import AIR, Section
+
+# Lines closer than this, in m, merge, so that bodies drawn to touch leave no gap.
+SNAP = 1e-3
+
+
+class Box(NamedTuple):
+    """A rectangle of the section in m; z points down, so `top` is the smaller."""
+
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+
+class Face(NamedTuple):
+    """A polygon of one region. Neighbouring faces share all the vertices between them."""
+
+    tag: int
+    polygon: shapely.Polygon
+
+
+def tags_at(model: Model, y: Array, z: Array) -> Array:
+    """The region's tag at each point, 0 in the air."""
+    if model.mesh is not None:
+        section = user_section(model)
+        tree = shapely.STRtree(shapely.polygons(section.points[section.cells]))
+        point, cell = tree.query_nearest(shapely.points(y.ravel(), z.ravel()), all_matches=False)
+        return np.asarray(section.tags[cell[np.argsort(point)]].reshape(y.shape))
+    assert model.earth is not None
+    tags = 1 + np.searchsorted(model.earth.interfaces, z, side="right")
+    for tag, body in enumerate(model.bodies, start=1 + len(model.earth.resistivity)):
+        tags[shapely.intersects_xy(body.shape, y, z)] = tag
+    return np.where(z < model.ground_z(y), AIR, tags)
+
+
+def user_section(model: Model) -> Section:
+    """The model's own mesh."""
+    mesh = model.mesh
+    assert mesh is not None
+    return Section(np.array(mesh.points), np.array(mesh.triangles), np.array(mesh.tags))
+
+
+def faces(model: Model, box: Box, by_layer: bool = False) -> list[Face]:
+    """The regions of `model` inside `box`; `by_layer` cuts bodies at the layers' interfaces."""
+    assert model.earth is not None
+    frame = shapely.box(*box)
+    ground = model.ground
+    ends = [[-WORLD_EDGE, ground[0, 1]]], [[WORLD_EDGE, ground[-1, 1]]]
+    lines = [shapely.LineString(np.concatenate([ends[0], ground, ends[1]]))]
+    lines += [shapely.LineString([(-WORLD_EDGE, z), (WORLD_EDGE, z)]) for z in model.earth.interfaces]
+    lines += [body.shape.boundary for body in model.bodies]
+    # Cut a little outside the frame, so that rounding leaves no line short of it.
+    clipped = shapely.intersection(lines, frame.buffer(1.0, join_style="mitre"))
+    noded = shapely.union_all([*clipped, frame.boundary], grid_size=SNAP)
+    pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
+    inner = shapely.get_coordinates(shapely.point_on_surface(pieces))
+    tags = tags_at(model, *inner.T)
+    thin = shapely.area(pieces) < SNAP * shapely.length(pieces) / 2
+    tags[thin] = _adopt_neighbour(pieces, tags, thin)
+    layer = np.searchsorted(model.earth.interfaces, inner[:, 1]) * by_layer * (tags != AIR)
+    kinds, inside = np.column_stack([tags, layer]), shapely.contains_xy(frame, *inner.T)
+    return [
+        Face(int(kind[0]), polygon)
+        for kind in np.unique(kinds[inside], axis=0)
+        for polygon in shapely.get_parts(shapely.union_all(pieces[inside & (kinds == kind).all(axis=1)]))
+    ]
+
+
+def _adopt_neighbour(pieces: Array, tags: Array, thin: Array) -> list[int]:
+    """For each piece too thin to mean anything, the tag of the one that shares most of its edge."""
+    solid, solid_tags = shapely.boundary(pieces[~thin]), tags[~thin]
+    shared = (shapely.length(shapely.intersection(p.boundary, solid)) for p in pieces[thin])
+    return [solid_tags[np.argmax(lengths)] for lengths in shared]
+
+
+def skeleton(tiles: list[Face]) -> Section:
+    """The coarsest mesh of the faces: their own vertices and nothing more."""
+    triangles = [
+        shapely.get_coordinates(shapely.constrained_delaunay_triangles(face.polygon)).reshape(-1, 4, 2)
+        for face in tiles
+    ]
+    tags = np.repeat([face.tag for face in tiles], [len(t) for t in triangles])
+    corners = np.concatenate(triangles)[:, :3].reshape(-1, 2)
+    points, cells = np.unique(corners, axis=0, return_inverse=True)
+    return Section(points, cells.reshape(-1, 3), tags)
+
+
+def outline_section(model: Model, box: Box) -> Section:
+    """The model's own mesh, or else the skeleton of its faces in `box`."""
+    return user_section(model) if model.mesh is not None else skeleton(faces(model, box))

@@ -1,0 +1,1 @@
+"""Earth, bodies, sources and survey: frozen, validated data."""

@@ -1,0 +1,113 @@
+"""The layered background, its topography and the polygonal bodies in it."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+import shapely
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from ..constants import Array
+from ..errors import InputError
+from .base import MAX_COORDINATE, Frozen, Name, Pair, Point, as_number, between, listed
+from .materials import Resistivity
+
+MAX_LAYERS = 200
+MAX_VERTICES = 2000
+# Stands in for infinity: beyond any coordinate or mesh, yet exact to micrometres in a double.
+WORLD_EDGE = 1e10
+
+
+class Earth(Frozen):
+    """Layers from the top down, in ohm·m, with thicknesses in m counted from z = 0.
+
+    `topography` holds (y, z) points in m, z down, continued flat beyond its ends. The top layer
+    reaches up to the ground wherever that is above z = 0.
+    """
+
+    resistivity: Annotated[tuple[Resistivity, ...], listed(MAX_LAYERS, 1)]
+    thickness: Annotated[
+        tuple[Annotated[float, between(1e-2, 1e7, "m")], ...], listed(MAX_LAYERS)
+    ] = ()
+    topography: Annotated[tuple[Point, ...], listed(MAX_VERTICES)] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        layers, given = len(self.resistivity), len(self.thickness)
+        if given != layers - 1:
+            raise InputError(
+                "thickness", f"needs {layers - 1} (one fewer than resistivity), not {given}"
+            )
+        for index in range(1, len(self.topography)):
+            if self.topography[index][0] <= self.topography[index - 1][0]:
+                raise InputError(f"topography[{index}]", "y must increase from point to point")
+        return self
+
+    @property
+    def interfaces(self) -> Array:
+        """z of the base of every layer but the last, in m."""
+        return np.cumsum(np.array(self.thickness, float))
+
+
+def _as_extended_coordinate(value: Any) -> float:
+    number = as_number(value)
+    if math.isfinite(number) and abs(number) > MAX_COORDINATE:
+        raise ValueError(f"must be within {MAX_COORDINATE:g} m of zero, or inf")
+    return number
+
+
+def _shape(outline: Any, holes: Any = ()) -> shapely.Polygon:
+    rings = [np.clip(np.array(ring, float), -WORLD_EDGE, WORLD_EDGE) for ring in (outline, *holes)]
+    return shapely.Polygon(rings[0], rings[1:])
+
+
+def _check_ring(ring: Any) -> Any:
+    shape = _shape(ring)
+    if shape.convex_hull.area == 0:
+        raise ValueError("has no area")
+    if not shape.is_valid:
+        raise ValueError(f"crosses or touches itself ({shapely.is_valid_reason(shape)})")
+    return ring
+
+
+_Extended = Annotated[float, BeforeValidator(_as_extended_coordinate)]
+Ring = Annotated[
+    tuple[Annotated[tuple[_Extended, _Extended], Pair], ...],
+    listed(MAX_VERTICES, 3),
+    AfterValidator(_check_ring),
+]
+
+
+class Body(Frozen):
+    """A prism along strike. `polygon` is a Shapely polygon or (y, z) points in m.
+
+    `inf` runs to the edge of the world. A later body overwrites earlier ones and the layers, and
+    the ground clips them all.
+    """
+
+    name: Name = "body"
+    resistivity: Resistivity
+    polygon: Ring
+    holes: Annotated[tuple[Ring, ...], listed(100)] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unpack_shapely(cls, values: Any) -> Any:
+        shape = values.get("polygon") if isinstance(values, dict) else None
+        if not isinstance(shape, shapely.Geometry):
+            return values
+        if not isinstance(shape, shapely.Polygon):
+            raise InputError("polygon", f"is a {shape.geom_type}; give each polygon its own body")
+        rings = [shapely.get_coordinates(ring)[:-1] for ring in (shape.exterior, *shape.interiors)]
+        return {**values, "polygon": rings[0], "holes": rings[1:]}
+
+    @model_validator(mode="after")
+    def _check_holes(self) -> Self:
+        if self.holes and not self.shape.is_valid:
+            raise InputError("holes", "must lie inside the polygon and apart from each other")
+        return self
+
+    @property
+    def shape(self) -> shapely.Polygon:
+        """The section as a Shapely polygon, with infinity replaced by a huge distance."""
+        return _shape(self.polygon, self.holes)

@@ -1,0 +1,68 @@
+"""Resistivity: a number, anisotropic, or complex after Cole and Cole."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny
+
+from ..constants import Array
+from .base import Frozen, between
+
+_IN_RANGE = between(1e-4, 1e9, "ohm·m")
+OhmMetres = Annotated[float, _IN_RANGE]
+
+
+class Anisotropic(Frozen):
+    """Resistivity in ohm·m along strike (x), along the section (y) and down (z)."""
+
+    x: OhmMetres
+    y: OhmMetres
+    z: OhmMetres
+
+
+def _as_real(value: Any) -> Any:
+    if isinstance(value, Anisotropic):
+        return value
+    if isinstance(value, dict):
+        return Anisotropic(**value)
+    if isinstance(value, list | tuple) or np.ndim(value) == 1:
+        if len(value) != 3:
+            raise ValueError("must be one number, or three for x, y and z")
+        return Anisotropic(x=value[0], y=value[1], z=value[2])
+    return _IN_RANGE.func(value)  # type: ignore[call-arg]
+
+
+class ColeCole(Frozen):
+    """ρ(ω) = rho0 [1 − chargeability (1 − 1/(1 + (iω tau)^exponent))], with tau in s."""
+
+    rho0: Annotated[SerializeAsAny[float | Anisotropic], BeforeValidator(_as_real)]
+    chargeability: Annotated[float, between(0, 0.99)]
+    tau: Annotated[float, between(1e-9, 1e6, "s")]
+    exponent: Annotated[float, between(0.01, 1)]
+
+
+def _as_resistivity(value: Any) -> Any:
+    if isinstance(value, ColeCole):
+        return value
+    if isinstance(value, dict) and not value.keys() & {"x", "y", "z"}:
+        return ColeCole(**value)
+    return _as_real(value)
+
+
+Material = float | Anisotropic | ColeCole
+Resistivity = Annotated[Material, BeforeValidator(_as_resistivity)]
+
+
+def conductivity(material: Material, frequency: float) -> Array:
+    """Complex (σx, σy, σz) in S/m at a frequency in Hz, shape (3,)."""
+    if isinstance(material, ColeCole):
+        relaxed = 1 - 1 / (1 + (2j * np.pi * frequency * material.tau) ** material.exponent)
+        return conductivity(material.rho0, frequency) / (1 - material.chargeability * relaxed)
+    if isinstance(material, Anisotropic):
+        return 1 / np.array([material.x, material.y, material.z], complex)
+    return np.full(3, 1 / material, complex)
+
+
+def nominal_resistivity(material: Material) -> float:
+    """One number for pictures, in ohm·m: the geometric mean over the axes, at zero frequency."""
+    return float(np.abs(conductivity(material, 0.0)).prod() ** (-1 / 3))

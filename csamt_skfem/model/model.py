@@ -1,0 +1,145 @@
+"""The complete problem: earth, sources, survey and solver settings."""
+
+import functools
+import json
+from typing import Annotated, Any, Self
+
+import numpy as np
+import shapely
+from pydantic import Field, model_validator
+
+from ..constants import Array
+from ..errors import InputError
+from .base import Frozen, listed
+from .earth import Body, Earth
+from .materials import Material, conductivity
+from .solver import Solver
+from .sources import AnySource, Dipole, Line, Source, Wire, unit_vector
+from .survey import Survey
+from .tagged import Region, TaggedMesh
+
+MAX_VALUES = 2_000_000
+MAX_MODEL_VERTICES = 10_000
+MAX_OFFSET = 1e6
+NEAREST_STATION = 0.1
+
+
+class Model(Frozen):
+    """Everything that `simulate` needs. The geology is `earth` with `bodies`, or a `mesh`."""
+
+    title: Annotated[str, Field(max_length=500)] = ""
+    earth: Earth | None = None
+    bodies: Annotated[tuple[Body, ...], listed(500)] = Field((), alias="body")
+    mesh: TaggedMesh | None = None
+    sources: Annotated[tuple[AnySource, ...], listed(200, 1)] = Field(alias="source")
+    survey: Survey
+    solver: Solver = Solver()
+
+    @model_validator(mode="after")
+    def _check_geology(self) -> Self:
+        if self.earth is None and self.mesh is None:
+            raise InputError("earth", "is missing")
+        if self.mesh is not None and (self.earth is not None or self.bodies):
+            raise InputError("mesh", "replaces earth and body; give one or the other")
+        vertices = sum(len(ring) for body in self.bodies for ring in (body.polygon, *body.holes))
+        if vertices > MAX_MODEL_VERTICES:
+            raise InputError("body", f"{vertices:,} vertices; the limit is {MAX_MODEL_VERTICES:,}")
+        for index, body in enumerate(self.bodies):
+            outline = shapely.get_coordinates(body.shape.exterior)
+            y = np.concatenate([outline[:, 0], self.ground[:, 0]])
+            y = y[(y >= outline[:, 0].min()) & (y <= outline[:, 0].max())]
+            if outline[:, 1].max() <= self.ground_z(y).min():
+                raise InputError(f"body[{index}].polygon", "lies wholly in the air (z points down)")
+        return self
+
+    @model_validator(mode="after")
+    def _check_survey(self) -> Self:
+        x, y = self.survey.stations.positions
+        values = len(x) * len(self.survey.frequencies) * len(self.sources)
+        if values > MAX_VALUES:
+            raise InputError(
+                "survey",
+                f"{values:,} rows (sources × frequencies × stations); the limit is {MAX_VALUES:,}",
+            )
+        if max(np.ptp(x), np.ptp(y)) > MAX_OFFSET:
+            raise InputError("survey.stations", f"spread over more than {MAX_OFFSET / 1e3:g} km")
+        names = [source.name for source in self.sources]
+        for index, source in enumerate(self.sources):
+            if source.name in names[:index]:
+                raise InputError(f"source[{index}].name", f"'{source.name}' is used twice")
+            self._check_offsets(source, x, y)
+        return self
+
+    def _check_offsets(self, source: Source, x: Array, y: Array) -> None:
+        if not isinstance(source, Wire | Dipole | Line):
+            return
+        distance = source.distance(x, y)
+        if distance.max() > MAX_OFFSET:
+            raise InputError(
+                "survey.stations",
+                f"lie {distance.max() / 1e3:.0f} km from source '{source.name}'; the limit is "
+                f"{MAX_OFFSET / 1e3:g} km. Are both in the same coordinates?",
+            )
+        stations = self.survey.stations
+        for index in np.flatnonzero(distance < stations.length / 2 + NEAREST_STATION):
+            centre = np.array([x[index], y[index]])
+            arms = unit_vector([stations.azimuth, stations.azimuth + 90]) * stations.length / 2
+            cross = shapely.MultiLineString([[centre - arm, centre + arm] for arm in arms])
+            reach = np.array([[-1, 0], [1, 0]]) * (stations.length + 1) + [x[index], 0]
+            path = reach + np.array([0, source.y]) if isinstance(source, Line) else source.path
+            trace = shapely.LineString(path) if len(path) > 1 else shapely.Point(path[0])
+            if distance[index] < NEAREST_STATION or cross.distance(trace) < NEAREST_STATION:
+                raise InputError(
+                    "survey.stations",
+                    f"the station at x = {x[index]:.10g}, y = {y[index]:.10g} lies on source "
+                    f"'{source.name}', where the field is infinite",
+                )
+
+    @property
+    def ground(self) -> Array:
+        """(y, z) points of the ground in m, continued flat beyond their ends; shape (n, 2)."""
+        if self.mesh is not None:
+            return _mesh_ground(self.mesh)
+        assert self.earth is not None
+        return np.array(self.earth.topography or [(0.0, 0.0)])
+
+    def ground_z(self, y: Any) -> Array:
+        """z of the ground in m at each y."""
+        ground = self.ground
+        return np.asarray(np.interp(y, ground[:, 0], ground[:, 1]))
+
+    @property
+    def regions(self) -> tuple[Region | Body, ...]:
+        """The layers and then the bodies, or the mesh's regions. Tag n is `regions[n - 1]`."""
+        if self.mesh is not None:
+            return self.mesh.regions
+        assert self.earth is not None
+        layers = enumerate(self.earth.resistivity, start=1)
+        return (*(Region(name=f"layer {n}", resistivity=rho) for n, rho in layers), *self.bodies)
+
+    @property
+    def materials(self) -> list[Material]:
+        """The resistivity of each of `regions`."""
+        return [region.resistivity for region in self.regions]
+
+    def conductivities(self, frequency: float) -> Array:
+        """(σx, σy, σz) in S/m by tag, the air first; shape (1 + regions, 3)."""
+        return np.array([np.zeros(3), *(conductivity(m, frequency) for m in self.materials)])
+
+    def with_solver(self, **changes: Any) -> Self:
+        """A copy with some solver settings changed."""
+        return self.replace(solver=self.solver.replace(**changes))
+
+    def to_json(self) -> str:
+        """The whole model as text that `from_json` reads back exactly."""
+        return json.dumps(self.model_dump(by_alias=True, exclude_none=True))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        """The model that `to_json` wrote."""
+        return cls(**json.loads(text))
+
+
+@functools.lru_cache(maxsize=4)
+def _mesh_ground(mesh: TaggedMesh) -> Array:
+    return mesh.ground()
