@@ -113,6 +113,11 @@ class Problem(abc.ABC):
         load, local = self.load(k)
         return self.read(k, self.factorise(k).solve(load, self._probed), self._probed) + local
 
+    def with_adjoint(self, k: float, weights: Array, cells: Array) -> tuple[Array, Array]:
+        """The solution and the adjoint solution for `weights` (points, 6, loads), in `cells`."""
+        factors = self.factorise(k)
+        return factors.solve(self.load(k)[0], cells), factors.solve(self.adjoint_load(k, weights), cells)
+
     @abc.abstractmethod
     def load(self, k: float) -> tuple[CellLoad, Array | float]:
         """The right-hand side of each pattern, and what it adds to the receivers directly."""

@@ -21,10 +21,12 @@ from .currents import Pattern
 PARITY = np.array([0 if component in (EX, HY, HZ) else 1 for component in range(6)])
 
 _DEPTHS = np.array([0.01, 0.15, 0.4, 0.8, 1.5, 3, 8, 30])
+# Sampled too sparsely in κ, the fit would suit its own members and fail between them.
 _DECAYS = np.concatenate(
-    [[0], np.outer(np.exp(1j * np.radians([0, 28, 50])), np.geomspace(0.02, 600, 19)).ravel()]
+    [[0], np.outer(np.exp(1j * np.radians([0, 27, 47])), np.geomspace(0.05, 300, 38)).ravel()]
 )
-_RIDGE = 1e-6
+# Keeps weights small where the true spectrum has died out and only mesh error is left.
+_RIDGE = 2e-3
 
 
 class _Family(NamedTuple):
@@ -93,7 +95,7 @@ class Geometry:
         nearest = np.maximum(np.hypot(along, across), 1e-3)
         farthest = np.hypot(np.maximum(x - first, last - x), np.maximum(y - low, high - y) * stretch)
         self.longest = float(farthest.max())
-        self.highest = float((np.interp(across / nearest, [0, 0.5, 1], [26, 18, 11]) / nearest).max())
+        self.highest = float((np.interp(across / nearest, [0, 0.5, 1], [27, 17, 9]) / nearest).max())
         self.broadside = bool(np.any(across < 0.7 * nearest))
         # Pairs of similar shape share one least-squares fit.
         self.unit = 2 ** (np.floor(2 * np.log2(nearest)) / 2)
@@ -102,16 +104,12 @@ class Geometry:
     def first_wavenumbers(self, tolerance: float, count: int | None = None) -> Array:
         """Wavenumbers in 1/m to start from, sparse at the low end, where little is at stake."""
         effort = np.log(tolerance / 50) / np.log(1e-4)
-        knee, top = 1 / self.longest, self.highest * effort
-        log_k = np.linspace(np.log(0.04 * knee / effort**4), np.log(top), 200)
-        dense = DENSE[self.broadside]
-        density = effort * np.interp(log_k, np.log([0.1 * knee, 3 * knee]), [DENSE[2], dense])
-        position = np.cumsum(density) * (log_k[1] - log_k[0])
-        count = count or int(np.ceil(position[-1])) + 1
-        return np.exp(np.interp(np.linspace(position[0], position[-1], count), position, log_k))
-
-
-DENSE = [2.0, 3.5, 1.0]
+        k = np.geomspace(0.1 / self.longest / effort**4, self.highest * effort, 400)
+        # Along strike the integrand oscillates, and wants even steps in k rather than in log k.
+        crowding, knee = (4.0, 4.5) if self.broadside else (1.0, 1.0)
+        position = effort * (np.log(k) + crowding * np.arcsinh(k * self.longest / knee))
+        count = count or int(np.ceil(np.ptp(position))) + 1
+        return np.asarray(np.interp(np.linspace(position[0], position[-1], count), position, k))
 
 
 class Transform:
@@ -147,6 +145,10 @@ class Transform:
     def apply(self, spectra: Array) -> Array:
         """Fields (points, 6, patterns) from `spectra` (wavenumbers, points, 6, patterns)."""
         return np.asarray((self.weights[:, :, PARITY] * spectra).sum(axis=0))
+
+    def transpose(self, index: int, weights: Array) -> Array:
+        """Weights on the spectrum at one wavenumber from those on fields (points, 6, patterns)."""
+        return np.asarray(self.weights[index][:, PARITY] * weights)
 
     def influence(self, spectra: Array) -> Array:
         """How much each field would change without each wavenumber; the shape of `spectra`."""

@@ -8,12 +8,14 @@ from ..constants import Array, impedivity
 from ..fem.currents import Pattern, patterns
 from ..fem.problem import Problem, SecondaryField, Setting, TotalField
 from ..fem.receivers import Receivers
+from ..fem.unknowns import rim_parts
 from ..fem.wavenumbers import Geometry, Transform
 from ..layered.kernel import Layers
 from ..layered.space import source_fields
+from ..mesh.refine import extrude
 from ..mesh.section import Section
 from ..model.model import Model
-from ..model.sources import FiniteSource, Source
+from ..model.sources import FiniteSource, PlaneWave, Source
 from .planning import clearance
 
 
@@ -71,12 +73,18 @@ class Discretisation:
         if formulation != "edge":
             self.primary = layered_fields(model, sources, frequency)
 
-    def problem(self, order: int, electric_walls: bool) -> Problem:
-        """The discrete problem at one element order."""
+    def problem(self, order: int) -> Problem:
+        """The discrete problem at one element order.
+
+        Odd and even orders close the domain differently, so that their difference shows the
+        error of the domain's size as well as that of the mesh.
+        """
+        setting, even = self.setting, order % 2 == 0
+        if not even and isinstance(setting.sources[0], PlaneWave):
+            setting = _widened(setting)
         if self.formulation == "edge":
-            return TotalField(self.setting, order, electric_walls)
-        layers = background_layers(self.model, self.frequency)
-        return SecondaryField(self.setting, order, electric_walls, layers)
+            return TotalField(setting, order, even)
+        return SecondaryField(setting, order, even, background_layers(self.model, self.frequency))
 
     def first_transform(self) -> Transform:
         """The wavenumbers to start from, with their weights."""
@@ -98,6 +106,16 @@ class Discretisation:
     def fields(self, transform: Transform, spectra: Array) -> Array:
         """The total field (sources, stations, 6) from spectra at the transform's wavenumbers."""
         return self.primary + self.at_stations(transform.apply(spectra))
+
+
+def _widened(setting: Setting) -> Setting:
+    """A plane wave leaves no choice of wall at the sides and the top, so these move instead."""
+    section, materials = setting.section, setting.materials
+    for axis, part in ((0, 1), (1, 0)):
+        edges = np.flatnonzero(rim_parts(section)[part])
+        materials = np.concatenate([materials, np.tile(materials[section.edge_cells[edges, 0]], 2)])
+        section = extrude(section, edges, axis)
+    return setting._replace(section=section, materials=materials)
 
 
 def _wire_breaks(model: Model, sources: Sequence[Source]) -> Array:

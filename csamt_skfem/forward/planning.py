@@ -39,6 +39,19 @@ def _why_no_primary(model: Model) -> str:
     return ""
 
 
+def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
+    """Ex/Hx is the cheaper form, but is only accurate for bounded bodies off to one side."""
+    if isinstance(source, PlaneWave):
+        return True
+    if not all(np.isfinite(body.polygon).all() for body in model.bodies):
+        return False
+    x, y = model.survey.stations.positions
+    distance = source.distance(x, y)
+    ends = np.array([source.y]) if isinstance(source, Line) else source.path[:, 1]
+    across = np.maximum(ends.min() - y, y - ends.max())
+    return bool(np.ptp(ends) == 0 and gap > 0.1 * distance.max() and np.all(across > 0.8 * distance))
+
+
 def _formulation(model: Model, source: Source) -> str:
     wanted, obstacle = model.solver.formulation, _why_no_primary(model)
     if wanted == "edge" or (wanted == "auto" and obstacle):
@@ -49,7 +62,7 @@ def _formulation(model: Model, source: Source) -> str:
         return "layered"
     gap = clearance(model, source)
     if wanted == "auto":
-        return "edge" if isinstance(source, FiniteSource) or gap < 1 else "ex-hx"
+        return "ex-hx" if _suits_secondary_field(model, source, gap) else "edge"
     if wanted == "decoupled" and isinstance(source, FiniteSource):
         if np.ptp(model.survey.stations.x):
             raise InputError("solver.formulation", "'decoupled' needs all stations at one x")
@@ -70,4 +83,7 @@ def plan(model: Model) -> list[Group]:
     for index, source in enumerate(model.sources):
         kind = "finite" if isinstance(source, FiniteSource) else source.type
         groups.setdefault((kind, _formulation(model, source)), []).append(index)
+    if model.solver.formulation == "auto" and ("finite", "edge") in groups:
+        # More sources on a factorisation cost less than a second set of factorisations.
+        groups["finite", "edge"] += groups.pop(("finite", "ex-hx"), [])
     return [Group(tuple(members), formulation) for (_, formulation), members in groups.items()]

@@ -60,21 +60,21 @@ class MeshDesign:
             floor = 2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0]))
         return _design(model, sources, floor, secondary, widen)
 
-    def graded(self, frequency: float, order: int, sigma: Array | None = None) -> Graded:
-        """The mesh for one frequency and element order; `sigma` overrides the regions' own."""
+    def graded(self, frequency: float) -> Graded:
+        """The mesh for one frequency."""
         solver, corners = self.model.solver, self.corners
-        skins = skin_depths(self.model.conductivities(frequency) if sigma is None else sigma, frequency)
+        skins = skin_depths(self.model.conductivities(frequency), frequency)
         accuracy = solver.tolerance * 0.4**self.tightening
         opacity = 1.5 - np.log(accuracy) / 2
         vertices = corner_vertices(self.base, corners)
         cover = attenuation(self.base, skins)[vertices]
         lit = cover < opacity
 
-        # The energy lost in the innermost ring goes as strength² (radius/order²)^(2·exponent).
+        # The energy lost in the innermost ring goes as strength²·radius^(2·exponent).
         scales = corner_scales(corners, self.footprint)
         allowed = 0.03 * accuracy * np.exp(np.minimum(cover, opacity)) / corners.strength**2
         shrink = np.exp(np.clip(np.log(allowed) / (2 * corners.exponent), -15, 5))
-        radii = scales * order**2 * shrink
+        radii = 9 * scales * shrink
         thinnest = np.full(len(self.base.points), np.inf)
         np.minimum.at(thinnest, self.base.cells, skins[self.base.tags, None])
         by_skin = 4 * thinnest[vertices] * np.exp(np.minimum(cover, opacity))

@@ -1,4 +1,4 @@
-"""Refine a mesh by cutting its edges. Each function also returns every new cell's parent."""
+"""Refine a mesh by cutting its edges. Most functions also return every new cell's parent."""
 
 import itertools
 import math
@@ -102,6 +102,17 @@ def bisect(section: Section, cells: Array) -> tuple[Section, Array]:
         if marked[needed].all():
             return halve_edges(section, np.flatnonzero(marked))
         marked[needed] = True
+
+
+def extrude(section: Section, edges: Array, axis: int) -> Section:
+    """Add a row of cells outside the given rim edges, which doubles the domain along `axis`."""
+    vertices, ends = np.unique(section.edges[edges], return_inverse=True)
+    outer, extent = section.points[vertices], section.points[:, axis]
+    outer[:, axis] += np.sign(outer[:, axis] - (extent.min() + extent.max()) / 2) * np.ptp(extent) / 2
+    (a, b), (c, d) = section.edges[edges].T, ends.reshape(-1, 2).T + len(section.points)
+    cells = [section.cells, np.column_stack([a, b, c]), np.column_stack([b, c, d])]
+    tags = section.tags[section.edge_cells[edges, 0]]
+    return Section(np.vstack([section.points, outer]), np.vstack(cells), np.hstack([section.tags, tags, tags]))
 
 
 def refine_to(section: Section, sizes: SizeField) -> Section:

@@ -13,7 +13,7 @@ from .corners import Corners
 
 # Element size as a fraction of the distance to whatever makes the field vary.
 _FROM_SOURCE = 0.22
-_FROM_CORNER = 0.55
+_FROM_CORNER = 0.42
 _GROWTH = 0.8
 
 

@@ -1,0 +1,82 @@
+"""Run independent jobs here, in a process pool, or on the caller's executor or cluster."""
+
+import itertools
+import numbers
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any, TypeVar
+
+from ..errors import CsamtError, InputError
+
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
+
+MAX_WORKERS = 512
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Also ends workers whose parent was killed.
+_IDLE_SECONDS = 30
+
+
+def completed(
+    function: Callable[[Job], Answer], jobs: Sequence[Job], workers: int | None, executor: Any
+) -> Iterator[tuple[int, Answer]]:
+    """Each job's position and answer, as they finish.
+
+    `executor` is a `concurrent.futures` executor or a Dask client. Without one, `workers`
+    processes are used, by default one per core.
+    """
+    if workers is not None and not (isinstance(workers, numbers.Integral) and 1 <= workers <= MAX_WORKERS):
+        raise InputError("workers", f"must be a whole number from 1 to {MAX_WORKERS}")
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if executor is not None:
+        if not hasattr(executor, "submit"):
+            raise InputError("executor", "must be a concurrent.futures executor or a Dask client")
+        yield from _gather(function, jobs, executor, None)
+        return
+    if workers != 1 and len(jobs) > 1:
+        # Unlike the standard pool, loky needs no __main__ guard in the user's script.
+        import loky
+
+        if (count := min(workers or loky.cpu_count(), len(jobs))) > 1:
+            pool = loky.get_reusable_executor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_leave_interrupts_to_parent)
+            try:
+                yield from _gather(function, jobs, pool, 2 * count)
+            except BaseException:
+                pool.shutdown(wait=True, kill_workers=True)
+                raise
+            return
+    yield from enumerate(map(function, jobs))
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _gather(
+    function: Callable[[Job], Answer], jobs: Sequence[Job], executor: Any, window: int | None
+) -> Iterator[tuple[int, Answer]]:
+    waiting = enumerate(jobs)
+    running: dict[Future[Answer], int] = {}
+    try:
+        while True:
+            for position, job in itertools.islice(waiting, window and window - len(running)):
+                running[executor.submit(function, job)] = position
+            if not running:
+                return
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            # Answers go out before any failure, so that the caller can keep them.
+            for future in sorted(done, key=lambda f: f.exception() is not None):
+                yield running.pop(future), future.result()
+    except Exception as error:
+        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+            raise CsamtError(
+                "a worker died, perhaps for lack of memory; run again, with fewer workers if so"
+            ) from None
+        raise
+    finally:
+        # A pool with a window is ours and is killed whole; cancelling would race with that.
+        if window is None:
+            for future in running:
+                future.cancel()

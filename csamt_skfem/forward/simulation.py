@@ -1,0 +1,117 @@
+"""The front end: from models to labelled responses."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import AccuracyWarning, InputError
+from ..files import PathLike
+from ..model.model import Model
+from .checkpoint import Checkpoints
+from .execute import completed
+from .planning import plan
+from .responses import assemble
+from .task import Outcome, Task, run_task
+
+Progress = Callable[[int, int], None]
+
+
+def simulate(
+    model: Model,
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoints: PathLike | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Fields, impedances and error estimates over (source, frequency, station), in SI units.
+
+    Warns with `AccuracyWarning` if any value may miss the tolerance; `flagged` marks which.
+
+    Args:
+        model: What to solve.
+        workers: Processes to use, by default one per core.
+        executor: A `concurrent.futures` executor or a Dask client, in place of `workers`.
+        checkpoints: A directory that keeps finished frequencies, from which a rerun resumes.
+        progress: Called with the number of finished jobs and their total.
+    """
+    (result,) = run_models([model], workers, executor, checkpoints, progress)
+    warn_if_flagged(result)
+    return result
+
+
+def simulate_many(
+    models: Iterable[Model],
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoints: PathLike | None = None,
+    progress: Progress | None = None,
+) -> list[xr.Dataset]:
+    """`simulate` for each model, with all their frequencies in one queue."""
+    results = run_models(list(models), workers, executor, checkpoints, progress)
+    for result in results:
+        warn_if_flagged(result)
+    return results
+
+
+def run_models(
+    models: list[Model],
+    workers: int | None,
+    executor: Any,
+    checkpoints: PathLike | None = None,
+    progress: Progress | None = None,
+) -> list[xr.Dataset]:
+    """The result of each model, without warnings."""
+    if not all(isinstance(model, Model) for model in models):
+        raise InputError("model", "must be a Model; read a file with load_model()")
+    by_model = [[Task(m, g, f) for g in plan(m) for f in m.survey.frequencies] for m in models]
+    tasks = [task for listed in by_model for task in listed]
+    store = None if checkpoints is None else Checkpoints(checkpoints)
+    outcomes: dict[int, Outcome] = {}
+
+    def finish(task: Task, outcome: Outcome) -> None:
+        outcomes[id(task)] = outcome
+        if progress:
+            progress(len(outcomes), len(tasks))
+
+    if progress:
+        progress(0, len(tasks))
+    for task in tasks:
+        if task.group.formulation == "layered":
+            finish(task, run_task(task))
+        elif store and (stored := store.load(task)):
+            finish(task, stored)
+    # High frequencies tend to take longest, and would otherwise leave one worker to finish alone.
+    pending = sorted((t for t in tasks if id(t) not in outcomes), key=lambda t: -t.frequency)
+    for position, outcome in completed(run_task, pending, workers, executor):
+        if store:
+            store.save(pending[position], outcome)
+        finish(pending[position], outcome)
+    return [
+        assemble(model, [(task, outcomes[id(task)]) for task in listed])
+        for model, listed in zip(models, by_model, strict=True)
+    ]
+
+
+def warn_if_flagged(result: xr.Dataset) -> None:
+    """Tell the caller of the calling function about values that may miss the tolerance."""
+    flagged = int(result.flagged.sum())
+    if (result.formulation == "decoupled").any():
+        message = "the decoupled method is an approximation of unknown error; its values are flagged"
+    elif flagged:
+        error = result.error.fillna(np.inf)
+        worst = result.isel(dict(zip(error.dims, np.unravel_index(error.values.argmax(), error.shape), strict=True)))
+        message = (
+            f"{flagged} of {error.size} values may miss the tolerance of "
+            f"{100 * result.attrs['tolerance']:g} % and are flagged; the worst, "
+            f"{100 * float(worst.error):.2g} %, is at {float(worst.frequency):g} Hz, "
+            f"y = {float(worst.y):.10g} m. Give a station on a contact or a kink of the ground an "
+            "MN length; otherwise raise max_refinements or max_unknowns, or widen your own mesh"
+        )
+    else:
+        return
+    warnings.warn(message, AccuracyWarning, stacklevel=3)
