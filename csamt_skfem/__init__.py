@@ -1,0 +1,66 @@
+"""2.5D controlled-source electromagnetics with scikit-fem, Gmsh and PyVista.
+
+The public API is the names listed here and in the `__all__` of `csamt_skfem.forms`, `.structures`,
+`.sounding`, `.inversion` and `.view`. Each loads on first use, which keeps the import quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import AccuracyWarning, CsamtError, DataWarning, InputError
+
+if TYPE_CHECKING:
+    from . import forms, inversion, sounding, structures, view
+    from .forward.interior import Solution, make_mesh, solve_fields
+    from .forward.responses import cagniard, impedance_tensor, model_of
+    from .forward.simulation import simulate, simulate_many
+    from .io.edi import write_edi
+    from .io.field_data import read_soundings
+    from .io.model_file import load_model, read_topography
+    from .io.results import load_result, responses_table, save_result, write_csv
+    from .io.soundings import soundings_of
+    from .mesh.importing import import_mesh
+    from .model.earth import Body, Earth
+    from .model.materials import Anisotropic, ColeCole
+    from .model.model import Model
+    from .model.solver import Solver
+    from .model.sources import Dipole, Line, PlaneWave, Wire
+    from .model.survey import Stations, Survey
+    from .study.convergence import Study, converge
+
+__all__ = [
+    "AccuracyWarning", "Anisotropic", "Body", "ColeCole", "CsamtError", "DataWarning", "Dipole", "Earth", "InputError", "Line", "Model", "PlaneWave", "Solution", "Solver", "Stations", "Study", "Survey", "Wire", "__version__", "cagniard", "converge", "forms", "impedance_tensor", "import_mesh", "inversion", "load_model", "load_result", "make_mesh", "model_of", "read_soundings", "read_topography", "responses_table", "save_result", "simulate", "simulate_many", "solve_fields", "sounding", "soundings_of", "structures", "view", "write_csv", "write_edi",
+]
+
+_HOMES = {
+    "forward.interior": "Solution make_mesh solve_fields",
+    "forward.responses": "cagniard impedance_tensor model_of",
+    "forward.simulation": "simulate simulate_many",
+    "io.edi": "write_edi",
+    "io.field_data": "read_soundings",
+    "io.model_file": "load_model read_topography",
+    "io.results": "load_result responses_table save_result write_csv",
+    "io.soundings": "soundings_of",
+    "mesh.importing": "import_mesh",
+    "model.earth": "Body Earth",
+    "model.materials": "Anisotropic ColeCole",
+    "model.model": "Model",
+    "model.solver": "Solver",
+    "model.sources": "Dipole Line PlaneWave Wire",
+    "model.survey": "Stations Survey",
+    "study.convergence": "Study converge",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f".{module}", __name__), name)
+    return importlib.import_module(f".{name}", __name__)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

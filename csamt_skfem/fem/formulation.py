@@ -14,8 +14,8 @@ import numpy as np
 from skfem import BilinearForm, DiscreteField, Element, LinearForm
 from skfem.quadrature import get_quadrature_tri
 
+from .. import forms
 from ..constants import Array
-from . import forms
 from .elements import ElementTriHierarchical, ElementTriRotational
 
 VERTEX, EDGE, INTERIOR = range(3)

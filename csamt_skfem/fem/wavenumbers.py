@@ -84,13 +84,17 @@ def _rule(k: tuple[float, ...], gap: float, odd: bool) -> _Rule:
 class Geometry:
     """How far each of some map points (n, 2) is from each pattern, along and across strike."""
 
-    def __init__(self, points: Array, patterns: Sequence[Pattern], stretch: float = 1.0) -> None:
-        """`stretch` ≥ 1 is the most by which anisotropy shortens distances across strike."""
-        self.patterns, self.x = patterns, points[:, 0]
+    def __init__(self, points: Array, patterns: Sequence[Pattern], stretch: float = 1.0, depth: Array | float = 0.0) -> None:
+        """`stretch` ≥ 1 is the most by which anisotropy shortens distances across strike.
+
+        `depth` (n,) is each point's distance in m from the level of the source.
+        """
+        self.patterns, self.x, self.stretch = patterns, points[:, 0], stretch
         x, y = points.T[:, :, None]
         low, high = np.array([(p.y.min(), p.y.max()) for p in patterns]).T
         first, last = np.array([(p.x.min(), p.x.max()) for p in patterns]).T
-        across = np.maximum(0, np.maximum(low - y, y - high)) / stretch
+        across = np.maximum(0, np.maximum(low - y, y - high))
+        across = np.hypot(across, np.reshape(depth, (-1, 1))) / stretch
         along = np.maximum(0, np.maximum(first - x, x - last))
         nearest = np.maximum(np.hypot(along, across), 1e-3)
         farthest = np.hypot(np.maximum(x - first, last - x), np.maximum(y - low, high - y) * stretch)

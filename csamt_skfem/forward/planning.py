@@ -27,7 +27,7 @@ def clearance(model: Model, source: Source) -> float:
     return float(min(body.shape.distance(trace) for body in model.bodies))
 
 
-def _why_no_primary(model: Model) -> str:
+def why_no_primary(model: Model) -> str:
     """What keeps the model from having analytic layers, or nothing."""
     if model.earth is None:
         return "needs layers, and this model has a mesh of its own"
@@ -53,7 +53,7 @@ def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
 
 
 def _formulation(model: Model, source: Source) -> str:
-    wanted, obstacle = model.solver.formulation, _why_no_primary(model)
+    wanted, obstacle = model.solver.formulation, why_no_primary(model)
     if wanted == "edge" or (wanted == "auto" and obstacle):
         return "edge"
     if obstacle:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import shapely
 
 from ..constants import Array, impedivity
 from ..errors import InputError
@@ -51,14 +52,18 @@ class MeshDesign:
     tightening: int = 0
 
     @classmethod
-    def of(cls, model: Model, sources: tuple[Source, ...], frequency: float, secondary: bool = False, widen: float = 1) -> "MeshDesign":
-        """The first design for `sources`, which are all finite or all of one type."""
+    def of(cls, model: Model, sources: tuple[Source, ...], frequency: float, secondary: bool = False, widen: float = 1, cuts: tuple[shapely.Polygon, ...] = ()) -> "MeshDesign":
+        """The first design for `sources`, which are all finite or all of one type.
+
+        `secondary` keeps each cell within one layer, `widen` multiplies the padding, and no cell
+        crosses the outline of one of `cuts`.
+        """
         # A finite source's field dies out with distance alone, so every frequency shares a mesh.
         floor = 0.0
         if not isinstance(sources[0], FiniteSource):
             sigma = np.abs(model.conductivities(frequency)[1:]).min()
             floor = 2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0]))
-        return _design(model, sources, floor, secondary, widen)
+        return _design(model, sources, floor, secondary, widen, cuts)
 
     def graded(self, frequency: float) -> Graded:
         """The mesh for one frequency."""
@@ -98,7 +103,7 @@ class MeshDesign:
 
 
 @functools.lru_cache(maxsize=4)
-def _design(model: Model, sources: tuple[Source, ...], floor: float, secondary: bool, widen: float) -> MeshDesign:
+def _design(model: Model, sources: tuple[Source, ...], floor: float, secondary: bool, widen: float, cuts: tuple[shapely.Polygon, ...]) -> MeshDesign:
     solver, footprint = model.solver, Footprint.of(model, sources)
     x, y = model.survey.stations.positions
     paths = [source.path for source in sources if isinstance(source, FiniteSource)]
@@ -115,7 +120,7 @@ def _design(model: Model, sources: tuple[Source, ...], floor: float, secondary: 
         (left, _), (right, _) = np.round([footprint.points.min(axis=0), footprint.points.max(axis=0)])
         top, bottom = np.round([model.ground[:, 1].min(), model.ground[:, 1].max()])
         margin = max(margin, 2.0)
-        tiles = faces(model, Box(left - margin, top - margin, right + margin, bottom + margin), secondary)
+        tiles = faces(model, Box(left - margin, top - margin, right + margin, bottom + margin), secondary, cuts)
         outline = skeleton(tiles)
     corners = find_corners(outline, sigma)
     sizes = size_field(footprint, corners, span, solver.mesh_scale)

@@ -1,6 +1,6 @@
 """Cut a model's layers and bodies into faces that tile a box."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -30,13 +30,23 @@ class Face(NamedTuple):
     polygon: shapely.Polygon
 
 
+def nearest_polygon(polygons: Any, y: Array, z: Array) -> Array:
+    """The index of the polygon that holds each point, or else is nearest to it."""
+    tree, points = shapely.STRtree(polygons), shapely.points(y.ravel(), z.ravel())
+    found = np.full(len(points), -1)
+    point, polygon = tree.query(points, "intersects")
+    found[point] = polygon
+    outside = np.flatnonzero(found < 0)
+    found[outside] = tree.nearest(points[outside])
+    return found.reshape(y.shape)
+
+
 def tags_at(model: Model, y: Array, z: Array) -> Array:
     """The region's tag at each point, 0 in the air."""
     if model.mesh is not None:
         section = user_section(model)
-        tree = shapely.STRtree(shapely.polygons(section.points[section.cells]))
-        point, cell = tree.query_nearest(shapely.points(y.ravel(), z.ravel()), all_matches=False)
-        return np.asarray(section.tags[cell[np.argsort(point)]].reshape(y.shape))
+        cells = nearest_polygon(shapely.polygons(section.points[section.cells]), y, z)
+        return np.asarray(section.tags[cells])
     assert model.earth is not None
     tags = 1 + np.searchsorted(model.earth.interfaces, z, side="right")
     for tag, body in enumerate(model.bodies, start=1 + len(model.earth.resistivity)):
@@ -51,8 +61,11 @@ def user_section(model: Model) -> Section:
     return Section(np.array(mesh.points), np.array(mesh.triangles), np.array(mesh.tags))
 
 
-def faces(model: Model, box: Box, by_layer: bool = False) -> list[Face]:
-    """The regions of `model` inside `box`; `by_layer` cuts bodies at the layers' interfaces."""
+def faces(model: Model, box: Box, by_layer: bool = False, cuts: tuple[shapely.Polygon, ...] = ()) -> list[Face]:
+    """The regions of `model` inside `box`.
+
+    `by_layer` divides bodies at the layers' interfaces, and the polygons `cuts` divide everything.
+    """
     assert model.earth is not None
     frame = shapely.box(*box)
     ground = model.ground
@@ -60,6 +73,7 @@ def faces(model: Model, box: Box, by_layer: bool = False) -> list[Face]:
     lines = [shapely.LineString(np.concatenate([ends[0], ground, ends[1]]))]
     lines += [shapely.LineString([(-WORLD_EDGE, z), (WORLD_EDGE, z)]) for z in model.earth.interfaces]
     lines += [body.shape.boundary for body in model.bodies]
+    lines += [polygon.boundary for polygon in cuts]
     # Cut a little outside the frame, so that rounding leaves no line short of it.
     clipped = shapely.intersection(lines, frame.buffer(1.0, join_style="mitre"))
     noded = shapely.union_all([*clipped, frame.boundary], grid_size=SNAP)
@@ -69,7 +83,10 @@ def faces(model: Model, box: Box, by_layer: bool = False) -> list[Face]:
     thin = shapely.area(pieces) < SNAP * shapely.length(pieces) / 2
     tags[thin] = _adopt_neighbour(pieces, tags, thin)
     layer = np.searchsorted(model.earth.interfaces, inner[:, 1]) * by_layer * (tags != AIR)
-    kinds, inside = np.column_stack([tags, layer]), shapely.contains_xy(frame, *inner.T)
+    owner = np.full(len(pieces), -1)
+    piece, cut = shapely.STRtree(cuts).query(shapely.points(inner), "intersects")
+    owner[piece] = np.where(tags[piece] == AIR, -1, cut)
+    kinds, inside = np.column_stack([tags, layer, owner]), shapely.contains_xy(frame, *inner.T)
     return [
         Face(int(kind[0]), polygon)
         for kind in np.unique(kinds[inside], axis=0)
@@ -94,8 +111,3 @@ def skeleton(tiles: list[Face]) -> Section:
     corners = np.concatenate(triangles)[:, :3].reshape(-1, 2)
     points, cells = np.unique(corners, axis=0, return_inverse=True)
     return Section(points, cells.reshape(-1, 3), tags)
-
-
-def outline_section(model: Model, box: Box) -> Section:
-    """The model's own mesh, or else the skeleton of its faces in `box`."""
-    return user_section(model) if model.mesh is not None else skeleton(faces(model, box))

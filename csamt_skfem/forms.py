@@ -16,6 +16,10 @@ from typing import Any
 import numpy as np
 from skfem import BilinearForm, LinearForm
 
+from .fem.elements import ElementTriHierarchical, ElementTriRotational
+
+__all__ = ["ElementTriHierarchical", "ElementTriRotational", "curl_curl", "curl_curl_fields", "curl_curl_source", "helmholtz_fields", "helmholtz_pair", "helmholtz_source"]
+
 Field = Any
 
 

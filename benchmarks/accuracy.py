@@ -1,0 +1,93 @@
+"""How often the default tolerance holds on seeded random models.
+
+    python -m benchmarks.accuracy [FIRST_SEED] [COUNT]
+
+Even seeds are layers given as bodies, judged by empymod. Odd seeds have bodies and often
+topography, and are judged by a run with smaller, higher-order elements and more wavenumbers.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+
+import csamt_skfem as cs
+from csamt_skfem import structures
+from tests.oracle import as_bodies, empymod_result, field_error, fields_of
+
+
+def _structure(rng, rho):
+    y, top, width = rng.uniform(-600, 600), 10 ** rng.uniform(0.7, 2.6), 10 ** rng.uniform(1.5, 3)
+    builders = [
+        lambda: structures.fault(y, rng.uniform(25, 155), rho),
+        lambda: structures.dyke(y, width / 10, rho, dip=rng.uniform(30, 150), top=top, bottom=top + 800),
+        lambda: structures.ellipse(y, top + width / 2, width, width / 3, rho, dip=rng.uniform(0, 180), sides=10),
+        lambda: structures.basin(y, 2 * width, top, rho),
+        lambda: structures.horizon([(y - width, top), (y + width, top + width / 2)], rho),
+    ]
+    return builders[rng.integers(len(builders))]()
+
+
+def random_model(seed):
+    """A model, and the layers that it amounts to, if any."""
+    rng = np.random.default_rng(seed)
+    rho = 10 ** rng.uniform(0, 4, 4)
+    if seed % 3 == 0:
+        rho[:2] = rng.permutation([1, 1e4])
+    offset, bearing, heading = 500 * 30 ** rng.uniform(), *rng.uniform(0, 2 * np.pi, 2)
+    centre = offset * np.array([np.cos(bearing), np.sin(bearing)])
+    half = min(500, offset / 4) * np.array([np.cos(heading), np.sin(heading)])
+    spread = min(1000, offset / 2)
+    survey = {
+        "sources": [cs.Wire(points=[centre - half, centre + half])],
+        "survey": cs.Survey(
+            frequencies=10 ** rng.uniform([-1, 1.5], [1.5, 4]),
+            stations=cs.Stations(y=np.sort(rng.uniform(-spread, spread, 9))),
+        ),
+    }
+    if seed % 2 == 0:
+        count = rng.integers(2, 5)
+        earth = cs.Earth(resistivity=rho[:count], thickness=10 ** rng.uniform(1, 3, count - 1))
+        return cs.Model(**as_bodies(earth), **survey), earth
+    relief = np.column_stack([np.linspace(-1200, 1200, 5), rng.uniform(-150, 0, 5)])
+    earth = cs.Earth(resistivity=rho[:1], topography=relief if rng.uniform() < 0.6 else ())
+    bodies = [_structure(rng, value) for value in rho[1 : 1 + rng.integers(1, 3)]]
+    return cs.Model(earth=earth, bodies=bodies, **survey), None
+
+
+def judge(seed):
+    """Each value's true error in tolerances, its flag, and the result."""
+    model, layers = random_model(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.AccuracyWarning)
+        result = cs.simulate(model)
+        if layers is not None:
+            truth = empymod_result(layers, model)
+        else:
+            finer = {"tolerance": 5e-4, "order": 6, "mesh_scale": 0.8, "max_refinements": 0}
+            truth = fields_of(cs.simulate(model.with_solver(formulation="edge", **finer)))
+    error = field_error(fields_of(result), truth) / model.solver.tolerance
+    return error.ravel(), result.flagged.values.ravel(), result
+
+
+def main(first=0, count=32):
+    errors, flags = [], []
+    for seed in range(first, first + count):
+        error, flagged, result = judge(seed)
+        errors.append(error)
+        flags.append(flagged)
+        print(
+            f"seed {seed:3d}: worst {error.max():.2f} tolerances, estimated "
+            f"{result.error.max() / result.tolerance:.2f}, {flagged.sum()} flagged, "
+            f"{int(result.refinements.max())} refinements, {result.seconds.sum():.0f} s",
+            flush=True,
+        )
+    error, flagged = np.concatenate(errors), np.concatenate(flags)
+    print(
+        f"{len(error)} values: {np.mean(error <= 1):.1%} within tolerance, {flagged.sum()} flagged; "
+        f"median {np.median(error):.3f} and worst unflagged {error[~flagged].max():.2f} tolerances"
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,212 @@
+"""The field anywhere in the earth, for one source at one frequency."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from ..constants import COMPONENTS, Array
+from ..errors import InputError
+from ..fem.problem import Problem
+from ..fem.wavenumbers import Geometry, Transform
+from ..layered.space import source_fields
+from ..mesh.design import MeshDesign
+from ..mesh.geometry import nearest_polygon
+from ..mesh.section import AIR, Section, Site
+from ..model.model import Model
+from ..model.solver import MAX_ORDER
+from ..model.sources import FiniteSource, Source
+from ..model.survey import Stations
+from .adapt import first_order, solve
+from .discretise import Discretisation, background_layers
+from .planning import plan, why_no_primary
+
+PARTS = ("total", "primary", "secondary")
+_CHUNK = 30_000
+
+
+def narrowed(model: Model, frequency: float | None, source: str | None) -> Model:
+    """The model at one frequency (by default its highest) with one source (by default its first)."""
+    chosen = [s for s in model.sources if source in (None, s.name)][:1]
+    if not chosen:
+        raise InputError("source", f"must be one of {', '.join(s.name for s in model.sources)}")
+    frequency = max(model.survey.frequencies) if frequency is None else frequency
+    return model.replace(sources=chosen, survey=model.survey.replace(frequencies=[frequency]))
+
+
+def make_mesh(model: Model, frequency: float | None = None, source: str | None = None) -> Section:
+    """The mesh that a solve starts from: `points` (y, z) in m, `cells`, `tags` and `to_skfem()`.
+
+    Tag 0 is the air and tag n is `model.regions[n - 1]`. The defaults are the highest frequency
+    and the first source.
+    """
+    single = narrowed(model, frequency, source)
+    (frequency,), index = single.survey.frequencies, model.sources.index(single.sources[0])
+    group = next(group for group in plan(model) if index in group.members)
+    sources = tuple(model.sources[n] for n in group.members)
+    return MeshDesign.of(model, sources, frequency, group.formulation != "edge").graded(frequency).section
+
+
+def error_indicator(model: Model, frequency: float | None, source: str | None) -> tuple[Section, Array]:
+    """The refined mesh, and each cell's share of the error at the stations."""
+    model = narrowed(model, frequency, source)
+    if plan(model)[0].formulation == "layered":
+        model = model.with_solver(formulation="edge")
+    comparison = solve(model, plan(model)[0], model.survey.frequencies[0]).comparison
+    shares = comparison.indicator(np.ones(comparison.fields.shape[:2]))
+    return comparison.layout.setting.section, shares / (shares.sum() or 1)
+
+
+class _Expansion:
+    """One problem's coefficients in every cell, for every wavenumber."""
+
+    def __init__(self, problem: Problem, wavenumbers: Array) -> None:
+        self._problem, self._k = problem, wavenumbers
+        cells = np.arange(len(problem.setting.section.cells))
+        self._coefficients = [problem.factorise(k).solve(problem.load(k)[0], cells) for k in wavenumbers]
+
+    def spectra(self, site: Site) -> Array:
+        """Shape (wavenumbers, points, 6, patterns)."""
+        problem, jets = self._problem, self._problem.system.jets(site)
+        readers = (problem.formulation.fields(k, problem.setting.zeta, np.zeros((1, 3))) for k in self._k)
+        return np.array([r @ (jets @ c[site.cells]) for r, c in zip(readers, self._coefficients, strict=True)])
+
+
+class Solution:
+    """The 3D field of one source at one frequency. Make one with `solve_fields`.
+
+    The primary field is that of the layers and topography without the bodies.
+    """
+
+    def __init__(self, model: Model, resolution: float) -> None:
+        self.model, self.resolution = model, resolution
+        self.source: Source = model.sources[0]
+        self.frequency: float = model.survey.frequencies[0]
+        self._probed = model.replace(survey=model.survey.replace(stations=self._probes()))
+        design = MeshDesign.of(self._probed, model.sources, self.frequency, secondary=True)
+        self.mesh: Section = design.graded(self.frequency).section
+        self._order = max(2, min(first_order(model) + (model.solver.order is None), MAX_ORDER))
+        self._expansions: dict[tuple[bool, int], _Expansion] = {}
+
+    def _probes(self) -> Stations:
+        """The stations, and more beside the source, so that mesh and wavenumbers serve both."""
+        x, y = self.model.survey.stations.positions
+        if isinstance(self.source, FiniteSource):
+            line = shapely.segmentize(shapely.LineString(np.repeat(self.source.path, 2, axis=0)), 4 * self.resolution)
+            steps = self.resolution * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+            around = (np.vstack([self.source.path, shapely.get_coordinates(line)])[:, None] + steps).reshape(-1, 2)
+            around = around[self.source.distance(*around.T) > 0.6 * self.resolution]
+            x, y = np.append(x[:15_000], around[:5000, 0]), np.append(y[:15_000], around[:5000, 1])
+        return Stations(x=x, y=y)
+
+    def _layout(self, cell_sigma: Array | None = None) -> Discretisation:
+        return Discretisation(self._probed, self.model.sources, self.frequency, "edge", self.mesh, MAX_ORDER, cell_sigma)
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Discretisation, Array]:
+        layout = self._layout()
+        return layout, layout.first_transform().k
+
+    def _sigma(self, bodies: bool) -> Array:
+        """Conductivity of each cell, with or without the bodies; shape (cells, 3)."""
+        tags = self.mesh.tags
+        if not bodies:
+            if self.model.earth is None:
+                raise InputError("part", "a mesh of your own has no layers, so only a total field")
+            tags = (tags != AIR) * (1 + np.searchsorted(self.model.earth.interfaces, self.mesh.centres[:, 1]))
+        return np.asarray(self.model.conductivities(self.frequency)[tags])
+
+    def _expansion(self, bodies: bool, order: int) -> _Expansion:
+        if (bodies, order) not in self._expansions:
+            layout, k = self._whole
+            layout = layout if bodies else self._layout(self._sigma(False))
+            self._expansions[bodies, order] = _Expansion(layout.problem(order), k)
+        return self._expansions[bodies, order]
+
+    def fields(self, x: Any, y: Any, z: Any, part: str = "total") -> xr.Dataset:
+        """E (V/m), H (A/m) and current density J (A/m²) at points in m that broadcast together.
+
+        Returns `ex` to `jz` over `point`, with `error`, the estimated relative error of the E or
+        H vector, and `flagged` where that exceeds the tolerance. Points in the air, or nearer the
+        source than `resolution`, are NaN. `part` is "total", "primary" or "secondary".
+        """
+        x, y, z = (np.array(a, float).ravel() for a in np.broadcast_arrays(x, y, z))
+        if not np.isfinite([x, y, z]).all():
+            raise InputError("points", "must be finite")
+        places, place_of = np.unique(y + 1j * z, return_inverse=True)
+        earth = np.flatnonzero(self.mesh.tags != AIR)
+        polygons = shapely.polygons(self.mesh.points[self.mesh.cells[earth]])
+        cells = earth[nearest_polygon(polygons, places.real, places.imag)]
+        offsets = np.column_stack([places.real, places.imag]) - self.mesh.points[self.mesh.cells[cells, 0]]
+        local = np.linalg.solve(self.mesh.jacobians[cells], offsets[..., None])[..., 0]
+        return self.fields_in_cells(x, Site(cells, local), place_of, part)
+
+    def fields_in_cells(self, x: Array, site: Site, place_of: Array, part: str) -> xr.Dataset:
+        """`fields` at points whose (y, z) is that of `site` at index `place_of`."""
+        if part not in PARTS:
+            raise InputError("part", f"must be one of {', '.join(PARTS)}")
+        mesh = self.mesh
+        places = mesh.points[mesh.cells[site.cells, 0]] + (mesh.jacobians[site.cells] @ site.local[..., None])[..., 0]
+        y, z = places[place_of].T
+        depth = z - self.model.ground_z(y)
+        inside = ((places >= mesh.points.min(axis=0)) & (places <= mesh.points.max(axis=0))).all(axis=1)
+        reach = np.hypot(self.source.distance(x, y), depth)
+        valid = np.flatnonzero(inside[place_of] & (depth > -2e-3) & (reach >= self.resolution))
+        values = np.full((2, len(x), 9), complex(np.nan, np.nan))
+        for rows in np.array_split(valid[np.argsort(place_of[valid])], -(-len(valid) // _CHUNK)) if len(valid) else ():
+            used, index = np.unique(place_of[rows], return_inverse=True)
+            where = np.column_stack([x, y, np.where(depth < 2e-3, 0, depth)])[rows]
+            values[:, rows] = self._part(where, Site(site.cells[used], site.local[used]), index, part)
+        sizes = np.linalg.norm(np.stack([values[0], values[0] - values[1]]).reshape(2, -1, 3, 3), axis=-1)
+        error = (sizes[1, :, :2] / (sizes[0, :, :2] + 1e-300)).max(axis=1)
+        units = {"e": "V/m", "h": "A/m", "j": "A/m2"}
+        names = (*COMPONENTS, "jx", "jy", "jz")
+        return xr.Dataset(
+            {
+                **{n: ("point", values[0, :, i], {"units": units[n[0]]}) for i, n in enumerate(names)},
+                "error": ("point", error, {"units": "1"}),
+                "flagged": ("point", ~(error <= self.model.solver.tolerance)),
+            },
+            coords={n: ("point", a, {"units": "m"}) for n, a in zip("xyz", (x, y, z), strict=True)},
+        )
+
+    def _part(self, where: Array, site: Site, index: Array, part: str) -> Array:
+        """E, H and J at (x, y, depth) points, and the same one order lower; shape (2, points, 9)."""
+
+        def with_current(fields: Array, bodies: bool) -> Array:
+            return np.concatenate([fields, fields[..., :3] * self._sigma(bodies)[site.cells[index]]], axis=-1)
+
+        if not why_no_primary(self.model) and (part == "primary" or not self.model.bodies):
+            exact = source_fields(background_layers(self.model, self.frequency), self.source, *where.T)
+            return with_current(np.array([exact, exact]) * (part != "secondary"), False)
+        layout, k = self._whole
+        geometry = layout.geometry
+        if geometry is not None and isinstance(self.source, FiniteSource):
+            level = self.model.ground_z(np.concatenate([pattern.y for pattern in geometry.patterns]))
+            z = where[:, 2] + self.model.ground_z(where[:, 1])
+            geometry = Geometry(where[:, :2], geometry.patterns, geometry.stretch, np.abs(z - np.clip(z, level.min(), level.max())))
+        transform = Transform(k, geometry)
+
+        def solved(bodies: bool) -> Array:
+            expansions = (self._expansion(bodies, order) for order in (self._order, self._order - 1))
+            return with_current(np.array([transform.apply(e.spectra(site)[:, index]).sum(axis=2) for e in expansions]), bodies)
+
+        # Both on one mesh, so that their errors near the source cancel in the secondary field.
+        return solved(True) - solved(False) if part == "secondary" else solved(part == "total")
+
+
+def solve_fields(model: Model, frequency: float, source: str | None = None, *, resolution: float | None = None) -> Solution:
+    """Prepare the field inside the earth at a frequency in Hz, for the named or the first source.
+
+    `resolution` in m is how near the source the field is wanted; by default a fortieth of the
+    farthest station's offset. The work is done when the field is first read.
+    """
+    model = narrowed(model, frequency, source)
+    if resolution is None:
+        offsets = model.sources[0].distance(*model.survey.stations.positions)
+        resolution = min(offsets.max() / 40, offsets.min()) if np.isfinite(offsets).all() else 1.0
+    if not 0.09 < resolution < 1e6:
+        raise InputError("resolution", "must be from 0.1 to 1e6 m")
+    return Solution(model, float(resolution))
