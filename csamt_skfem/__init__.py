@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
 from .errors import AccuracyWarning, CsamtError, DataWarning, InputError
+from .lazy import public_attribute
 
 if TYPE_CHECKING:
     from . import forms, inversion, sounding, structures, view
@@ -54,12 +55,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(importlib.import_module(f".{module}", __name__), name)
-    return importlib.import_module(f".{name}", __name__)
+    if name in ("forms", "inversion", "sounding", "structures", "view"):
+        return importlib.import_module(f".{name}", __name__)
+    return public_attribute(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

@@ -39,7 +39,7 @@ class _Block(NamedTuple):
 def _lu(matrix: sparse.csc_array, ordering: str) -> SuperLU:
     # The real and imaginary parts are both semidefinite, so elimination needs no pivoting.
     options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix, ordering, diag_pivot_thresh=0.0, options=options)
+    return splu(matrix, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=8, options=options)
 
 
 class System:
@@ -68,6 +68,7 @@ class System:
         numbers = np.full(keys.shape, self.size)
         numbers[free] = inverse
 
+        self._integrals: dict[tuple[bytes, ...], Array] = {}
         self.blocks = []
         for cells in map(np.flatnonzero, (section.tags == AIR, section.tags != AIR)):
             present = np.array([s.cells[cells[0]] for s in support])[field]
@@ -101,15 +102,20 @@ class System:
 
     def metric(self, stiffness: Array, cells: Array) -> Array:
         """Carry `stiffness` (cells, jets, jets) over to the unit triangle."""
-        maps = self.jet_maps[cells]
+        maps = self.jet_maps[cells].transpose(0, 2, 1)
         area = np.abs(self.section.determinants[cells])[:, None, None]
-        return np.asarray(maps.transpose(0, 2, 1) @ (stiffness * area) @ maps)
+        # The table is symmetric, so both products can be real ones, which are much faster.
+        half = (maps @ np.ascontiguousarray(stiffness * area, complex).view(float)).view(complex)
+        return np.asarray((maps @ half.transpose(0, 2, 1).copy().view(float)).view(complex))
 
     def cell_matrices(self, metric: Array, rows: Array, columns: Array) -> Array:
         """Each cell's matrix between the chosen shape functions; shape (cells, rows, columns)."""
         a, b = np.nonzero(np.any(metric != 0, axis=0))
-        integrals = self.reference.integrals[a, b][:, rows[:, None], columns].reshape(len(a), -1)
-        return np.asarray(metric[:, a, b] @ integrals).reshape(len(metric), len(rows), len(columns))
+        key = a.tobytes(), b.tobytes(), rows.tobytes(), columns.tobytes()
+        if key not in self._integrals:
+            chosen = self.reference.integrals[a, b][:, rows[:, None], columns]
+            self._integrals[key] = chosen.reshape(len(a), -1).astype(complex)
+        return np.asarray(metric[:, a, b] @ self._integrals[key]).reshape(len(metric), len(rows), len(columns))
 
 
 def _elimination_order(cell_nodes: Array) -> Array:

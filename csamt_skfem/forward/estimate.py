@@ -10,11 +10,11 @@ from .accuracy import error_scales, relative_error
 from .discretise import Discretisation
 
 # The error as a share of the difference between two orders. From order 4 on, one more order cuts
-# the error five to ten times, which leaves a margin of two. Order 1 is compared with order 2.
+# the error three to ten times. Order 1 is compared with order 2.
 _SHARE_OF_DIFFERENCE = {1: 1.5, 2: 1.0, 3: 0.6}
 _SHARE_AT_HIGH_ORDER = 0.4
 # The same for the change on leaving out one wavenumber, which is about ten times the error.
-_SHARE_OF_OMISSION = 0.3
+_SHARE_OF_OMISSION = 0.2
 
 
 class Comparison:

@@ -65,13 +65,20 @@ class _Expansion:
     def __init__(self, problem: Problem, wavenumbers: Array) -> None:
         self._problem, self._k = problem, wavenumbers
         cells = np.arange(len(problem.setting.section.cells))
-        self._coefficients = [problem.factorise(k).solve(problem.load(k)[0], cells) for k in wavenumbers]
+        solved = [problem.factorise(k).solve(problem.load(k)[0], cells) for k in wavenumbers]
+        self._coefficients = np.stack(solved, axis=2)
 
     def spectra(self, site: Site) -> Array:
         """Shape (wavenumbers, points, 6, patterns)."""
-        problem, jets = self._problem, self._problem.system.jets(site)
-        readers = (problem.formulation.fields(k, problem.setting.zeta, np.zeros((1, 3))) for k in self._k)
-        return np.array([r @ (jets @ c[site.cells]) for r, c in zip(readers, self._coefficients, strict=True)])
+        problem, (_, functions, *loads) = self._problem, self._coefficients.shape
+        jets = problem.system.jets(site)
+        values = np.empty((*jets.shape[:2], *loads), complex)
+        order = np.argsort(site.cells, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(site.cells[order])) + 1):
+            own = self._coefficients[site.cells[rows[0]]].reshape(functions, -1)
+            values[rows] = (jets[rows].reshape(-1, functions) @ own).reshape(len(rows), -1, *loads)
+        readers = (problem.formulation.fields(k, problem.setting.zeta, np.zeros((1, 3)))[0] for k in self._k)
+        return np.array([np.tensordot(r, values[:, :, n], (1, 1)) for n, r in enumerate(readers)]).swapaxes(1, 2)
 
 
 class Solution:

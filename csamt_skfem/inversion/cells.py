@@ -16,7 +16,8 @@ from ..model.model import Model
 from ..model.sources import PlaneWave
 
 MAX_CELLS = 5000
-_ROW_GROWTH, _PADDING_GROWTH = 1.25, 1.7
+_MOST_COLUMNS = 32
+_ROW_GROWTH, _PADDING_GROWTH = 1.28, 2.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class ParameterMesh:
     def under(cls, model: Model, *, width: float | None = None, depth: float | None = None) -> Self:
         """Rows that follow the ground under the stations, coarser with depth and to the sides.
 
-        `width` in m is that of the top cells, by default the station spacing or more. `depth` in m
+        `width` in m is that of the top cells, by default a whole number of station spacings. `depth` in m
         is by default what the lowest frequency and the offset can see.
         """
         x, y = model.survey.stations.positions
@@ -44,13 +45,15 @@ class ParameterMesh:
         offset = max((s.distance(x, y).max() for s in model.sources if not isinstance(s, PlaneWave)), default=np.inf)
         y = np.unique(y)
         length = float(np.ptp(y)) or min(skins[1][0], offset)
-        width = max(float(np.median(np.diff(y))) if len(y) > 1 else length, length / 60) if width is None else width
+        spacing = float(np.median(np.diff(y))) if len(y) > 1 else length
+        width = spacing * np.ceil(length / spacing / _MOST_COLUMNS) if width is None else width
         depth = max(min(1.5 * skins[0].max(), offset / 2, 1.5 * length), 2 * width) if depth is None else depth
         if not (width > 0 and depth > 0 and length / width < MAX_CELLS / 3 and depth < 1e7):
             raise InputError("cells", f"need a positive width and depth that give at most {MAX_CELLS:,}")
-        # Stations sit in the middle of cells, clear of the jumps between them.
-        edges = y[0] + width * (np.arange(round(np.ptp(y) / width) + 2) - 0.5)
-        edges += np.where(np.abs(edges[:, None] - y).min(axis=1) < 0.05 * width, 0.2 * width, 0)
+        # Stations stay clear of the jumps between cells.
+        step = min(width, spacing)
+        edges = y[0] - step / 2 + width * np.arange(np.ceil((np.ptp(y) + step) / width - 1e-9) + 1)
+        edges += np.where(np.abs(edges[:, None] - y).min(axis=1) < 0.1 * step, 0.3 * step, 0)
         padding = [width * _PADDING_GROWTH]
         while sum(padding) < depth:
             padding.append(padding[-1] * _PADDING_GROWTH)

@@ -18,7 +18,9 @@ _MAX_BYTES = 5_000_000
 
 def load_model(path: PathLike, *, encoding: str | None = None) -> Model:
     """The model in a TOML file. Paths inside it are relative to the file."""
-    return build_model(read_keys(path, encoding), path)
+    keys = read_keys(path, encoding)
+    keys.pop("inversion", None)
+    return build_model(keys, path)
 
 
 def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:

@@ -1,0 +1,40 @@
+"""The `csamt-skfem` command. Each subcommand loads the library only when it runs."""
+
+import sys
+import warnings
+
+import typer
+
+from .._version import __version__
+from ..errors import CsamtError
+from .apparent import apparent
+from .common import say
+from .converge import converge
+from .invert import invert
+from .run import run
+from .view import view
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (run, converge, apparent, view, invert):
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """2.5D CSAMT and wide-field EM: a real grounded wire over a 2D earth."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    """Run the command line, with one-line errors and warnings."""
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        app(prog_name="csamt-skfem")
+    except (CsamtError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        say("error: out of memory; use fewer workers, stations or sources")
+        sys.exit(1)

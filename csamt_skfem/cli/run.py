@@ -1,0 +1,62 @@
+"""csamt-skfem run"""
+
+import contextlib
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..files import make_directory
+from .common import Encoding, ModelFile, NoPlots, Out, Scheduler, Workers, cluster, optional, progress_bar, say, write_figure
+
+_MOST_PANELS = 6
+
+
+def run(model_file: ModelFile, out: Out, workers: Workers = None, scheduler: Scheduler = None, no_plots: NoPlots = False, encoding: Encoding = None) -> None:
+    """Solve a model; write responses.csv, result.nc, mesh.vtu and pictures.
+
+    An interrupted run resumes from the frequencies that it finished.
+    """
+    from ..forward.interior import make_mesh
+    from ..forward.planning import plan
+    from ..forward.simulation import simulate
+    from ..io.model_file import load_model
+    from ..io.results import responses_table, save_result, write_csv, write_mesh
+    from ..sounding.apparent import add_apparent
+
+    model = load_model(model_file, encoding=encoding)
+    plan(model)
+    make_directory(out)
+    with warnings.catch_warnings(record=True) as caught, cluster(scheduler) as client, progress_bar("Solving") as progress:
+        result = simulate(model, workers=workers, executor=client, checkpoints=out / "checkpoints", progress=progress)
+    result = add_apparent(result)
+    save_result(result, out / "result.nc")
+    write_csv(responses_table(result), out / "responses.csv")
+    if tensor := [name for name in result.data_vars if str(name).startswith("tensor_")]:
+        table = result[tensor].to_dataframe().reset_index()
+        write_csv(table[["frequency", "x", "y", "z", *tensor]], out / "tensor.csv")
+    with optional(out / "mesh.vtu") as path:
+        write_mesh(make_mesh(model), model, path)
+    if not no_plots:
+        _draw(model, result, out)
+    for warning in caught:
+        say(f"warning: {warning.message}")
+    print(f"Wrote {result.error.size} rows to {out / 'responses.csv'}; {int(result.flagged.sum())} flagged.")
+
+
+def _draw(model: Any, result: Any, out: Path) -> None:
+    from .. import view
+    from ..view.export import require_opengl
+
+    panels = [(s.name, mode) for s in model.sources for mode in (("xy", "yx") if s.type == "plane-wave" else (None,))][:_MOST_PANELS]
+
+    def pseudosections(axes: Any) -> None:
+        for (source, mode), row in zip(panels, axes, strict=True):
+            for quantity, ax in zip(("rho_cagniard", "phase"), row, strict=True):
+                view.plot_pseudosection(result, quantity, source=source, mode=mode, ax=ax, mask_flagged=model.solver.formulation != "decoupled")
+                ax.set_title(source, parse_math=False)
+
+    write_figure(out / "pseudosection.png", len(panels), 2, pseudosections)
+    with optional(out / "section.png") as path:
+        require_opengl()
+        with contextlib.closing(view.plot_block(model)) as plotter:
+            view.save_scene(plotter, path)

@@ -1,0 +1,68 @@
+"""csamt-skfem view"""
+
+import contextlib
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import CsamtError, InputError
+from ..files import make_directory, replacing
+
+_SCENES = ("block", "curtains", "bostick", "fields", "streamlines", "mesh", "error")
+_PICTURES, _DATA = (".png", ".html"), (".vtu", ".vtm")
+
+
+def view(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="What `run` wrote, or its result.nc.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write .png, .html, .vtu or .vtm instead of opening a window.")] = None,
+    scene: Annotated[str, typer.Option(help=f"One of {', '.join(_SCENES)}.")] = "block",
+    quantity: Annotated[str | None, typer.Option(help="A column for curtains; E, H or J for fields.")] = None,
+    part: Annotated[str, typer.Option(help="total, primary or secondary.")] = "total",
+    x: Annotated[list[float] | None, typer.Option(help="A section's x in m; repeat it for a fence.")] = None,
+    frequency: Annotated[float | None, typer.Option(help="In Hz; by default the survey's lowest.")] = None,
+    source: Annotated[str | None, typer.Option(help="A source's name; by default the first.")] = None,
+    exaggeration: Annotated[float, typer.Option(help="Vertical exaggeration.")] = 1.0,
+) -> None:
+    """Show a run in 3D, in a window or as a file."""
+    from ..io.results import load_result
+    from ..view.export import can_render, require_opengl, save_scene
+    from ..view.presets import Preset
+
+    if scene not in _SCENES:
+        raise InputError("--scene", f"must be one of {', '.join(_SCENES)}")
+    if out is not None and out.suffix.lower() not in _PICTURES + _DATA:
+        raise InputError("--out", "must end in .png, .html, .vtu or .vtm")
+    stored = directory / "result.nc" if directory.is_dir() else directory
+    preset = Preset(load_result(stored), scene, quantity, part, x, frequency, source)
+    if out is not None and out.suffix.lower() in _DATA:
+        _write_data(preset.datasets(), out)
+    elif not can_render(window=out is None):
+        fallback = (out or stored.with_name(scene)).with_suffix(".vtm")
+        _write_data(preset.datasets(), fallback)
+        print(f"Wrote {fallback} for ParaView.")
+        require_opengl()
+        raise CsamtError("no window can open here; give --out scene.png or --out scene.html")
+    else:
+        with contextlib.closing(preset.plot(exaggeration, interactive=out is None)) as plotter:
+            if out is None:
+                plotter.show(title="csamt-skfem")
+                return
+            save_scene(plotter, out)
+    print(f"Wrote {out}.")
+
+
+def _write_data(blocks: Any, path: Path) -> None:
+    if path.suffix.lower() == ".vtu":
+        with replacing(path) as temporary:
+            blocks[0].combine(merge_points=False).save(temporary)
+        return
+    # A .vtm file lists parts in a folder of the same name. It moves in last, when all are whole.
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=make_directory(path.parent)) as staging:
+        index = Path(staging) / path.name
+        blocks.save(index)
+        for file in [*index.with_suffix("").glob("*"), index]:
+            target = path.parent / file.relative_to(staging)
+            make_directory(target.parent)
+            file.replace(target)
