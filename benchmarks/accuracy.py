@@ -20,8 +20,12 @@ def _structure(rng, rho):
     y, top, width = rng.uniform(-600, 600), 10 ** rng.uniform(0.7, 2.6), 10 ** rng.uniform(1.5, 3)
     builders = [
         lambda: structures.fault(y, rng.uniform(25, 155), rho),
-        lambda: structures.dyke(y, width / 10, rho, dip=rng.uniform(30, 150), top=top, bottom=top + 800),
-        lambda: structures.ellipse(y, top + width / 2, width, width / 3, rho, dip=rng.uniform(0, 180), sides=10),
+        lambda: structures.dyke(
+            y, width / 10, rho, dip=rng.uniform(30, 150), top=top, bottom=top + 800
+        ),
+        lambda: structures.ellipse(
+            y, top + width / 2, width, width / 3, rho, dip=rng.uniform(0, 180), sides=10
+        ),
         lambda: structures.basin(y, 2 * width, top, rho),
         lambda: structures.horizon([(y - width, top), (y + width, top + width / 2)], rho),
     ]

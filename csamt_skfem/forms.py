@@ -18,7 +18,16 @@ from skfem import BilinearForm, LinearForm
 
 from .fem.elements import ElementTriHierarchical, ElementTriRotational
 
-__all__ = ["ElementTriHierarchical", "ElementTriRotational", "curl_curl", "curl_curl_fields", "curl_curl_source", "helmholtz_fields", "helmholtz_pair", "helmholtz_source"]
+__all__ = [
+    "ElementTriHierarchical",
+    "ElementTriRotational",
+    "curl_curl",
+    "curl_curl_fields",
+    "curl_curl_source",
+    "helmholtz_fields",
+    "helmholtz_pair",
+    "helmholtz_source",
+]
 
 Field = Any
 

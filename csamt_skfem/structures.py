@@ -95,15 +95,26 @@ def ellipse(
     """A polygon with the area of an ellipse centred at (y, z), its width turned down by `dip`."""
     step = 2 * np.pi / int(_checked("sides", sides, 3, 1001))
     angle, radius = step * np.arange(int(sides)), math.sqrt(step / math.sin(step)) / 2
-    ring = _checked("width", width, 0) * np.cos(angle) + 1j * _checked("height", height, 0) * np.sin(angle)
-    ring = radius * ring * np.exp(1j * math.radians(_checked("dip", dip))) + complex(_checked("y", y), _checked("z", z))
+    ring = _checked("width", width, 0) * np.cos(angle) + 1j * _checked(
+        "height", height, 0
+    ) * np.sin(angle)
+    ring = radius * ring * np.exp(1j * math.radians(_checked("dip", dip))) + complex(
+        _checked("y", y), _checked("z", z)
+    )
     return Body(name=name, resistivity=resistivity, polygon=np.column_stack([ring.real, ring.imag]))
 
 
-def _trapezoid(y: float, level: float, rise: float, width: float, flat: float | None) -> list[tuple[float, float]]:
+def _trapezoid(
+    y: float, level: float, rise: float, width: float, flat: float | None
+) -> list[tuple[float, float]]:
     y, level, half = _checked("y", y), _checked("level", level), _checked("width", width, 0) / 2
     inner = half / 2 if flat is None else _checked("flat", flat, 0) / 2
-    return [(y - half, level), (y + half, level), (y + inner, level + rise), (y - inner, level + rise)]
+    return [
+        (y - half, level),
+        (y + half, level),
+        (y + inner, level + rise),
+        (y - inner, level + rise),
+    ]
 
 
 def basin(

@@ -21,7 +21,9 @@ for middle, row in zip((500, 20), axes, strict=True):
         survey=cs.Survey(frequencies=np.geomspace(1, 1e4, 60), stations=cs.Stations(y=offsets)),
     )
     curves = sounding.add_apparent(cs.simulate(layers)).squeeze()
-    for name, title, ax in zip(("rho_xy", "rho_e", "rho_hz"), DEFINITIONS.values(), row, strict=True):
+    for name, title, ax in zip(
+        ("rho_xy", "rho_e", "rho_hz"), DEFINITIONS.values(), row, strict=True
+    ):
         ax.semilogx(curves.frequency, curves[name], label=[f"{r} m" for r in offsets])
         ax.set(title=f"{title}, 100/{middle}/100 ohm·m", xlim=(1e4, 1))
         ax.set_ylim((90, 125) if middle > 100 else (55, 115))
@@ -36,7 +38,10 @@ def block(rho, y, width, top, bottom):
 
 
 sections = {
-    "Static shift": [block(10, 0, 600, 200, 500), *(block(10, y, 20, 5, 10) for y in range(-200, 201, 100))],
+    "Static shift": [
+        block(10, 0, 600, 200, 500),
+        *(block(10, y, 20, 5, 10) for y in range(-200, 201, 100)),
+    ],
     "Conductor over resistor": [block(10, 0, 400, 200, 300), block(1000, 0, 400, 550, 850)],
     "Resistor over conductor": [block(1000, 0, 400, 200, 300), block(10, 0, 400, 550, 850)],
 }
@@ -48,7 +53,9 @@ survey = cs.Survey(
 wire = cs.Wire(points=[(-10_000, -500), (-10_000, 500)])
 figure, axes = plt.subplots(3, 3, figsize=(14, 9), layout="constrained")
 for (title, bodies), row in zip(sections.items(), axes, strict=True):
-    model = cs.Model(earth=cs.Earth(resistivity=[100]), bodies=bodies, sources=[wire], survey=survey)
+    model = cs.Model(
+        earth=cs.Earth(resistivity=[100]), bodies=bodies, sources=[wire], survey=survey
+    )
     result = sounding.add_apparent(cs.simulate(model.with_solver(tolerance=0.06, mesh_scale=1.3)))
     for name, ax in zip(DEFINITIONS, row, strict=True):
         view.plot_pseudosection(result, name, clim=(30, 200), ax=ax).set_title(title)

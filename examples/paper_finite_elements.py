@@ -18,11 +18,17 @@ for title, earth, bodies in (("half-space", host.earth, []), ("three layers", la
     exact = cs.simulate(host.replace(earth=earth))
     meshed = cs.simulate(host.replace(bodies=bodies).with_solver(formulation="edge"))
     names = ("rho_xy", "rho_yx", "phase_xy", "phase_yx")
-    errors = {name: 100 * float(np.sqrt(((meshed[name] / exact[name] - 1) ** 2).mean())) for name in names}
+    errors = {
+        name: 100 * float(np.sqrt(((meshed[name] / exact[name] - 1) ** 2).mean())) for name in names
+    }
     print(f"RMS error (%), {title}:", ", ".join(f"{name} {e:.3f}" for name, e in errors.items()))
 plane_wave = cs.simulate(host.replace(earth=layers, sources=[cs.PlaneWave()]))
 for name, ax in zip(("rho_yx", "phase_yx"), axes[:, 0], strict=True):
-    for result, style, label in ((exact, "k", "Exact"), (meshed, "o", "Elements"), (plane_wave, ":", "MT")):
+    for result, style, label in (
+        (exact, "k", "Exact"),
+        (meshed, "o", "Elements"),
+        (plane_wave, ":", "MT"),
+    ):
         ax.semilogx(result.frequency, result[name][0, :, 1], style, label=label)
     ax.set(title="Three layers, yx", xlabel="Frequency (Hz)", xlim=(1e4, 0.8))
 
@@ -37,7 +43,11 @@ for (title, (earth, body)), column in zip(sections.items(), axes.T[1:], strict=T
     result = cs.simulate(model.with_solver(tolerance=0.02))
     for name, ax in zip(("rho", "phase"), column, strict=True):
         for frequency, colour in zip(profile.frequencies, ("C0", "C1"), strict=True):
-            for source, mode, style, label in (("tx", "yx", "-", "Wire yx"), ("mt", "yx", ":", "MT TM"), ("mt", "xy", "--", "MT TE")):
+            for source, mode, style, label in (
+                ("tx", "yx", "-", "Wire yx"),
+                ("mt", "yx", ":", "MT TM"),
+                ("mt", "xy", "--", "MT TE"),
+            ):
                 values = result[f"{name}_{mode}"].sel(source=source, frequency=frequency)
                 values = values - 180 * (name == "phase" and mode == "xy")
                 ax.plot(result.y, values, style, color=colour, label=f"{label}, {frequency:g} Hz")

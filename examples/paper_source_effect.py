@@ -25,7 +25,9 @@ for (title, body), column in zip(STRUCTURES.items(), axes.T, strict=True):
     model = cs.Model(earth=earth, bodies=[body], sources=[wave, line, dipole], survey=survey)
     true = cs.simulate(model)
     estimates = {
-        (old.name, new.name, kind): sounding.correct_source(true, new, source=old.name, equivalent=kind).rho
+        (old.name, new.name, kind): sounding.correct_source(
+            true, new, source=old.name, equivalent=kind
+        ).rho
         for old, new in ((wave, line), (line, dipole), (dipole, wave))
         for kind in ("column", "path")
     }
@@ -38,7 +40,12 @@ for (title, body), column in zip(STRUCTURES.items(), axes.T, strict=True):
         ax.plot(true.y, true.rho_xy.sel(source=new, frequency=8), "k", label=f"True, {new} source")
         ax.plot(true.y, true.rho_xy.sel(source=old, frequency=8), ":", label=f"Uncorrected ({old})")
         for kind, style in (("column", "--"), ("path", "-.")):
-            ax.plot(true.y, estimates[old, new, kind].sel(frequency=8), style, label=f"Corrected, {kind}")
+            ax.plot(
+                true.y,
+                estimates[old, new, kind].sel(frequency=8),
+                style,
+                label=f"Corrected, {kind}",
+            )
         ax.set_title(f"{title}, 8 Hz")
 for ax in axes[:, 0]:
     ax.legend(fontsize="small")

@@ -18,7 +18,9 @@ survey = cs.Survey(frequencies=frequency, stations=cs.Stations(y=4000))
 
 figure, axes = plt.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
 for (name, earth), ax in zip(EARTHS.items(), axes.flat, strict=True):
-    result = sounding.add_apparent(cs.simulate(cs.Model(earth=earth, sources=[wire], survey=survey)))
+    result = sounding.add_apparent(
+        cs.simulate(cs.Model(earth=earth, sources=[wire], survey=survey))
+    )
     # On the wire's equator, Eφ is Ex.
     limits = sounding.wide_field(result.ex.values, frequency[:, None], wire, 0, 4000)
     ax.plot(frequency, limits.near.ravel(), "k:", label="Near-zone formula")

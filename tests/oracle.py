@@ -38,7 +38,9 @@ def empymod_fields(earth, source, frequency, x, y, depth=0.0, nodes=15):
     """(Ex, Ey, Hx, Hy, Hz) at one frequency and depth; shape (points, 5)."""
     import empymod
 
-    rho = np.array([[1e14, 1e14], *(_horizontal_and_vertical(m, frequency) for m in earth.resistivity)])
+    rho = np.array(
+        [[1e14, 1e14], *(_horizontal_and_vertical(m, frequency) for m in earth.resistivity)]
+    )
     positions, moments = _dipoles(source, nodes)
     offsets = np.column_stack([x, y])[:, None] - positions
     fields = np.zeros((len(x), 5), complex)
@@ -66,7 +68,10 @@ def empymod_result(earth, model, nodes=15):
     """The fields of a model's survey over `earth`; shape (sources, frequencies, stations, 5)."""
     x, y = model.survey.stations.positions
     return np.array(
-        [[empymod_fields(earth, s, f, x, y, nodes=nodes) for f in model.survey.frequencies] for s in model.sources]
+        [
+            [empymod_fields(earth, s, f, x, y, nodes=nodes) for f in model.survey.frequencies]
+            for s in model.sources
+        ]
     )
 
 

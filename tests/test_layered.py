@@ -20,11 +20,15 @@ THREE = cs.Earth(resistivity=[100, 5, 300], thickness=[100, 200])
 
 def random_earth(rng):
     count = rng.integers(1, 6)
-    return cs.Earth(resistivity=10 ** rng.uniform(0, 4, count), thickness=10 ** rng.uniform(0.7, 3, count - 1))
+    return cs.Earth(
+        resistivity=10 ** rng.uniform(0, 4, count), thickness=10 ** rng.uniform(0.7, 3, count - 1)
+    )
 
 
 def layered(earth, source, frequencies, **stations):
-    return cs.Model(earth=earth, sources=[source], survey={"frequencies": frequencies, "stations": stations})
+    return cs.Model(
+        earth=earth, sources=[source], survey={"frequencies": frequencies, "stations": stations}
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -32,7 +36,9 @@ def test_dipoles_agree_with_empymod_from_10_m_to_20_km(seed):
     rng = np.random.default_rng(seed)
     earth, r, angle = random_earth(rng), np.geomspace(10, 2e4, 9), rng.uniform(0, 2 * np.pi, 9)
     source = cs.Dipole(position=(0, 0), azimuth=rng.uniform(0, 360), moment=3)
-    model = layered(earth, source, np.geomspace(0.01, 1e4, 7), x=r * np.cos(angle), y=r * np.sin(angle))
+    model = layered(
+        earth, source, np.geomspace(0.01, 1e4, 7), x=r * np.cos(angle), y=r * np.sin(angle)
+    )
     result = cs.simulate(model)
     assert (result.formulation == "layered").all()
     assert field_error(fields_of(result), empymod_result(earth, model)).max() < 1e-4
@@ -52,7 +58,12 @@ def test_fields_at_depth_agree_with_empymod(depth):
     x, y = np.array([[300.0, -2000, 10], [400, 500, 3000]])
     for source in (cs.Dipole(position=(0, 0), azimuth=30), cs.Wire(points=[(-50, 0), (80, 40)])):
         ours = source_fields(Layers.of(earth, 30), source, x, y, np.full(3, depth))
-        assert field_error(ours[:, [0, 1, 3, 4, 5]], empymod_fields(earth, source, 30, x, y, depth)).max() < 1e-4
+        assert (
+            field_error(
+                ours[:, [0, 1, 3, 4, 5]], empymod_fields(earth, source, 30, x, y, depth)
+            ).max()
+            < 1e-4
+        )
 
 
 def test_strike_spectrum_transforms_back_to_the_field_in_space():
@@ -62,9 +73,13 @@ def test_strike_spectrum_transforms_back_to_the_field_in_space():
     nodes, weights = np.polynomial.legendre.leggauss(150)
     k, dk = 0.07 * ((nodes + 1) / 2) ** 2, 0.07 * weights * (nodes + 1) / 2
     spectra = np.array([primary.electric(value) for value in k])
-    even, odd = (np.tensordot(dk * wave / np.pi, spectra, 1) for wave in (np.cos(k * x), 1j * np.sin(k * x)))
+    even, odd = (
+        np.tensordot(dk * wave / np.pi, spectra, 1) for wave in (np.cos(k * x), 1j * np.sin(k * x))
+    )
     for row, azimuth in enumerate((0, 90)):
-        want = source_fields(layers, cs.Dipole(position=(0, 0), azimuth=azimuth), np.full(2, x), y, depth)
+        want = source_fields(
+            layers, cs.Dipole(position=(0, 0), azimuth=azimuth), np.full(2, x), y, depth
+        )
         got = np.where(((np.arange(3) == 0) == (row == 0))[:, None], even[..., row], odd[..., row])
         np.testing.assert_allclose(got.T, want[:, :3], rtol=2e-4)
 
@@ -74,7 +89,9 @@ def test_line_source_matches_the_closed_form(log_rho, log_f, log_y):
     rho, f, y = 10**log_rho, 10**log_f, 10**log_y
     result = cs.simulate(layered(cs.Earth(resistivity=[rho]), cs.Line(y=0, current=2), [f], y=[y]))
     g = y * np.sqrt(2j * np.pi * f * MU0 / rho)
-    assert result.ex.item() == pytest.approx(-2 * rho / (np.pi * y**2) * (1 - g * special.kv(1, g)), rel=1e-4, abs=0)
+    assert result.ex.item() == pytest.approx(
+        -2 * rho / (np.pi * y**2) * (1 - g * special.kv(1, g)), rel=1e-4, abs=0
+    )
 
 
 def test_plane_wave_has_the_stated_phases():
@@ -91,7 +108,10 @@ def test_mn_dipoles_measure_the_potential_difference():
 
 
 def test_two_wires_give_the_plane_wave_tensor_far_away():
-    wires = [cs.Wire(name=n, points=[(0, -3e4), end]) for n, end in (("a", (900, -3e4)), ("b", (300, -2.9e4)))]
+    wires = [
+        cs.Wire(name=n, points=[(0, -3e4), end])
+        for n, end in (("a", (900, -3e4)), ("b", (300, -2.9e4)))
+    ]
     model = layered(THREE, cs.PlaneWave(), [2000], x=[500], y=[0])
     result, wave = cs.simulate(model.replace(sources=wires)), cs.simulate(model)
     assert result.tensor_zxy.item() == pytest.approx(wave.zxy.item(), rel=1e-3)
@@ -99,13 +119,21 @@ def test_two_wires_give_the_plane_wave_tensor_far_away():
     assert abs(result.tensor_zxx.item()) < 1e-3 * abs(wave.zxy.item())
 
 
-@pytest.mark.parametrize("source", [cs.Wire(points=[(-500, 0), (500, 100)]), cs.Line(y=0), cs.PlaneWave()])
+@pytest.mark.parametrize(
+    "source", [cs.Wire(points=[(-500, 0), (500, 100)]), cs.Line(y=0), cs.PlaneWave()]
+)
 def test_surface_response_and_its_derivative(source):
-    frequency, sigma, thickness = np.geomspace(0.1, 8000, 6), 1 / np.array([100, 5, 300]), np.array([100.0, 200])
+    frequency, sigma, thickness = (
+        np.geomspace(0.1, 8000, 6),
+        1 / np.array([100, 5, 300]),
+        np.array([100.0, 200]),
+    )
     response = SurfaceResponse(source, 700, 3000, 0)
     impedance, slopes = response.impedance(sigma, thickness, frequency)
     result = cs.simulate(layered(THREE, source, frequency, x=700, y=3000))
     np.testing.assert_allclose(impedance, result.zxy.values.ravel(), rtol=1e-6)
     for layer, step in enumerate(np.exp(1e-4 * np.eye(3))):
-        up, down = (response.impedance(s, thickness, frequency)[0] for s in (sigma * step, sigma / step))
+        up, down = (
+            response.impedance(s, thickness, frequency)[0] for s in (sigma * step, sigma / step)
+        )
         np.testing.assert_allclose(slopes[:, layer], np.log(up / down) / 2e-4, atol=1e-5)

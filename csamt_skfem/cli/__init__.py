@@ -14,7 +14,12 @@ from .invert import invert
 from .run import run
 from .view import view
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 for _command in (run, converge, apparent, view, invert):
     app.command()(_command)
 

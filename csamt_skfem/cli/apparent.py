@@ -5,7 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from .common import Columns, DataFile, Encoding, ExAlong, NoPlots, Out, StationFile, column_mapping, write_figure
+from .common import (
+    Columns,
+    DataFile,
+    Encoding,
+    ExAlong,
+    NoPlots,
+    Out,
+    StationFile,
+    column_mapping,
+    write_figure,
+)
 
 
 def apparent(
@@ -13,13 +23,22 @@ def apparent(
     out: Out,
     transmitter: Annotated[
         tuple[float, float, float, float] | None,
-        typer.Option(metavar="AX AY BX BY", help="The wire's ends in m, in the stations' map coordinates."),
+        typer.Option(
+            metavar="AX AY BX BY", help="The wire's ends in m, in the stations' map coordinates."
+        ),
     ] = None,
     stations: StationFile = None,
     column: Columns = None,
     ex_along: ExAlong = None,
-    square_wave: Annotated[bool, typer.Option("--square-wave", help="Amperes are a square wave's height, not its fundamental.")] = False,
-    correct: Annotated[bool, typer.Option("--correct", help="Add the plane-wave equivalent, from 1D fits.")] = False,
+    square_wave: Annotated[
+        bool,
+        typer.Option(
+            "--square-wave", help="Amperes are a square wave's height, not its fundamental."
+        ),
+    ] = False,
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Add the plane-wave equivalent, from 1D fits.")
+    ] = False,
     edi: Annotated[bool, typer.Option("--edi", help="Also write an EDI file per station.")] = False,
     no_plots: NoPlots = False,
     encoding: Encoding = None,
@@ -32,19 +51,33 @@ def apparent(
     from ..sounding.corrections import plane_wave_equivalent
 
     soundings = read_soundings(
-        data, stations=stations, transmitter=transmitter, columns=column_mapping(column), ex_along=ex_along, square_wave=square_wave, encoding=encoding
+        data,
+        stations=stations,
+        transmitter=transmitter,
+        columns=column_mapping(column),
+        ex_along=ex_along,
+        square_wave=square_wave,
+        encoding=encoding,
     )
     table = apparent_table(soundings)
     table = plane_wave_equivalent(table) if correct else table
     leading = ["station", "frequency", "rho_e", "rho_cagniard", "phase"]
-    write_csv(table[[*leading, *(name for name in table if name not in leading)]], out / "apparent.csv")
+    write_csv(
+        table[[*leading, *(name for name in table if name not in leading)]], out / "apparent.csv"
+    )
     if edi:
         write_edi(table, out / "edi")
     if not no_plots:
         _draw(table, out)
-    print(f"Wrote {len(table)} rows for {table.station.nunique()} station(s) to {out / 'apparent.csv'}.")
+    print(
+        f"Wrote {len(table)} rows for {table.station.nunique()} station(s) to {out / 'apparent.csv'}."
+    )
     if table.rho_e.notna().any():
-        meaning = "height of a square wave" if square_wave else "amplitude at each frequency (see --square-wave)"
+        meaning = (
+            "height of a square wave"
+            if square_wave
+            else "amplitude at each frequency (see --square-wave)"
+        )
         print(f"rho_e takes the current as the {meaning}.")
 
 
@@ -53,14 +86,25 @@ def _draw(table: Any, out: Path) -> None:
     from ..view.rows import rows_of
 
     wanted = ("rho_cagniard", "phase", "rho_impedance", "rho_e", "rho_hz", "rho_plane_wave")
-    quantities = [name for name in wanted if name in table and table[name].notna().any()] or wanted[:1]
+    quantities = [name for name in wanted if name in table and table[name].notna().any()] or wanted[
+        :1
+    ]
     count = rows_of(table).station.nunique()
     chosen = sorted({0, count // 3, 2 * count // 3, count - 1})
     write_figure(
-        out / "pseudosection.png", len(quantities), 1,
-        lambda axes: [view.plot_pseudosection(table, q, ax=ax) for q, ax in zip(quantities, axes.flat, strict=True)],
+        out / "pseudosection.png",
+        len(quantities),
+        1,
+        lambda axes: [
+            view.plot_pseudosection(table, q, ax=ax)
+            for q, ax in zip(quantities, axes.flat, strict=True)
+        ],
     )
     write_figure(
-        out / "soundings.png", len(chosen), 1,
-        lambda axes: [view.plot_sounding(table, n, ax=ax) for n, ax in zip(chosen, axes.flat, strict=True)],
+        out / "soundings.png",
+        len(chosen),
+        1,
+        lambda axes: [
+            view.plot_sounding(table, n, ax=ax) for n, ax in zip(chosen, axes.flat, strict=True)
+        ],
     )

@@ -12,15 +12,29 @@ from ..errors import CsamtError, InputError
 from ..files import replacing
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.")]
-DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="AVG, EDI (or a folder of them), CSV, Excel or result.nc.")]
+DataFile = Annotated[
+    Path,
+    typer.Argument(metavar="DATA", help="AVG, EDI (or a folder of them), CSV, Excel or result.nc."),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write.")]
 Workers = Annotated[int | None, typer.Option(help="Processes; by default one per core.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no pictures.")]
-Encoding = Annotated[str | None, typer.Option(help="Text encoding, such as gbk, if the guess is wrong.")]
-StationFile = Annotated[Path | None, typer.Option(help="The .stn file, if not named like the AVG file.")]
-Columns = Annotated[list[str] | None, typer.Option("--column", metavar="NAME=HEADER", help="A table's own header for a column.")]
-ExAlong = Annotated[str | None, typer.Option(metavar="line|strike", help="Direction of an AVG or EDI file's Ex.")]
+Encoding = Annotated[
+    str | None, typer.Option(help="Text encoding, such as gbk, if the guess is wrong.")
+]
+StationFile = Annotated[
+    Path | None, typer.Option(help="The .stn file, if not named like the AVG file.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME=HEADER", help="A table's own header for a column."),
+]
+ExAlong = Annotated[
+    str | None, typer.Option(metavar="line|strike", help="Direction of an AVG or EDI file's Ex.")
+]
 
 
 def say(message: str) -> None:
@@ -40,7 +54,12 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     """A callback that takes the finished and the total count."""
     from rich import console, progress
 
-    columns = ("{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
+    columns = (
+        "{task.description}",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+    )
     bar = progress.Progress(*columns, console=console.Console(stderr=True), refresh_per_second=2)
     task = bar.add_task(what, total=None)
 

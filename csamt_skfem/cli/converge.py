@@ -7,15 +7,31 @@ import typer
 
 from ..errors import InputError
 from ..files import make_directory
-from .common import Encoding, ModelFile, NoPlots, Out, Scheduler, Workers, cluster, progress_bar, write_figure
+from .common import (
+    Encoding,
+    ModelFile,
+    NoPlots,
+    Out,
+    Scheduler,
+    Workers,
+    cluster,
+    progress_bar,
+    write_figure,
+)
 
 
 def converge(
     model_file: ModelFile,
     out: Out,
-    sweep: Annotated[str, typer.Option(help="mesh, subdivisions, order, domain or wavenumbers.")] = "mesh",
-    values: Annotated[str | None, typer.Option(metavar="A,B,...", help="The values to sweep.")] = None,
-    reference: Annotated[Path | None, typer.Option(help="A result.nc to measure errors against.")] = None,
+    sweep: Annotated[
+        str, typer.Option(help="mesh, subdivisions, order, domain or wavenumbers.")
+    ] = "mesh",
+    values: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The values to sweep.")
+    ] = None,
+    reference: Annotated[
+        Path | None, typer.Option(help="A result.nc to measure errors against.")
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_plots: NoPlots = False,
@@ -35,8 +51,18 @@ def converge(
     truth = None if reference is None else load_result(reference)
     make_directory(out)
     with cluster(scheduler) as client, progress_bar("Runs") as progress:
-        study = convergence.converge(model, sweep, numbers, reference=truth, workers=workers, executor=client, progress=progress)
+        study = convergence.converge(
+            model,
+            sweep,
+            numbers,
+            reference=truth,
+            workers=workers,
+            executor=client,
+            progress=progress,
+        )
     write_csv(study.table, out / "convergence.csv")
     if not no_plots:
-        write_figure(out / "convergence.png", 1, 1, lambda axes: view.plot_convergence(study, ax=axes[0, 0]))
+        write_figure(
+            out / "convergence.png", 1, 1, lambda axes: view.plot_convergence(study, ax=axes[0, 0])
+        )
     print(study.table.to_string(index=False, na_rep="", float_format="{:.3g}".format))

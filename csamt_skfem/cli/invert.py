@@ -8,7 +8,23 @@ import typer
 
 from ..errors import InputError
 from ..files import make_directory, replacing
-from .common import Columns, DataFile, Encoding, ExAlong, ModelFile, NoPlots, Out, Scheduler, StationFile, Workers, cluster, column_mapping, optional, say, write_figure
+from .common import (
+    Columns,
+    DataFile,
+    Encoding,
+    ExAlong,
+    ModelFile,
+    NoPlots,
+    Out,
+    Scheduler,
+    StationFile,
+    Workers,
+    cluster,
+    column_mapping,
+    optional,
+    say,
+    write_figure,
+)
 
 _FORMAT_VERSION = 1
 
@@ -17,11 +33,22 @@ def invert(
     model_file: ModelFile,
     data: DataFile,
     out: Out,
-    error_floor: Annotated[float | None, typer.Option(metavar="FRACTION", help="Least error of an impedance; 0.03 by default.")] = None,
-    forward: Annotated[str | None, typer.Option(help="true (the default), plane-wave or correction.")] = None,
-    min_frequency: Annotated[float | None, typer.Option(help="Leave out data below this, in Hz.")] = None,
-    max_frequency: Annotated[float | None, typer.Option(help="Leave out data above this, in Hz.")] = None,
-    static_shifts: Annotated[bool, typer.Option("--static-shifts", help="Solve for a factor per station.")] = False,
+    error_floor: Annotated[
+        float | None,
+        typer.Option(metavar="FRACTION", help="Least error of an impedance; 0.03 by default."),
+    ] = None,
+    forward: Annotated[
+        str | None, typer.Option(help="true (the default), plane-wave or correction.")
+    ] = None,
+    min_frequency: Annotated[
+        float | None, typer.Option(help="Leave out data below this, in Hz.")
+    ] = None,
+    max_frequency: Annotated[
+        float | None, typer.Option(help="Leave out data above this, in Hz.")
+    ] = None,
+    static_shifts: Annotated[
+        bool, typer.Option("--static-shifts", help="Solve for a factor per station.")
+    ] = False,
     max_iterations: Annotated[int | None, typer.Option(help="20 by default.")] = None,
     stations: StationFile = None,
     column: Columns = None,
@@ -42,25 +69,42 @@ def invert(
 
     keys = read_keys(model_file, encoding)
     options = {
-        "error_floor": error_floor, "forward": forward, "min_frequency": min_frequency, "max_frequency": max_frequency,
-        "static_shifts": static_shifts or None, "max_iterations": max_iterations,
+        "error_floor": error_floor,
+        "forward": forward,
+        "min_frequency": min_frequency,
+        "max_frequency": max_frequency,
+        "static_shifts": static_shifts or None,
+        "max_iterations": max_iterations,
     }
     if not isinstance(written := keys.pop("inversion", {}), dict):
         raise InputError(f"{model_file}: inversion", "must be a table of keys")
     settings = inversion.Settings(**(written | {k: v for k, v in options.items() if v is not None}))
-    soundings = read_soundings(data, stations=stations, columns=column_mapping(column), ex_along=ex_along, encoding=encoding)
+    soundings = read_soundings(
+        data,
+        stations=stations,
+        columns=column_mapping(column),
+        ex_along=ex_along,
+        encoding=encoding,
+    )
     model = build_model(keys | {"survey": survey_of(usable_rows(soundings, settings))}, model_file)
     make_directory(out)
     with cluster(scheduler) as client:
         found = inversion.invert(
-            model, soundings, settings, workers=workers, executor=client, checkpoints=out / "checkpoints",
+            model,
+            soundings,
+            settings,
+            workers=workers,
+            executor=client,
+            checkpoints=out / "checkpoints",
             progress=lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
         )
     _write(found, out)
     if not no_plots:
         _draw(found, out)
     verdict = "reached" if found.converged else "did not reach"
-    print(f"RMS {found.rms:.3f}: {verdict} the target of {settings.target_rms:g}. Wrote {out / 'model.csv'}.")
+    print(
+        f"RMS {found.rms:.3f}: {verdict} the target of {settings.target_rms:g}. Wrote {out / 'model.csv'}."
+    )
 
 
 def _write(found: Any, out: Path) -> None:
@@ -71,7 +115,9 @@ def _write(found: Any, out: Path) -> None:
 
     values = {"resistivity": found.resistivity, "coverage": found.coverage}
     y, z = found.cells.centres.T
-    write_csv(pd.DataFrame({"y": y, "z": z, **values, "area": found.cells.areas}), out / "model.csv")
+    write_csv(
+        pd.DataFrame({"y": y, "z": z, **values, "area": found.cells.areas}), out / "model.csv"
+    )
     write_csv(found.data, out / "predicted.csv")
     summary = {
         "format_version": _FORMAT_VERSION,
@@ -95,13 +141,18 @@ def _draw(found: Any, out: Path) -> None:
     from ..view.rows import limits
 
     def section(axes: Any) -> None:
-        ax, y = view.plot_cells(found.cells, found.resistivity, ax=axes[0, 0]), np.unique(found.data.y)
+        ax, y = (
+            view.plot_cells(found.cells, found.resistivity, ax=axes[0, 0]),
+            np.unique(found.data.y),
+        )
         ax.plot(y, found.model.ground_z(y), "kv", markersize=3, clip_on=False)
         margin = 0.2 * (np.ptp(y) or np.ptp(ax.get_xlim()))
         ax.set(xlim=(y[0] - margin, y[-1] + margin), title=f"RMS {found.rms:.2f}")
 
     def fit(axes: Any) -> None:
-        for row, pair in zip(axes, (("rho_cagniard", "rho_predicted"), ("phase", "phase_predicted")), strict=True):
+        for row, pair in zip(
+            axes, (("rho_cagniard", "rho_predicted"), ("phase", "phase_predicted")), strict=True
+        ):
             clim = limits(found.data[list(pair)].to_numpy(), pair[0] != "phase")
             for ax, quantity, title in zip(row, pair, ("Observed", "Predicted"), strict=True):
                 view.plot_pseudosection(found.data, quantity, clim=clim, ax=ax).set_title(title)

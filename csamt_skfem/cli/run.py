@@ -6,12 +6,31 @@ from pathlib import Path
 from typing import Any
 
 from ..files import make_directory
-from .common import Encoding, ModelFile, NoPlots, Out, Scheduler, Workers, cluster, optional, progress_bar, say, write_figure
+from .common import (
+    Encoding,
+    ModelFile,
+    NoPlots,
+    Out,
+    Scheduler,
+    Workers,
+    cluster,
+    optional,
+    progress_bar,
+    say,
+    write_figure,
+)
 
 _MOST_PANELS = 6
 
 
-def run(model_file: ModelFile, out: Out, workers: Workers = None, scheduler: Scheduler = None, no_plots: NoPlots = False, encoding: Encoding = None) -> None:
+def run(
+    model_file: ModelFile,
+    out: Out,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
+    encoding: Encoding = None,
+) -> None:
     """Solve a model; write responses.csv, result.nc, mesh.vtu and pictures.
 
     An interrupted run resumes from the frequencies that it finished.
@@ -26,8 +45,18 @@ def run(model_file: ModelFile, out: Out, workers: Workers = None, scheduler: Sch
     model = load_model(model_file, encoding=encoding)
     plan(model)
     make_directory(out)
-    with warnings.catch_warnings(record=True) as caught, cluster(scheduler) as client, progress_bar("Solving") as progress:
-        result = simulate(model, workers=workers, executor=client, checkpoints=out / "checkpoints", progress=progress)
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        cluster(scheduler) as client,
+        progress_bar("Solving") as progress,
+    ):
+        result = simulate(
+            model,
+            workers=workers,
+            executor=client,
+            checkpoints=out / "checkpoints",
+            progress=progress,
+        )
     result = add_apparent(result)
     save_result(result, out / "result.nc")
     write_csv(responses_table(result), out / "responses.csv")
@@ -40,19 +69,32 @@ def run(model_file: ModelFile, out: Out, workers: Workers = None, scheduler: Sch
         _draw(model, result, out)
     for warning in caught:
         say(f"warning: {warning.message}")
-    print(f"Wrote {result.error.size} rows to {out / 'responses.csv'}; {int(result.flagged.sum())} flagged.")
+    print(
+        f"Wrote {result.error.size} rows to {out / 'responses.csv'}; {int(result.flagged.sum())} flagged."
+    )
 
 
 def _draw(model: Any, result: Any, out: Path) -> None:
     from .. import view
     from ..view.export import require_opengl
 
-    panels = [(s.name, mode) for s in model.sources for mode in (("xy", "yx") if s.type == "plane-wave" else (None,))][:_MOST_PANELS]
+    panels = [
+        (s.name, mode)
+        for s in model.sources
+        for mode in (("xy", "yx") if s.type == "plane-wave" else (None,))
+    ][:_MOST_PANELS]
 
     def pseudosections(axes: Any) -> None:
         for (source, mode), row in zip(panels, axes, strict=True):
             for quantity, ax in zip(("rho_cagniard", "phase"), row, strict=True):
-                view.plot_pseudosection(result, quantity, source=source, mode=mode, ax=ax, mask_flagged=model.solver.formulation != "decoupled")
+                view.plot_pseudosection(
+                    result,
+                    quantity,
+                    source=source,
+                    mode=mode,
+                    ax=ax,
+                    mask_flagged=model.solver.formulation != "decoupled",
+                )
                 ax.set_title(source, parse_math=False)
 
     write_figure(out / "pseudosection.png", len(panels), 2, pseudosections)

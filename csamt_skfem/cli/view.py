@@ -15,14 +15,29 @@ _PICTURES, _DATA = (".png", ".html"), (".vtu", ".vtm")
 
 
 def view(
-    directory: Annotated[Path, typer.Argument(metavar="DIR", help="What `run` wrote, or its result.nc.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write .png, .html, .vtu or .vtm instead of opening a window.")] = None,
+    directory: Annotated[
+        Path, typer.Argument(metavar="DIR", help="What `run` wrote, or its result.nc.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write .png, .html, .vtu or .vtm instead of opening a window."
+        ),
+    ] = None,
     scene: Annotated[str, typer.Option(help=f"One of {', '.join(_SCENES)}.")] = "block",
-    quantity: Annotated[str | None, typer.Option(help="A column for curtains; E, H or J for fields.")] = None,
+    quantity: Annotated[
+        str | None, typer.Option(help="A column for curtains; E, H or J for fields.")
+    ] = None,
     part: Annotated[str, typer.Option(help="total, primary or secondary.")] = "total",
-    x: Annotated[list[float] | None, typer.Option(help="A section's x in m; repeat it for a fence.")] = None,
-    frequency: Annotated[float | None, typer.Option(help="In Hz; by default the survey's lowest.")] = None,
-    source: Annotated[str | None, typer.Option(help="A source's name; by default the first.")] = None,
+    x: Annotated[
+        list[float] | None, typer.Option(help="A section's x in m; repeat it for a fence.")
+    ] = None,
+    frequency: Annotated[
+        float | None, typer.Option(help="In Hz; by default the survey's lowest.")
+    ] = None,
+    source: Annotated[
+        str | None, typer.Option(help="A source's name; by default the first.")
+    ] = None,
     exaggeration: Annotated[float, typer.Option(help="Vertical exaggeration.")] = 1.0,
 ) -> None:
     """Show a run in 3D, in a window or as a file."""
@@ -59,7 +74,9 @@ def _write_data(blocks: Any, path: Path) -> None:
             blocks[0].combine(merge_points=False).save(temporary)
         return
     # A .vtm file lists parts in a folder of the same name. It moves in last, when all are whole.
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=make_directory(path.parent)) as staging:
+    with tempfile.TemporaryDirectory(
+        prefix=".partial-", dir=make_directory(path.parent)
+    ) as staging:
         index = Path(staging) / path.name
         blocks.save(index)
         for file in [*index.with_suffix("").glob("*"), index]:

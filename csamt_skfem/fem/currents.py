@@ -47,19 +47,29 @@ def patterns(
             found.append(Pattern(index, True, source.y * one, source.current * one, 0 * one, one))
         elif isinstance(source, Dipole):
             (x, y), direction = source.path.T, unit_vector(source.azimuth)
-            moment = source.moment * direction / np.hypot(1, direction[1] * ground.slopes[ground.edge_at(y)])
-            found += [Pattern(index, n == 0, y, moment[n] * one, x, one) for n in (0, 1) if moment[n]]
+            moment = (
+                source.moment
+                * direction
+                / np.hypot(1, direction[1] * ground.slopes[ground.edge_at(y)])
+            )
+            found += [
+                Pattern(index, n == 0, y, moment[n] * one, x, one) for n in (0, 1) if moment[n]
+            ]
         else:
             found += _wire(index, source, shapely.multipoints(receivers), breaks, degree)
     return found
 
 
-def _wire(index: int, wire: Wire, receivers: shapely.Geometry, breaks: Array, degree: int) -> Iterator[Pattern]:
+def _wire(
+    index: int, wire: Wire, receivers: shapely.Geometry, breaks: Array, degree: int
+) -> Iterator[Pattern]:
     for start, end in itertools.pairwise(wire.path):
         step = end - start
 
         def distance(a: float, b: float, start: Array = start, step: Array = step) -> float:
-            return float(receivers.distance(shapely.LineString([start + a * step, start + b * step])))
+            return float(
+                receivers.distance(shapely.LineString([start + a * step, start + b * step]))
+            )
 
         # The field is smooth in the source's x over a piece no longer than its distance.
         cuts = split_by_distance(abs(step[0]), distance)

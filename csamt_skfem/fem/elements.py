@@ -23,7 +23,9 @@ def _barycentric(local: Array) -> list[Array]:
 
 def _product(first: Array, *others: Array) -> Array:
     for other in others:
-        first = np.concatenate([first[:1] * other[:1], first[:1] * other[1:] + first[1:] * other[:1]])
+        first = np.concatenate(
+            [first[:1] * other[:1], first[:1] * other[1:] + first[1:] * other[:1]]
+        )
     return first
 
 
@@ -60,7 +62,9 @@ class ElementTriHierarchical(ElementH1):
             shape = _product(a, b, _legendre(degree, b - a, derivative=1))
         else:
             m, n = self._bubbles[i - 3 - 3 * self.facet_dofs]
-            shape = _product(*lam, _legendre(m, lam[1] - lam[0]), _legendre(n, lam[2] - lam[0] - lam[1]))
+            shape = _product(
+                *lam, _legendre(m, lam[1] - lam[0]), _legendre(n, lam[2] - lam[0] - lam[1])
+            )
         return shape[0], shape[1:]
 
 
@@ -96,4 +100,6 @@ class ElementTriRotational(ElementHcurl):
         a, b = lam[edge[0]], lam[edge[1]]
         whitney = a[0] * b[1:] - b[0] * a[1:]
         curl = 2 * (a[1] * b[2] - a[2] * b[1])
-        return factor[0] * whitney, factor[0] * curl + factor[1] * whitney[1] - factor[2] * whitney[0]
+        return factor[0] * whitney, factor[0] * curl + factor[1] * whitney[1] - factor[2] * whitney[
+            0
+        ]

@@ -41,7 +41,9 @@ class Formulation:
 
     def stiffness(self, k: float, zeta: complex, sigma: Array) -> Array:
         """The operator between jets for each row of `sigma`; shape (materials, jets, jets)."""
-        table = self.operator.form(*self._unit_fields(2), *self._unit_fields(1), _keywords(k, zeta, sigma))
+        table = self.operator.form(
+            *self._unit_fields(2), *self._unit_fields(1), _keywords(k, zeta, sigma)
+        )
         return np.asarray(table).transpose(2, 0, 1)
 
     def forcing(self, k: float, zeta: complex, sigma: Array) -> Array:
@@ -57,7 +59,9 @@ class Formulation:
         """The six components per unit of the local impressed current; shape (materials, 6, 3)."""
         zero = np.zeros((3, 3, 1))
         nothing = [DiscreteField(zero[0], grad=zero[1:])] * len(self.vector)
-        return _stacked(self.recovery(*nothing, _keywords(k, zeta, sigma) | _UNIT_CURRENTS), len(sigma))
+        return _stacked(
+            self.recovery(*nothing, _keywords(k, zeta, sigma) | _UNIT_CURRENTS), len(sigma)
+        )
 
     def jet_maps(self, jacobians: Array, determinants: Array) -> Array:
         """From jets on the unit triangle to physical ones; shape (cells, jets, jets)."""
@@ -75,7 +79,13 @@ _UNIT_CURRENTS = dict(zip(("jx", "jy", "jz"), np.eye(3)[:, :, None], strict=True
 
 
 def _keywords(k: float, zeta: complex, sigma: Array) -> dict[str, Any]:
-    return {"k": k, "zeta": zeta, "sigma": sigma[:, 0], "sigma_y": sigma[:, 1], "sigma_z": sigma[:, 2]}
+    return {
+        "k": k,
+        "zeta": zeta,
+        "sigma": sigma[:, 0],
+        "sigma_y": sigma[:, 1],
+        "sigma_z": sigma[:, 2],
+    }
 
 
 def _stacked(components: tuple[Any, ...], materials: int) -> Array:

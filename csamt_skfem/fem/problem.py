@@ -51,7 +51,9 @@ class Problem(abc.ABC):
 
     def __init__(self, setting: Setting, order: int, electric_walls: bool) -> None:
         self.setting, self.order, self.electric_walls = setting, order, electric_walls
-        walls = Walls.around(setting.section, electric_walls, isinstance(setting.sources[0], PlaneWave))
+        walls = Walls.around(
+            setting.section, electric_walls, isinstance(setting.sources[0], PlaneWave)
+        )
         self.system = System(setting.section, self.formulation, order, walls, setting.static)
         self._probes = self._make_probes()
         self._probed = np.unique([probe.cells for probe in self._probes])
@@ -68,12 +70,16 @@ class Problem(abc.ABC):
             # No current crosses the ground, so the accurate tangential E fixes both components.
             tilt = slope * sigma[:, 1] / sigma[:, 2]
             mixing = np.tile(np.eye(6, dtype=complex), (len(y), 1, 1))
-            mixing[:, EY, [EY, EZ]] = np.column_stack([slope**0, slope]) / (1 + slope * tilt)[:, None]
+            mixing[:, EY, [EY, EZ]] = (
+                np.column_stack([slope**0, slope]) / (1 + slope * tilt)[:, None]
+            )
             mixing[:, EZ] = tilt[:, None] * mixing[:, EY]
             if self.formulation is POTENTIALS:
                 # H is continuous, and smoother in the air than in the skin layer.
                 above, magnetic = ground.site(y, edge, in_air=True), np.arange(6) >= HX
-                probes.append(_Probe(above.cells, self.system.jets(above), mixing * magnetic / len(sides)))
+                probes.append(
+                    _Probe(above.cells, self.system.jets(above), mixing * magnetic / len(sides))
+                )
                 mixing = mixing * ~magnetic
             probes.append(_Probe(site.cells, self.system.jets(site), mixing / len(sides)))
         return probes
@@ -106,7 +112,9 @@ class Problem(abc.ABC):
             probe.jets.transpose(0, 2, 1) @ (reader.transpose(0, 2, 1) @ weights)
             for probe, reader in zip(self._probes, self._readers(k), strict=True)
         ]
-        return CellLoad.summed(np.concatenate([p.cells for p in self._probes]), np.concatenate(values))
+        return CellLoad.summed(
+            np.concatenate([p.cells for p in self._probes]), np.concatenate(values)
+        )
 
     def spectrum(self, k: float) -> Array:
         """The solved field at the receivers; shape (points, 6, patterns)."""
@@ -116,7 +124,9 @@ class Problem(abc.ABC):
     def with_adjoint(self, k: float, weights: Array, cells: Array) -> tuple[Array, Array]:
         """The solution and the adjoint solution for `weights` (points, 6, loads), in `cells`."""
         factors = self.factorise(k)
-        return factors.solve(self.load(k)[0], cells), factors.solve(self.adjoint_load(k, weights), cells)
+        return factors.solve(self.load(k)[0], cells), factors.solve(
+            self.adjoint_load(k, weights), cells
+        )
 
     @abc.abstractmethod
     def load(self, k: float) -> tuple[CellLoad, Array | float]:
@@ -137,7 +147,11 @@ class TotalField(Problem):
         jets = self.system.jets(site)
         # Each cell's jets integrated against each component of each pattern's current.
         self._moments = np.zeros((len(self._cells), len(sites), *jets.shape[1:], 3))
-        np.add.at(self._moments, (position, owner), jets[..., None] * np.concatenate(currents)[:, None, None])
+        np.add.at(
+            self._moments,
+            (position, owner),
+            jets[..., None] * np.concatenate(currents)[:, None, None],
+        )
 
     def _currents(self, pattern: Pattern) -> tuple[Site, Array]:
         section = self.setting.section
@@ -172,7 +186,9 @@ class SecondaryField(Problem):
         ground = section.ground.z[0]
         host = layers.index(section.centres[:, 1] - ground)
         background = np.column_stack([layers.horizontal, layers.horizontal, layers.vertical])[host]
-        self._contrast = (setting.sigma[setting.materials] - background) * (section.tags != AIR)[:, None]
+        self._contrast = (setting.sigma[setting.materials] - background) * (section.tags != AIR)[
+            :, None
+        ]
         self._cells = np.flatnonzero(np.any(self._contrast != 0, axis=1))
         self._outcrop = np.flatnonzero(
             np.any([self._contrast[probe.cells] != 0 for probe in self._probes], axis=(0, 2))
@@ -184,7 +200,9 @@ class SecondaryField(Problem):
             self._primary = lambda k: np.zeros((3, 0, len(setting.patterns)))
         elif setting.static:
             x = np.full(len(y), setting.points[0, 0])
-            fields = [source_fields(layers, source, x, y, depth)[:, :3].T for source in setting.sources]
+            fields = [
+                source_fields(layers, source, x, y, depth)[:, :3].T for source in setting.sources
+            ]
             self._primary = lambda k: np.stack(fields, axis=2)
         else:
             rows = [DipoleRow(p.along_strike, p.y, p.moments) for p in setting.patterns]
@@ -195,8 +213,15 @@ class SecondaryField(Problem):
         primary = self._primary(k)
         inside, count = len(cells) * len(reference.weights), primary.shape[2]
         forcing = self.formulation.forcing(k, setting.zeta, setting.sigma)[setting.materials[cells]]
-        forcing = forcing * (self._contrast[cells] * np.abs(setting.section.determinants[cells, None]))[:, None]
-        field = primary[:, :inside].reshape(3, len(cells), len(reference.weights) * count).transpose(1, 0, 2)
+        forcing = (
+            forcing
+            * (self._contrast[cells] * np.abs(setting.section.determinants[cells, None]))[:, None]
+        )
+        field = (
+            primary[:, :inside]
+            .reshape(3, len(cells), len(reference.weights) * count)
+            .transpose(1, 0, 2)
+        )
         jets = self.system.jet_maps[cells].transpose(0, 2, 1) @ forcing @ field
         tests = (reference.at_quadrature * reference.weights[:, None, None]).transpose(2, 1, 0)
         values = tests.reshape(len(tests), -1) @ jets.reshape(len(cells), tests[0].size, count)
@@ -207,5 +232,7 @@ class SecondaryField(Problem):
         for probe in self._probes:
             under = probe.cells[self._outcrop]
             current = self._contrast[under, :, None] * primary[:, inside:].transpose(1, 0, 2)
-            local[self._outcrop] += probe.mixing[self._outcrop] @ response[setting.materials[under]] @ current
+            local[self._outcrop] += (
+                probe.mixing[self._outcrop] @ response[setting.materials[under]] @ current
+            )
         return CellLoad(cells, values), local

@@ -19,7 +19,9 @@ class Receivers(NamedTuple):
     mixing: sparse.csr_array
 
     @classmethod
-    def of(cls, stations: Stations, sources: Sequence[Source], breaks: Array, degree: int) -> "Receivers":
+    def of(
+        cls, stations: Stations, sources: Sequence[Source], breaks: Array, degree: int
+    ) -> "Receivers":
         """The points that integrate a field which is smooth, or of `degree`, between `breaks` in y."""
         centres = np.column_stack(stations.positions)
         if not stations.length:

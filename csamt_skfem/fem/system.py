@@ -23,7 +23,9 @@ class CellLoad(NamedTuple):
         """The load of contributions whose cells may repeat."""
         distinct, position = np.unique(cells, return_inverse=True)
         gather = sparse.csr_array((np.ones(len(cells)), (position, np.arange(len(cells)))))
-        return cls(distinct, (gather @ values.reshape(len(cells), -1)).reshape(-1, *values.shape[1:]))
+        return cls(
+            distinct, (gather @ values.reshape(len(cells), -1)).reshape(-1, *values.shape[1:])
+        )
 
 
 class _Block(NamedTuple):
@@ -74,27 +76,38 @@ class System:
             present = np.array([s.cells[cells[0]] for s in support])[field]
             # Ex on the ground acts on the air's Hx; the scalar potential does not act on the air.
             acting = present if formulation is POTENTIALS else free[cells].any(axis=0)
-            border, inside = (np.flatnonzero(m) for m in (acting & (kind != INTERIOR), present & (kind == INTERIOR)))
+            border, inside = (
+                np.flatnonzero(m)
+                for m in (acting & (kind != INTERIOR), present & (kind == INTERIOR))
+            )
             self.blocks.append(_Block(cells, border, inside, numbers[np.ix_(cells, border)]))
         self.unknowns = self.size + sum(len(b.cells) * len(b.inside) for b in self.blocks)
         self._plan_assembly()
 
     def _plan_assembly(self) -> None:
         wide = self.size + 1
-        keys = np.concatenate([(b.numbers[:, :, None] * wide + b.numbers[:, None]).ravel() for b in self.blocks])
+        keys = np.concatenate(
+            [(b.numbers[:, :, None] * wide + b.numbers[:, None]).ravel() for b in self.blocks]
+        )
         entries = np.flatnonzero((keys < self.size * wide) & (keys % wide < self.size))
         entries = entries[np.argsort(keys[entries], kind="stable")]
         starts = np.flatnonzero(np.diff(keys[entries], prepend=-1))
         column, row = np.divmod(keys[entries[starts]], wide)
-        self._pattern = row.astype(np.int32), np.searchsorted(column, np.arange(wide)).astype(np.int32)
+        self._pattern = (
+            row.astype(np.int32),
+            np.searchsorted(column, np.arange(wide)).astype(np.int32),
+        )
         self._gather = sparse.csr_array(
-            (np.ones(len(entries)), entries, np.append(starts, len(entries))), (len(starts), len(keys))
+            (np.ones(len(entries)), entries, np.append(starts, len(entries))),
+            (len(starts), len(keys)),
         )
 
     def assemble(self, entries: Array) -> sparse.csc_array:
         """The global matrix from every block's border matrices, flattened and joined."""
         data = self._gather @ entries.view(float).reshape(-1, 2)
-        return sparse.csc_array((data.view(complex).ravel(), *self._pattern), shape=(self.size,) * 2)
+        return sparse.csc_array(
+            (data.view(complex).ravel(), *self._pattern), shape=(self.size,) * 2
+        )
 
     def jets(self, site: Site) -> Array:
         """Physical jets of the shape functions at some points; shape (points, jets, functions)."""
@@ -115,7 +128,9 @@ class System:
         if key not in self._integrals:
             chosen = self.reference.integrals[a, b][:, rows[:, None], columns]
             self._integrals[key] = chosen.reshape(len(a), -1).astype(complex)
-        return np.asarray(metric[:, a, b] @ self._integrals[key]).reshape(len(metric), len(rows), len(columns))
+        return np.asarray(metric[:, a, b] @ self._integrals[key]).reshape(
+            len(metric), len(rows), len(columns)
+        )
 
 
 def _elimination_order(cell_nodes: Array) -> Array:
@@ -164,6 +179,11 @@ class Factorisation:
             border = right[block.numbers[own]]
             inside = -response[own] @ border
             _, loaded, given = np.intersect1d(wanted, load.cells, True, True)
-            inside[loaded] += np.linalg.solve(inner[own[loaded]], load.values[given][:, block.inside])
-            solution[rows[:, None], block.border], solution[rows[:, None], block.inside] = border, inside
+            inside[loaded] += np.linalg.solve(
+                inner[own[loaded]], load.values[given][:, block.inside]
+            )
+            solution[rows[:, None], block.border], solution[rows[:, None], block.inside] = (
+                border,
+                inside,
+            )
         return solution

@@ -54,7 +54,9 @@ def _support(section: Section, cells: Array, held: Array) -> Support:
     return Support(vertices, edges, cells)
 
 
-def supports(section: Section, formulation: Formulation, walls: Walls, static: bool) -> list[Support]:
+def supports(
+    section: Section, formulation: Formulation, walls: Walls, static: bool
+) -> list[Support]:
     """Where each field of the formulation is unknown; `static` means k = 0."""
     earth, everywhere = section.tags != AIR, np.ones(len(section.cells), bool)
     if formulation is EX_HX:
@@ -79,7 +81,9 @@ def _spanning_tree(section: Section, roots: Array) -> Array:
     count = len(section.points)
     # Ranks stand in for lengths: short edges are preferred, and each weight names its edge.
     by_length = np.argsort(section.edge_lengths, kind="stable")
-    ends = np.vstack([section.edges[by_length], np.column_stack([roots, np.full(len(roots), count)])])
+    ends = np.vstack(
+        [section.edges[by_length], np.column_stack([roots, np.full(len(roots), count)])]
+    )
     weights = np.concatenate([np.arange(1, len(by_length) + 1), np.full(len(roots), 0.5)])
     tree = minimum_spanning_tree(sparse.coo_array((weights, ends.T), shape=(count + 1,) * 2))
     return np.asarray(by_length[tree.data[tree.data >= 1].astype(int) - 1])

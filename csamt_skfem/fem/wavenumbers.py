@@ -84,7 +84,13 @@ def _rule(k: tuple[float, ...], gap: float, odd: bool) -> _Rule:
 class Geometry:
     """How far each of some map points (n, 2) is from each pattern, along and across strike."""
 
-    def __init__(self, points: Array, patterns: Sequence[Pattern], stretch: float = 1.0, depth: Array | float = 0.0) -> None:
+    def __init__(
+        self,
+        points: Array,
+        patterns: Sequence[Pattern],
+        stretch: float = 1.0,
+        depth: Array | float = 0.0,
+    ) -> None:
         """`stretch` ≥ 1 is the most by which anisotropy shortens distances across strike.
 
         `depth` (n,) is each point's distance in m from the level of the source.
@@ -97,9 +103,13 @@ class Geometry:
         across = np.hypot(across, np.reshape(depth, (-1, 1))) / stretch
         along = np.maximum(0, np.maximum(first - x, x - last))
         nearest = np.maximum(np.hypot(along, across), 1e-3)
-        farthest = np.hypot(np.maximum(x - first, last - x), np.maximum(y - low, high - y) * stretch)
+        farthest = np.hypot(
+            np.maximum(x - first, last - x), np.maximum(y - low, high - y) * stretch
+        )
         self.longest = float(farthest.max())
-        self.highest = float((np.interp(across / nearest, [0, 0.5, 1], [27, 17, 9]) / nearest).max())
+        self.highest = float(
+            (np.interp(across / nearest, [0, 0.5, 1], [27, 17, 9]) / nearest).max()
+        )
         self.broadside = bool(np.any(across < 0.7 * nearest))
         # Pairs of similar shape share one least-squares fit.
         self.unit = 2 ** (np.floor(2 * np.log2(nearest)) / 2)
@@ -131,7 +141,9 @@ class Transform:
             return
         self.weights = np.zeros((len(k), len(geometry.x), 2, len(geometry.patterns)), complex)
         for n, pattern in enumerate(geometry.patterns):
-            shapes, shape_of = np.unique(geometry.unit[:, n] + 1j * geometry.gap[:, n], return_inverse=True)
+            shapes, shape_of = np.unique(
+                geometry.unit[:, n] + 1j * geometry.gap[:, n], return_inverse=True
+            )
             for index, shape in enumerate(shapes):
                 points, unit = np.flatnonzero(shape_of == index), shape.real
                 x, x_of = np.unique(geometry.x[points], return_inverse=True)

@@ -119,9 +119,13 @@ def _refine(model: Model, group: Group, frequency: float, budget: int, remesh: b
         state = _start(design, graded, group, frequency, order, state.rounds + 1)
 
 
-def _start(design: MeshDesign, graded: Graded, group: Group, frequency: float, order: int, rounds: int) -> Refined:
+def _start(
+    design: MeshDesign, graded: Graded, group: Group, frequency: float, order: int, rounds: int
+) -> Refined:
     model = design.model
-    layout = Discretisation(model, design.sources, frequency, group.formulation, graded.section, MAX_ORDER)
+    layout = Discretisation(
+        model, design.sources, frequency, group.formulation, graded.section, MAX_ORDER
+    )
     tight_walls = model.mesh is not None or model.solver.padding is not None
     comparison = Comparison(layout, order, graded.exponent, tight_walls)
     return Refined(comparison, design, rounds, _doubt_on_corners(design))
@@ -134,7 +138,9 @@ def _doubt_on_corners(design: MeshDesign) -> Array:
     points, doubt = np.column_stack([y, design.model.ground_z(y)]), np.zeros(len(y))
     if not stations.length:
         for n in np.flatnonzero(nearest(points, corners.points) < _ON_CORNER):
-            doubt[n] = min(1, 4 * corners.strength[np.argmin(np.hypot(*(corners.points - points[n]).T))])
+            doubt[n] = min(
+                1, 4 * corners.strength[np.argmin(np.hypot(*(corners.points - points[n]).T))]
+            )
     return doubt
 
 

@@ -64,7 +64,9 @@ class Discretisation:
         sigma, materials = model.conductivities(frequency), section.tags
         if cell_sigma is not None:
             sigma, materials = cell_sigma, np.arange(len(cell_sigma))
-        self.setting = Setting(section, sigma, materials, impedivity(frequency), sources, found, points, static)
+        self.setting = Setting(
+            section, sigma, materials, impedivity(frequency), sources, found, points, static
+        )
         earth = np.abs(sigma[sigma[:, 0] != 0])
         stretch = max(1.0, float((earth[:, 1] / earth[:, 0]).max()) ** 0.5)
         self.geometry = None if static else Geometry(points, found, stretch)
@@ -91,7 +93,9 @@ class Discretisation:
         solver = self.model.solver
         if self.geometry is None:
             return Transform(np.zeros(1), None)
-        return Transform(self.geometry.first_wavenumbers(solver.tolerance, solver.wavenumbers), self.geometry)
+        return Transform(
+            self.geometry.first_wavenumbers(solver.tolerance, solver.wavenumbers), self.geometry
+        )
 
     def at_stations(self, values: Array) -> Array:
         """(..., sources, stations, 6) from values by point and pattern (..., points, 6, patterns)."""

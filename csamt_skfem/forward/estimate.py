@@ -24,7 +24,9 @@ class Comparison:
     chosen for the tolerance, so that it may be the main error.
     """
 
-    def __init__(self, layout: Discretisation, order: int, exponent: float, tight_walls: bool) -> None:
+    def __init__(
+        self, layout: Discretisation, order: int, exponent: float, tight_walls: bool
+    ) -> None:
         self.layout, self._exponent, self._tight_walls = layout, exponent, tight_walls
         self.plane_wave = isinstance(layout.setting.sources[0], PlaneWave)
         self.transform = layout.first_transform()
@@ -41,7 +43,9 @@ class Comparison:
             # At a very sharp corner the error falls only as order^(−4·exponent).
             share = max(share, min(20, 1 / ((1 + 1 / order) ** (4 * self._exponent) - 1)))
         self.mesh_error = share * np.abs(self._difference)
-        self._omissions = np.abs(self.layout.at_stations(self.transform.influence(self._spectra[0])))
+        self._omissions = np.abs(
+            self.layout.at_stations(self.transform.influence(self._spectra[0]))
+        )
         self.wavenumber_error = _SHARE_OF_OMISSION * self._omissions.max(axis=0)
 
     @property
@@ -94,7 +98,8 @@ class Comparison:
             weights = self.transform.transpose(index, goal)
             fine, coarse = (problem.with_adjoint(k, weights, cells) for problem in (high, low))
             field, adjoint = (
-                a - reference.embed(b, low.system.reference) for a, b in zip(fine, coarse, strict=True)
+                a - reference.embed(b, low.system.reference)
+                for a, b in zip(fine, coarse, strict=True)
             )
             metric = high.system.metric(high.stiffness(k)[cells], cells)
             matrices = high.system.cell_matrices(metric, everything, everything)

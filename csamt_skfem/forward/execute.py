@@ -26,7 +26,9 @@ def completed(
     `executor` is a `concurrent.futures` executor or a Dask client. Without one, `workers`
     processes are used, by default one per core.
     """
-    if workers is not None and not (isinstance(workers, numbers.Integral) and 1 <= workers <= MAX_WORKERS):
+    if workers is not None and not (
+        isinstance(workers, numbers.Integral) and 1 <= workers <= MAX_WORKERS
+    ):
         raise InputError("workers", f"must be a whole number from 1 to {MAX_WORKERS}")
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
@@ -40,7 +42,12 @@ def completed(
         import loky
 
         if (count := min(workers or loky.cpu_count(), len(jobs))) > 1:
-            pool = loky.get_reusable_executor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_leave_interrupts_to_parent)
+            pool = loky.get_reusable_executor(
+                count,
+                timeout=_IDLE_SECONDS,
+                env=_ONE_THREAD,
+                initializer=_leave_interrupts_to_parent,
+            )
             try:
                 yield from _gather(function, jobs, pool, 2 * count)
             except BaseException:

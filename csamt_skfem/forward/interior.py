@@ -46,10 +46,16 @@ def make_mesh(model: Model, frequency: float | None = None, source: str | None =
     (frequency,), index = single.survey.frequencies, model.sources.index(single.sources[0])
     group = next(group for group in plan(model) if index in group.members)
     sources = tuple(model.sources[n] for n in group.members)
-    return MeshDesign.of(model, sources, frequency, group.formulation != "edge").graded(frequency).section
+    return (
+        MeshDesign.of(model, sources, frequency, group.formulation != "edge")
+        .graded(frequency)
+        .section
+    )
 
 
-def error_indicator(model: Model, frequency: float | None, source: str | None) -> tuple[Section, Array]:
+def error_indicator(
+    model: Model, frequency: float | None, source: str | None
+) -> tuple[Section, Array]:
     """The refined mesh, and each cell's share of the error at the stations."""
     model = narrowed(model, frequency, source)
     if plan(model)[0].formulation == "layered":
@@ -77,8 +83,13 @@ class _Expansion:
         for rows in np.split(order, np.flatnonzero(np.diff(site.cells[order])) + 1):
             own = self._coefficients[site.cells[rows[0]]].reshape(functions, -1)
             values[rows] = (jets[rows].reshape(-1, functions) @ own).reshape(len(rows), -1, *loads)
-        readers = (problem.formulation.fields(k, problem.setting.zeta, np.zeros((1, 3)))[0] for k in self._k)
-        return np.array([np.tensordot(r, values[:, :, n], (1, 1)) for n, r in enumerate(readers)]).swapaxes(1, 2)
+        readers = (
+            problem.formulation.fields(k, problem.setting.zeta, np.zeros((1, 3)))[0]
+            for k in self._k
+        )
+        return np.array(
+            [np.tensordot(r, values[:, :, n], (1, 1)) for n, r in enumerate(readers)]
+        ).swapaxes(1, 2)
 
 
 class Solution:
@@ -101,15 +112,27 @@ class Solution:
         """The stations, and more beside the source, so that mesh and wavenumbers serve both."""
         x, y = self.model.survey.stations.positions
         if isinstance(self.source, FiniteSource):
-            line = shapely.segmentize(shapely.LineString(np.repeat(self.source.path, 2, axis=0)), 4 * self.resolution)
+            line = shapely.segmentize(
+                shapely.LineString(np.repeat(self.source.path, 2, axis=0)), 4 * self.resolution
+            )
             steps = self.resolution * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
-            around = (np.vstack([self.source.path, shapely.get_coordinates(line)])[:, None] + steps).reshape(-1, 2)
+            around = (
+                np.vstack([self.source.path, shapely.get_coordinates(line)])[:, None] + steps
+            ).reshape(-1, 2)
             around = around[self.source.distance(*around.T) > 0.6 * self.resolution]
             x, y = np.append(x[:15_000], around[:5000, 0]), np.append(y[:15_000], around[:5000, 1])
         return Stations(x=x, y=y)
 
     def _layout(self, cell_sigma: Array | None = None) -> Discretisation:
-        return Discretisation(self._probed, self.model.sources, self.frequency, "edge", self.mesh, MAX_ORDER, cell_sigma)
+        return Discretisation(
+            self._probed,
+            self.model.sources,
+            self.frequency,
+            "edge",
+            self.mesh,
+            MAX_ORDER,
+            cell_sigma,
+        )
 
     @functools.cached_property
     def _whole(self) -> tuple[Discretisation, Array]:
@@ -122,7 +145,9 @@ class Solution:
         if not bodies:
             if self.model.earth is None:
                 raise InputError("part", "a mesh of your own has no layers, so only a total field")
-            tags = (tags != AIR) * (1 + np.searchsorted(self.model.earth.interfaces, self.mesh.centres[:, 1]))
+            tags = (tags != AIR) * (
+                1 + np.searchsorted(self.model.earth.interfaces, self.mesh.centres[:, 1])
+            )
         return np.asarray(self.model.conductivities(self.frequency)[tags])
 
     def _expansion(self, bodies: bool, order: int) -> _Expansion:
@@ -146,7 +171,10 @@ class Solution:
         earth = np.flatnonzero(self.mesh.tags != AIR)
         polygons = shapely.polygons(self.mesh.points[self.mesh.cells[earth]])
         cells = earth[nearest_polygon(polygons, places.real, places.imag)]
-        offsets = np.column_stack([places.real, places.imag]) - self.mesh.points[self.mesh.cells[cells, 0]]
+        offsets = (
+            np.column_stack([places.real, places.imag])
+            - self.mesh.points[self.mesh.cells[cells, 0]]
+        )
         local = np.linalg.solve(self.mesh.jacobians[cells], offsets[..., None])[..., 0]
         return self.fields_in_cells(x, Site(cells, local), place_of, part)
 
@@ -155,24 +183,40 @@ class Solution:
         if part not in PARTS:
             raise InputError("part", f"must be one of {', '.join(PARTS)}")
         mesh = self.mesh
-        places = mesh.points[mesh.cells[site.cells, 0]] + (mesh.jacobians[site.cells] @ site.local[..., None])[..., 0]
+        places = (
+            mesh.points[mesh.cells[site.cells, 0]]
+            + (mesh.jacobians[site.cells] @ site.local[..., None])[..., 0]
+        )
         y, z = places[place_of].T
         depth = z - self.model.ground_z(y)
-        inside = ((places >= mesh.points.min(axis=0)) & (places <= mesh.points.max(axis=0))).all(axis=1)
+        inside = ((places >= mesh.points.min(axis=0)) & (places <= mesh.points.max(axis=0))).all(
+            axis=1
+        )
         reach = np.hypot(self.source.distance(x, y), depth)
         valid = np.flatnonzero(inside[place_of] & (depth > -2e-3) & (reach >= self.resolution))
         values = np.full((2, len(x), 9), complex(np.nan, np.nan))
-        for rows in np.array_split(valid[np.argsort(place_of[valid])], -(-len(valid) // _CHUNK)) if len(valid) else ():
+        for rows in (
+            np.array_split(valid[np.argsort(place_of[valid])], -(-len(valid) // _CHUNK))
+            if len(valid)
+            else ()
+        ):
             used, index = np.unique(place_of[rows], return_inverse=True)
             where = np.column_stack([x, y, np.where(depth < 2e-3, 0, depth)])[rows]
-            values[:, rows] = self._part(where, Site(site.cells[used], site.local[used]), index, part)
-        sizes = np.linalg.norm(np.stack([values[0], values[0] - values[1]]).reshape(2, -1, 3, 3), axis=-1)
+            values[:, rows] = self._part(
+                where, Site(site.cells[used], site.local[used]), index, part
+            )
+        sizes = np.linalg.norm(
+            np.stack([values[0], values[0] - values[1]]).reshape(2, -1, 3, 3), axis=-1
+        )
         error = (sizes[1, :, :2] / (sizes[0, :, :2] + 1e-300)).max(axis=1)
         units = {"e": "V/m", "h": "A/m", "j": "A/m2"}
         names = (*COMPONENTS, "jx", "jy", "jz")
         return xr.Dataset(
             {
-                **{n: ("point", values[0, :, i], {"units": units[n[0]]}) for i, n in enumerate(names)},
+                **{
+                    n: ("point", values[0, :, i], {"units": units[n[0]]})
+                    for i, n in enumerate(names)
+                },
                 "error": ("point", error, {"units": "1"}),
                 "flagged": ("point", ~(error <= self.model.solver.tolerance)),
             },
@@ -183,28 +227,48 @@ class Solution:
         """E, H and J at (x, y, depth) points, and the same one order lower; shape (2, points, 9)."""
 
         def with_current(fields: Array, bodies: bool) -> Array:
-            return np.concatenate([fields, fields[..., :3] * self._sigma(bodies)[site.cells[index]]], axis=-1)
+            return np.concatenate(
+                [fields, fields[..., :3] * self._sigma(bodies)[site.cells[index]]], axis=-1
+            )
 
         if not why_no_primary(self.model) and (part == "primary" or not self.model.bodies):
-            exact = source_fields(background_layers(self.model, self.frequency), self.source, *where.T)
+            exact = source_fields(
+                background_layers(self.model, self.frequency), self.source, *where.T
+            )
             return with_current(np.array([exact, exact]) * (part != "secondary"), False)
         layout, k = self._whole
         geometry = layout.geometry
         if geometry is not None and isinstance(self.source, FiniteSource):
-            level = self.model.ground_z(np.concatenate([pattern.y for pattern in geometry.patterns]))
+            level = self.model.ground_z(
+                np.concatenate([pattern.y for pattern in geometry.patterns])
+            )
             z = where[:, 2] + self.model.ground_z(where[:, 1])
-            geometry = Geometry(where[:, :2], geometry.patterns, geometry.stretch, np.abs(z - np.clip(z, level.min(), level.max())))
+            geometry = Geometry(
+                where[:, :2],
+                geometry.patterns,
+                geometry.stretch,
+                np.abs(z - np.clip(z, level.min(), level.max())),
+            )
         transform = Transform(k, geometry)
 
         def solved(bodies: bool) -> Array:
-            expansions = (self._expansion(bodies, order) for order in (self._order, self._order - 1))
-            return with_current(np.array([transform.apply(e.spectra(site)[:, index]).sum(axis=2) for e in expansions]), bodies)
+            expansions = (
+                self._expansion(bodies, order) for order in (self._order, self._order - 1)
+            )
+            return with_current(
+                np.array(
+                    [transform.apply(e.spectra(site)[:, index]).sum(axis=2) for e in expansions]
+                ),
+                bodies,
+            )
 
         # Both on one mesh, so that their errors near the source cancel in the secondary field.
         return solved(True) - solved(False) if part == "secondary" else solved(part == "total")
 
 
-def solve_fields(model: Model, frequency: float, source: str | None = None, *, resolution: float | None = None) -> Solution:
+def solve_fields(
+    model: Model, frequency: float, source: str | None = None, *, resolution: float | None = None
+) -> Solution:
     """Prepare the field inside the earth at a frequency in Hz, for the named or the first source.
 
     `resolution` in m is how near the source the field is wanted; by default a fortieth of the

@@ -49,7 +49,9 @@ def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
     distance = source.distance(x, y)
     ends = np.array([source.y]) if isinstance(source, Line) else source.path[:, 1]
     across = np.maximum(ends.min() - y, y - ends.max())
-    return bool(np.ptp(ends) == 0 and gap > 0.1 * distance.max() and np.all(across > 0.8 * distance))
+    return bool(
+        np.ptp(ends) == 0 and gap > 0.1 * distance.max() and np.all(across > 0.8 * distance)
+    )
 
 
 def _formulation(model: Model, source: Source) -> str:

@@ -92,7 +92,9 @@ def _add_ratios(result: xr.Dataset) -> None:
         # On a null of H the divisor is nothing but numerical noise.
         noise = np.clip(3 * np.nan_to_num(doubt), 1e-8 * magnetic, 0.01 * magnetic)
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = np.where(np.abs(divisor) > noise, result[above].values / divisor, complex(np.nan, np.nan))
+            ratio = np.where(
+                np.abs(divisor) > noise, result[above].values / divisor, complex(np.nan, np.nan)
+            )
             error = (result[f"{above}_error"].values + np.abs(ratio) * doubt) / np.abs(divisor)
         units = {"units": "1" if name == "tzy" else "ohm"}
         result[name], result[f"{name}_error"] = (DIMS, ratio, units), (DIMS, error, units)
@@ -124,7 +126,9 @@ def impedance_tensor(result: xr.Dataset, first: str, second: str) -> xr.Dataset:
     defined = (independence > 1e-6)[..., None, None]
     inverse = np.linalg.inv(np.where(defined, magnetic, np.eye(2)))
     transfer = np.where(defined, matrix("ex", "ey", "hz") / size @ inverse, complex(np.nan, np.nan))
-    doubt = matrix("ex_error", "ey_error") + np.abs(transfer[..., :2, :]) @ matrix("hx_error", "hy_error")
+    doubt = matrix("ex_error", "ey_error") + np.abs(transfer[..., :2, :]) @ matrix(
+        "hx_error", "hy_error"
+    )
     norms = np.linalg.norm([doubt / size @ np.abs(inverse), transfer[..., :2, :]], axis=(-2, -1))
     tensor = xr.Dataset(coords=pair.drop_dims("source").coords)
     for row, prefix in enumerate(("zx", "zy", "tz")):

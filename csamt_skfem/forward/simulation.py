@@ -101,10 +101,14 @@ def warn_if_flagged(result: xr.Dataset) -> None:
     """Tell the caller of the calling function about values that may miss the tolerance."""
     flagged = int(result.flagged.sum())
     if (result.formulation == "decoupled").any():
-        message = "the decoupled method is an approximation of unknown error; its values are flagged"
+        message = (
+            "the decoupled method is an approximation of unknown error; its values are flagged"
+        )
     elif flagged:
         error = result.error.fillna(np.inf)
-        worst = result.isel(dict(zip(error.dims, np.unravel_index(error.values.argmax(), error.shape), strict=True)))
+        worst = result.isel(
+            dict(zip(error.dims, np.unravel_index(error.values.argmax(), error.shape), strict=True))
+        )
         message = (
             f"{flagged} of {error.size} values may miss the tolerance of "
             f"{100 * result.attrs['tolerance']:g} % and are flagged; the worst, "

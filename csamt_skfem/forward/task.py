@@ -43,7 +43,9 @@ class Task(NamedTuple):
         """A name that changes with anything that could change the outcome."""
         survey = self.model.survey.replace(frequencies=[self.frequency])
         model = self.model.model_copy(update={"survey": survey, "title": ""})
-        return hashlib.sha256(f"{__version__}{self.group}{model.to_json()}".encode()).hexdigest()[:32]
+        return hashlib.sha256(f"{__version__}{self.group}{model.to_json()}".encode()).hexdigest()[
+            :32
+        ]
 
 
 def run_task(task: Task) -> Outcome:

@@ -48,7 +48,9 @@ class Job(NamedTuple):
 def run_job(job: Job) -> tuple[Array, Array]:
     """The data's values, and what the action asks for. All are complex."""
     with threadpool_limits(1):
-        layout = Discretisation(job.model, job.sources, job.frequency, "edge", job.section, job.order, job.sigma)
+        layout = Discretisation(
+            job.model, job.sources, job.frequency, "edge", job.section, job.order, job.sigma
+        )
         problem, transform = layout.problem(job.order), layout.first_transform()
         if job.action == "predict":
             spectra = np.array([problem.spectrum(k) for k in transform.k])
@@ -57,33 +59,52 @@ def run_job(job: Job) -> tuple[Array, Array]:
         # The weights of the adjoint sources need the whole transform, so the factors are kept.
         cells = np.arange(len(problem.setting.section.cells))
         factors = [problem.factorise(k) for k in transform.k]
-        solutions = [f.solve(problem.load(k)[0], cells) for f, k in zip(factors, transform.k, strict=True)]
-        spectra = np.array([problem.read(k, u, cells) for k, u in zip(transform.k, solutions, strict=True)])
+        solutions = [
+            f.solve(problem.load(k)[0], cells) for f, k in zip(factors, transform.k, strict=True)
+        ]
+        spectra = np.array(
+            [problem.read(k, u, cells) for k, u in zip(transform.k, solutions, strict=True)]
+        )
         values, slopes = _responses(layout.fields(transform, spectra), job.data)
-        currents = (_current_load(problem, k, u) for k, u in zip(transform.k, solutions, strict=True))
+        currents = (
+            _current_load(problem, k, u) for k, u in zip(transform.k, solutions, strict=True)
+        )
         steps = zip(transform.k, factors, currents, strict=True)
         owner, (source, station) = job.owner[problem.setting.materials], job.data[:, :2].T
 
         if job.action == "tangent":
             assert job.vector is not None
             scale = np.append(job.vector, 0)[owner, None, None]
-            spectra = np.array([problem.read(k, f.solve(CellLoad(cells, scale * j), cells), cells) for k, f, j in steps])
+            spectra = np.array(
+                [
+                    problem.read(k, f.solve(CellLoad(cells, scale * j), cells), cells)
+                    for k, f, j in steps
+                ]
+            )
             return values, (layout.fields(transform, spectra)[source, station] * slopes).sum(axis=1)
 
         goals = []
-        for members in [slice(None)] if job.action == "adjoint" else np.arange(len(values))[:, None]:
-            weights = np.zeros((len(job.sources), len(layout.model.survey.stations.positions[0]), 6), complex)
+        for members in (
+            [slice(None)] if job.action == "adjoint" else np.arange(len(values))[:, None]
+        ):
+            weights = np.zeros(
+                (len(job.sources), len(layout.model.survey.stations.positions[0]), 6), complex
+            )
             emphasis = 1 if job.vector is None else job.vector[:, None]
             np.add.at(weights, (source[members], station[members]), (slopes * emphasis)[members])
             goal = layout.at_points(weights)
             points = np.flatnonzero(goal.any(axis=(1, 2)))
             goals.append((points, goal[points]))
-        gather = sparse.csr_array((np.ones(len(cells)), (owner, cells)), (job.parameters + 1, len(cells)))
+        gather = sparse.csr_array(
+            (np.ones(len(cells)), (owner, cells)), (job.parameters + 1, len(cells))
+        )
         rows = np.zeros((len(goals), job.parameters), complex)
         for index, (k, factorisation, current) in enumerate(steps):
             everywhere = np.ones((len(problem.setting.points), 6, 1))
             quadrature = transform.transpose(index, everywhere)
-            for datum, by_cell in _products(problem, k, factorisation, current, [(p, g * quadrature[p]) for p, g in goals]):
+            for datum, by_cell in _products(
+                problem, k, factorisation, current, [(p, g * quadrature[p]) for p, g in goals]
+            ):
                 np.add.at(rows, datum, (gather @ by_cell)[:-1].T)
         return values, rows
 
@@ -105,25 +126,37 @@ def _responses(fields: Array, data: Array) -> tuple[Array, Array]:
 def _current_load(problem: Problem, k: float, solution: Array) -> Array:
     """−∂A/∂ln ρ times the solution in each cell: the conduction term of the operator."""
     setting, system = problem.setting, problem.system
-    conduction = problem.stiffness(k) - problem.formulation.stiffness(k, setting.zeta, np.zeros((1, 3)))
+    conduction = problem.stiffness(k) - problem.formulation.stiffness(
+        k, setting.zeta, np.zeros((1, 3))
+    )
     functions = np.arange(len(system.reference.labels))
     metric = system.metric(conduction, np.arange(len(solution)))
     return np.asarray(system.cell_matrices(metric, functions, functions) @ solution)
 
 
 def _products(
-    problem: Problem, k: float, factorisation: Factorisation, current: Array, goals: list[tuple[Array, Array]]
+    problem: Problem,
+    k: float,
+    factorisation: Factorisation,
+    current: Array,
+    goals: list[tuple[Array, Array]],
 ) -> Iterator[tuple[Array, Array]]:
     """Batches of (goal of each load, adjoint solution times `current` by cell and load)."""
     loads = []
     for datum, (points, goal) in enumerate(goals):
         # The many patterns of a slanting wire need only a few distinct adjoint sources.
         u, s, vh = np.linalg.svd(goal.reshape(-1, goal.shape[2]), full_matrices=False)
-        loads += [(datum, points, u[:, n], s[n] * vh[n]) for n in np.flatnonzero(s > 1e-11 * s.max(initial=0))]
+        loads += [
+            (datum, points, u[:, n], s[n] * vh[n])
+            for n in np.flatnonzero(s > 1e-11 * s.max(initial=0))
+        ]
     for start in range(0, len(loads), _LOADS_AT_ONCE):
         data, places, shapes, mixes = zip(*loads[start : start + _LOADS_AT_ONCE], strict=True)
         weights = np.zeros((len(problem.setting.points), 6, len(data)), complex)
         for column, (points, shape) in enumerate(zip(places, shapes, strict=True)):
             weights[points, :, column] = shape.reshape(-1, 6)
         adjoint = factorisation.solve(problem.adjoint_load(k, weights), np.arange(len(current)))
-        yield np.array(data), np.einsum("cpl,lp->cl", current.transpose(0, 2, 1) @ adjoint, np.array(mixes))
+        yield (
+            np.array(data),
+            np.einsum("cpl,lp->cl", current.transpose(0, 2, 1) @ adjoint, np.array(mixes)),
+        )

@@ -29,7 +29,9 @@ class ParameterMesh:
     def __post_init__(self) -> None:
         object.__setattr__(self, "polygons", tuple(self.polygons))
         if not 1 <= len(self.polygons) <= MAX_CELLS:
-            raise InputError("cells", f"there are {len(self.polygons):,}; the limit is {MAX_CELLS:,}")
+            raise InputError(
+                "cells", f"there are {len(self.polygons):,}; the limit is {MAX_CELLS:,}"
+            )
         if not all(isinstance(p, shapely.Polygon) and p.is_valid and p.area for p in self.polygons):
             raise InputError("cells", "must be valid Shapely polygons")
 
@@ -41,15 +43,27 @@ class ParameterMesh:
         is by default what the lowest frequency and the offset can see.
         """
         x, y = model.survey.stations.positions
-        skins = [skin_depths(model.conductivities(f), f)[1:] for f in (min(model.survey.frequencies), max(model.survey.frequencies))]
-        offset = max((s.distance(x, y).max() for s in model.sources if not isinstance(s, PlaneWave)), default=np.inf)
+        skins = [
+            skin_depths(model.conductivities(f), f)[1:]
+            for f in (min(model.survey.frequencies), max(model.survey.frequencies))
+        ]
+        offset = max(
+            (s.distance(x, y).max() for s in model.sources if not isinstance(s, PlaneWave)),
+            default=np.inf,
+        )
         y = np.unique(y)
         length = float(np.ptp(y)) or min(skins[1][0], offset)
         spacing = float(np.median(np.diff(y))) if len(y) > 1 else length
         width = spacing * np.ceil(length / spacing / _MOST_COLUMNS) if width is None else width
-        depth = max(min(1.5 * skins[0].max(), offset / 2, 1.5 * length), 2 * width) if depth is None else depth
+        depth = (
+            max(min(1.5 * skins[0].max(), offset / 2, 1.5 * length), 2 * width)
+            if depth is None
+            else depth
+        )
         if not (width > 0 and depth > 0 and length / width < MAX_CELLS / 3 and depth < 1e7):
-            raise InputError("cells", f"need a positive width and depth that give at most {MAX_CELLS:,}")
+            raise InputError(
+                "cells", f"need a positive width and depth that give at most {MAX_CELLS:,}"
+            )
         # Stations stay clear of the jumps between cells.
         step = min(width, spacing)
         edges = y[0] - step / 2 + width * np.arange(np.ceil((np.ptp(y) + step) / width - 1e-9) + 1)
@@ -57,14 +71,25 @@ class ParameterMesh:
         padding = [width * _PADDING_GROWTH]
         while sum(padding) < depth:
             padding.append(padding[-1] * _PADDING_GROWTH)
-        edges = np.concatenate([edges[0] - np.cumsum(padding)[::-1], edges, edges[-1] + np.cumsum(padding)])
+        edges = np.concatenate(
+            [edges[0] - np.cumsum(padding)[::-1], edges, edges[-1] + np.cumsum(padding)]
+        )
         levels = _levels(model, min(width / 2, max(skins[1][0] / 2, width / 8)), depth)
-        lines = [_draped(model, edges, level, 0.15 * step) for level, step in zip(levels, np.diff(levels, prepend=0), strict=True)]
+        lines = [
+            _draped(model, edges, level, 0.15 * step)
+            for level, step in zip(levels, np.diff(levels, prepend=0), strict=True)
+        ]
         polygons = []
-        for (top, bottom), (upper, lower) in zip(itertools.pairwise(levels), itertools.pairwise(lines), strict=True):
+        for (top, bottom), (upper, lower) in zip(
+            itertools.pairwise(levels), itertools.pairwise(lines), strict=True
+        ):
             edges = _coarsened(edges, 0.8 * (bottom - top))
             for left, right in itertools.pairwise(edges):
-                polygons.append(shapely.Polygon([*_between(upper, left, right), *_between(lower, left, right)[::-1]]))
+                polygons.append(
+                    shapely.Polygon(
+                        [*_between(upper, left, right), *_between(lower, left, right)[::-1]]
+                    )
+                )
         return cls(tuple(polygons))
 
     @property
@@ -86,11 +111,18 @@ class ParameterMesh:
         polygons = np.array(self.polygons)
         first, second = shapely.STRtree(polygons).query(polygons, "dwithin", 1e-3)
         first, second = first[first < second], second[first < second]
-        shared = shapely.length(shapely.intersection(shapely.boundary(polygons[first]), shapely.buffer(polygons[second], 1e-3)))
+        shared = shapely.length(
+            shapely.intersection(
+                shapely.boundary(polygons[first]), shapely.buffer(polygons[second], 1e-3)
+            )
+        )
         first, second, shared = (a[shared > 0.01] for a in (first, second, shared))
         weight = np.sqrt(shared / np.hypot(*(self.centres[first] - self.centres[second]).T))
         rows = np.tile(np.arange(len(first)), 2)
-        return sparse.csr_array((np.append(weight, -weight), (rows, np.append(first, second))), (len(first), len(polygons)))
+        return sparse.csr_array(
+            (np.append(weight, -weight), (rows, np.append(first, second))),
+            (len(first), len(polygons)),
+        )
 
 
 def _levels(model: Model, first: float, depth: float) -> Array:

@@ -53,14 +53,22 @@ class Misfit:
     """The data of an inversion, its parameter cells and its forward model."""
 
     def __init__(
-        self, model: Model, soundings: pd.DataFrame, settings: Settings, cells: ParameterMesh | None, workers: int | None, executor: Any
+        self,
+        model: Model,
+        soundings: pd.DataFrame,
+        settings: Settings,
+        cells: ParameterMesh | None,
+        workers: int | None,
+        executor: Any,
     ) -> None:
         rows = self.rows = usable_rows(soundings, settings)
         model = _on_measured_ground(model.replace(survey=survey_of(rows)), rows)
         # The forward error need only be small beside that of the data; the end result is checked.
         self.model = model = model.with_solver(tolerance=min(settings.error_floor / 1.5, 0.03))
         self._source = source = self._match_sources()
-        self.cells = cells or ParameterMesh.under(model, width=settings.cell_width, depth=settings.depth)
+        self.cells = cells or ParameterMesh.under(
+            model, width=settings.cell_width, depth=settings.depth
+        )
         if settings.forward != "true":
             model, source = model.replace(sources=[PlaneWave()]), 0 * source
         self._across = (rows["mode"] == "yx").to_numpy()
@@ -71,7 +79,13 @@ class Misfit:
         mask[where] = True
         self._datum = np.cumsum(mask).reshape(mask.shape)[where] - 1
         self.operator = ForwardOperator(
-            model, ["zxy", "zyx"], self.cells, fixed=settings.fixed, mask=mask, workers=workers, executor=executor
+            model,
+            ["zxy", "zyx"],
+            self.cells,
+            fixed=settings.fixed,
+            mask=mask,
+            workers=workers,
+            executor=executor,
         )
         self._corrected = settings.forward == "correction"
         self.error = np.fmax(rows.error.to_numpy(), settings.error_floor)
@@ -83,10 +97,16 @@ class Misfit:
         names = [source.name for source in sources]
         if len(names) == 1 and not set(given) & set(names):
             if given.nunique() > 1:
-                warnings.warn(f"the data name {given.nunique()} sources, and all are taken as '{names[0]}'", DataWarning, stacklevel=2)
+                warnings.warn(
+                    f"the data name {given.nunique()} sources, and all are taken as '{names[0]}'",
+                    DataWarning,
+                    stacklevel=2,
+                )
             given = given.map(lambda _: names[0])
         for name in set(given) - set(names):
-            raise InputError("data", f"source '{name}' is not among the model's: {', '.join(names)}")
+            raise InputError(
+                "data", f"source '{name}' is not among the model's: {', '.join(names)}"
+            )
         index = given.map(names.index).to_numpy()
         if any(isinstance(sources[n], Line) for n in index[self.rows["mode"] == "yx"]):
             raise InputError("data", "hold Zyx, which a line source does not excite")
@@ -95,11 +115,19 @@ class Misfit:
     def predict(self, log_rho: Array, order: int, jacobian: bool = False) -> tuple[Array, Array]:
         """Each row's impedance in ohm and, if asked for, d ln Z/d ln ρ (rows, cells)."""
         self.operator.order = order
-        values, slopes = self.operator.linearise(log_rho) if jacobian else (self.operator.predict(log_rho), None)
+        values, slopes = (
+            self.operator.linearise(log_rho) if jacobian else (self.operator.predict(log_rho), None)
+        )
         for row in np.flatnonzero(np.isnan(values[self._datum])):
-            raise InputError("data", f"station '{self.rows.station[row]}' lies on a null of the source's H")
+            raise InputError(
+                "data", f"station '{self.rows.station[row]}' lies on a null of the source's H"
+            )
         impedance = values[self._datum] * np.where(self._across, -1, 1)
-        slopes = np.zeros((len(impedance), len(log_rho)), complex) if slopes is None else (slopes / values[:, None])[self._datum]
+        slopes = (
+            np.zeros((len(impedance), len(log_rho)), complex)
+            if slopes is None
+            else (slopes / values[:, None])[self._datum]
+        )
         if self._corrected:
             self._add_source_effect(log_rho, impedance, slopes)
         return impedance, slopes
@@ -113,11 +141,18 @@ class Misfit:
             column = self.cells.locate(np.full(len(depths), y), ground + depths)
             tops = np.flatnonzero(np.diff(column, prepend=-1))
             column, thickness = column[tops], np.diff(depths[tops[1:]], prepend=0)
-            for power, source in ((1, self.model.sources[self._source[rows[0]]]), (-1, PlaneWave())):
+            for power, source in (
+                (1, self.model.sources[self._source[rows[0]]]),
+                (-1, PlaneWave()),
+            ):
                 response = SurfaceResponse(source, x, y, 90.0 * self._across[rows[0]])
-                layered, by_sigma = response.impedance(np.exp(-log_rho[column]), thickness, frequency)
+                layered, by_sigma = response.impedance(
+                    np.exp(-log_rho[column]), thickness, frequency
+                )
                 impedance[rows] *= layered**power
-                np.add.at(slopes, (rows[:, None], column), -power * by_sigma * self.operator.free[column])
+                np.add.at(
+                    slopes, (rows[:, None], column), -power * by_sigma * self.operator.free[column]
+                )
 
     def residual(self, impedance: Array) -> Array:
         """Observed less predicted ln|Z| for each row, then the phase, in errors."""

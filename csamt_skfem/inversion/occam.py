@@ -69,15 +69,22 @@ class _Occam:
         self.free = np.flatnonzero(misfit.operator.free)
         if not len(self.free):
             raise InputError("fixed", "leaves nothing to invert for")
-        self.shifts = np.eye(misfit.curve.max() + 1)[misfit.curve][:, : None if settings.static_shifts else 0]
+        self.shifts = np.eye(misfit.curve.max() + 1)[misfit.curve][
+            :, : None if settings.static_shifts else 0
+        ]
         count, differences = self.shifts.shape[1], misfit.cells.roughness()[:, self.free]
         # Sides against a fixed region are dropped, so that the model may jump there.
         differences = differences[np.flatnonzero(np.diff(differences.indptr) == 2)]
         smooth = (differences.T @ differences).toarray() + 1e-4 * np.eye(len(self.free))
         self.roughness = linalg.block_diag(smooth, np.zeros((count, count)))
-        self.prior = np.diag(np.append(np.zeros(len(self.free)), np.full(count, _SPREAD_OF_SHIFTS**-2)))
+        self.prior = np.diag(
+            np.append(np.zeros(len(self.free)), np.full(count, _SPREAD_OF_SHIFTS**-2))
+        )
         start = misfit.operator.start[self.free]
-        low, high = (np.append(np.log(b) - start, np.full(count, 5 * s)) for b, s in zip(settings.bounds, (-1, 1), strict=True))
+        low, high = (
+            np.append(np.log(b) - start, np.full(count, 5 * s))
+            for b, s in zip(settings.bounds, (-1, 1), strict=True)
+        )
         self.bounds = low, high
 
     def log_rho(self, change: Array) -> Array:
@@ -97,7 +104,14 @@ class _Occam:
     def record(self, state: _State, predicted: Array) -> None:
         change = np.array(state.change)
         roughness = float(change @ self.roughness @ change)
-        state.history.append({"iteration": len(state.history), "rms": self.rms(predicted), "weight": state.weight, "roughness": roughness})
+        state.history.append(
+            {
+                "iteration": len(state.history),
+                "rms": self.rms(predicted),
+                "weight": state.weight,
+                "roughness": roughness,
+            }
+        )
 
     def step(self, state: _State, predicted: Array) -> Array:
         """Advance `state`, and return the new predictions."""
@@ -105,10 +119,19 @@ class _Occam:
         # A Jacobian one order lower points the same way at a third of the cost.
         slopes = misfit.predict(self.log_rho(change), state.order - 1, jacobian=True)[1]
         state.coverage = np.linalg.norm(misfit.weighted(slopes), axis=0).tolist()
-        jacobian, rms = misfit.weighted(np.hstack([slopes[:, self.free], self.shifts])), self.rms(predicted)
+        jacobian, rms = (
+            misfit.weighted(np.hstack([slopes[:, self.free], self.shifts])),
+            self.rms(predicted),
+        )
         aim, target = max(0.995 * goal, _AIM * rms), misfit.residual(predicted) + jacobian @ change
         proposal, weight = smoothest_step(
-            jacobian, target, self.roughness, self.prior, self.bounds, lambda r: misfit.rms(r) - aim, state.weight
+            jacobian,
+            target,
+            self.roughness,
+            self.prior,
+            self.bounds,
+            lambda r: misfit.rms(r) - aim,
+            state.weight,
         )
         step = (proposal - change) / max(1, np.abs(proposal - change).max() / _LONGEST_STEP)
         for share in (1, 0.4, 0.15):
@@ -150,7 +173,11 @@ def invert(
     settings = settings or Settings()
     misfit = Misfit(model, soundings, settings, cells, workers, executor)
     occam = _Occam(misfit, settings)
-    path = None if checkpoints is None else Path(checkpoints) / f"{_fingerprint(misfit, settings)}.json"
+    path = (
+        None
+        if checkpoints is None
+        else Path(checkpoints) / f"{_fingerprint(misfit, settings)}.json"
+    )
     state = _resumed(path) or _State(np.clip(0, *occam.bounds).tolist())
     predicted = occam.predict(np.array(state.change), state.order)
     if not state.history:
@@ -168,7 +195,11 @@ def invert(
             continue
         coarse, predicted = predicted, occam.predict(np.array(state.change), state.order + 1)
         # A fit that rested on the mesh's error does not survive a higher order.
-        if spent or state.order >= _LAST_ORDER or occam.rms(predicted) < 1.04 * max(occam.rms(coarse), settings.target_rms):
+        if (
+            spent
+            or state.order >= _LAST_ORDER
+            or occam.rms(predicted) < 1.04 * max(occam.rms(coarse), settings.target_rms)
+        ):
             return _finished(occam, state, predicted, coarse)
         state.order, state.settled = state.order + 1, False
 
@@ -196,15 +227,30 @@ def _finished(occam: _Occam, state: _State, predicted: Array, coarse: Array) -> 
     coverage = np.array(state.coverage or np.nan) / misfit.cells.areas
     rms = occam.rms(predicted)
     return Inversion(
-        misfit.model, settings, misfit.cells, np.exp(occam.log_rho(change)), coverage / coverage.max(), data,
-        pd.DataFrame(state.history), rms, rms <= 1.05 * settings.target_rms, forward_error,
+        misfit.model,
+        settings,
+        misfit.cells,
+        np.exp(occam.log_rho(change)),
+        coverage / coverage.max(),
+        data,
+        pd.DataFrame(state.history),
+        rms,
+        rms <= 1.05 * settings.target_rms,
+        forward_error,
     )
 
 
 def _fingerprint(misfit: Misfit, settings: Settings) -> str:
     """Changes with anything that steers the iterations; allowing more of them does not."""
-    parts = [__version__, misfit.model.to_json(), settings.model_dump_json(exclude={"max_iterations"}), misfit.rows.to_csv()]
-    return hashlib.sha256("".join([*parts, *(p.wkb_hex for p in misfit.cells.polygons)]).encode()).hexdigest()[:32]
+    parts = [
+        __version__,
+        misfit.model.to_json(),
+        settings.model_dump_json(exclude={"max_iterations"}),
+        misfit.rows.to_csv(),
+    ]
+    return hashlib.sha256(
+        "".join([*parts, *(p.wkb_hex for p in misfit.cells.polygons)]).encode()
+    ).hexdigest()[:32]
 
 
 def _resumed(path: Path | None) -> _State | None:

@@ -56,17 +56,30 @@ class ForwardOperator:
     ) -> None:
         responses = [responses] if isinstance(responses, str) else list(responses)
         names = [region.name for region in model.regions]
-        for place, given, known in (("responses", responses, [*QUOTIENTS, *_DERIVED]), ("fixed", fixed, names)):
+        for place, given, known in (
+            ("responses", responses, [*QUOTIENTS, *_DERIVED]),
+            ("fixed", fixed, names),
+        ):
             for name in set(given) - set(known):
                 raise InputError(place, f"'{name}' is unknown; {suggestion(name, known)}")
         self.model, self.order, self._pool = model, first_order(model), (workers, executor)
         frequencies = model.survey.frequencies
-        self.shape = (len(responses), len(model.sources), len(frequencies), len(model.survey.stations.positions[0]))
+        self.shape = (
+            len(responses),
+            len(model.sources),
+            len(frequencies),
+            len(model.survey.stations.positions[0]),
+        )
         response, source, frequency, station = np.nonzero(np.broadcast_to(mask, self.shape))
-        self._names, self._frequency = np.array(responses)[response], np.array(frequencies)[frequency]
+        self._names, self._frequency = (
+            np.array(responses)[response],
+            np.array(frequencies)[frequency],
+        )
         components = np.array([QUOTIENTS[_DERIVED.get(name, name)] for name in responses])[response]
 
-        self.tags = np.arange(1, len(names) + 1) if cells is None else tags_at(model, *cells.centres.T)
+        self.tags = (
+            np.arange(1, len(names) + 1) if cells is None else tags_at(model, *cells.centres.T)
+        )
         if np.any(self.tags == AIR):
             raise InputError("cells", "must lie under the ground")
         self.start: Array = np.log([nominal_resistivity(m) for m in model.materials])[self.tags - 1]
@@ -81,17 +94,27 @@ class ForwardOperator:
                     continue
                 design = MeshDesign.of(model, sources, f, cuts=cells.polygons if cells else ())
                 section, parents, _ = design.graded(f)
-                owner = section.tags - 1 if cells is None else cells.locate(*design.base.centres.T)[parents]
+                owner = (
+                    section.tags - 1
+                    if cells is None
+                    else cells.locate(*design.base.centres.T)[parents]
+                )
                 # The free part of a cell that a fixed region cuts keeps its own material.
                 own = held[section.tags] | held[self.tags[owner]]
                 sigma = model.conductivities(f)[np.where(own, section.tags, self.tags[owner])]
                 owner = np.where(own, len(self.start), owner)
                 self.free[owner] = True
-                data = np.column_stack([np.searchsorted(group.members, source[rows]), station[rows], components[rows]])
-                self._jobs.append((rows, Job(model, sources, f, section, sigma, owner, len(self.start), 0, data)))
+                data = np.column_stack(
+                    [np.searchsorted(group.members, source[rows]), station[rows], components[rows]]
+                )
+                self._jobs.append(
+                    (rows, Job(model, sources, f, section, sigma, owner, len(self.start), 0, data))
+                )
         self.free = self.free[:-1]
 
-    def _run(self, log_rho: Any, action: str, vector: Array | None = None) -> tuple[Array, list[Array]]:
+    def _run(
+        self, log_rho: Any, action: str, vector: Array | None = None
+    ) -> tuple[Array, list[Array]]:
         log_rho = self.start if log_rho is None else np.asarray(log_rho, float)
         if log_rho.shape != self.start.shape or not np.all(np.abs(log_rho) < 30):
             raise InputError("log_rho", f"must be {len(self.start)} natural logarithms of ohm·m")
@@ -110,7 +133,9 @@ class ForwardOperator:
         return self._joined(values), list(extras)
 
     def _joined(self, parts: Sequence[Array]) -> Array:
-        return np.asarray(np.concatenate(parts)[np.argsort(np.concatenate([rows for rows, _ in self._jobs]))])
+        return np.asarray(
+            np.concatenate(parts)[np.argsort(np.concatenate([rows for rows, _ in self._jobs]))]
+        )
 
     def _finish(self, values: Array) -> tuple[Array, Array, Array]:
         """The responses, the factor on each complex derivative, and where its real part is meant."""
@@ -148,6 +173,10 @@ class ForwardOperator:
         def backwards(vector: Array) -> Array:
             vector = vector.ravel()
             weights = vector if real.all() else vector[:count] - 1j * vector[count:] * ~real
-            return np.asarray(np.sum(self._run(log_rho, "adjoint", weights * factor)[1], axis=(0, 1)).real)
+            return np.asarray(
+                np.sum(self._run(log_rho, "adjoint", weights * factor)[1], axis=(0, 1)).real
+            )
 
-        return LinearOperator((count * (1 if real.all() else 2), len(self.start)), forwards, backwards, dtype=float)
+        return LinearOperator(
+            (count * (1 if real.all() else 2), len(self.start)), forwards, backwards, dtype=float
+        )

@@ -28,7 +28,9 @@ def smoothest_step(
     normal, gradient = jacobian.T @ jacobian + prior, jacobian.T @ target
 
     def solve(log_weight: float) -> Array:
-        return np.asarray(linalg.cho_solve(linalg.cho_factor(normal + np.exp(log_weight) * roughness), gradient))
+        return np.asarray(
+            linalg.cho_solve(linalg.cho_factor(normal + np.exp(log_weight) * roughness), gradient)
+        )
 
     def miss(log_weight: float) -> float:
         return excess(target - jacobian @ solve(log_weight))
@@ -36,8 +38,16 @@ def smoothest_step(
     scale = np.trace(normal) / np.trace(roughness)
     low, high = np.log([0.3 * scale, 1e4 * scale])
     if previous_weight:
-        low, high = np.log([max(previous_weight / _WEIGHT_CHANGE, 1e-5 * scale), previous_weight * _WEIGHT_CHANGE])
-    log_weight = low if miss(low) >= 0 else high if miss(high) <= 0 else optimize.brentq(miss, low, high, xtol=0.01)
+        low, high = np.log(
+            [max(previous_weight / _WEIGHT_CHANGE, 1e-5 * scale), previous_weight * _WEIGHT_CHANGE]
+        )
+    log_weight = (
+        low
+        if miss(low) >= 0
+        else high
+        if miss(high) <= 0
+        else optimize.brentq(miss, low, high, xtol=0.01)
+    )
     model = solve(log_weight)
     if np.any((model < bounds[0]) | (model > bounds[1])):
         factor = linalg.cholesky(normal + np.exp(log_weight) * roughness)

@@ -23,7 +23,14 @@ _NAMES = {
     **{"%rho": "percent", "ares%err": "percent", "zmwgt": "weight", "zpwgt": "phase_weight"},
 }
 _UNITS = {
-    "unit.e": {"nv/am": 1e-9, "uv/kma": 1e-9, "uv/akm": 1e-9, "uv/am": 1e-6, "mv/kma": 1e-6, "v/am": 1.0},
+    "unit.e": {
+        "nv/am": 1e-9,
+        "uv/kma": 1e-9,
+        "uv/akm": 1e-9,
+        "uv/am": 1e-6,
+        "mv/kma": 1e-6,
+        "v/am": 1.0,
+    },
     "unit.b": {"pt/a": 1e-12, "nt/a": 1e-9, "t/a": 1.0},
     "unit.phase": {"mrad": 1e-3, "deg": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0},
     "unit.length": {"m": 1.0, "ft": 0.3048, "km": 1e3},
@@ -33,7 +40,9 @@ _KEYWORD = re.compile(r"\\?\s*\$\s*([\w.]+)\s*=(.*)")
 
 def looks_like_avg(text: str) -> bool:
     """Whether some text has the keywords or the headers of an AVG file."""
-    return bool(re.search(r"(?im)^\s*(\\\s*amtavg|\\?\s*\$\s*(rx\.|aspace)|skp\s+station)", text[:20000]))
+    return bool(
+        re.search(r"(?im)^\s*(\\\s*amtavg|\\?\s*\$\s*(rx\.|aspace)|skp\s+station)", text[:20000])
+    )
 
 
 def read_avg(
@@ -44,8 +53,12 @@ def read_avg(
     component = rows.comp.str.lower()
     vertical = rows[component.str.contains("hz")]
     rows = rows[component.isin(["exhy", "eyhx", "zxy", "zyx"])]
-    if unused := sorted(set(component) - {"exhy", "eyhx", "zxy", "zyx"} - set(vertical.comp.str.lower())):
-        warnings.warn(f"{path}: skipped the components {', '.join(unused)}", DataWarning, stacklevel=2)
+    if unused := sorted(
+        set(component) - {"exhy", "eyhx", "zxy", "zyx"} - set(vertical.comp.str.lower())
+    ):
+        warnings.warn(
+            f"{path}: skipped the components {', '.join(unused)}", DataWarning, stacklevel=2
+        )
     if rows.empty:
         raise InputError(str(path), "holds no ExHy or EyHx data")
     is_ex = rows.comp.str.lower().isin(["exhy", "zxy"])
@@ -56,7 +69,11 @@ def read_avg(
     # Ey/Hx has a phase of −135°, unless the processing has already turned it.
     if (~is_ex).any() and np.cos(phase[~is_ex] - np.pi / 4).mean() < 0:
         phase = phase + np.pi * ~is_ex
-    hz = vertical[vertical.comp.str.lower().str.endswith("hz")].groupby(["station", "freq"]).hmag.mean()
+    hz = (
+        vertical[vertical.comp.str.lower().str.endswith("hz")]
+        .groupby(["station", "freq"])
+        .hmag.mean()
+    )
     columns = {
         "station": [f"{number:.12g}" for number in rows.station],
         "source": rows.transmitter,
@@ -67,26 +84,34 @@ def read_avg(
         "has_phase": phase.notna(),
         "error": rows.percent / 200,
         "e": rows.emag,
-        "hz": hz.reindex(list(zip(rows.station, rows.freq, strict=True))).to_numpy() if len(hz) else np.nan,
+        "hz": hz.reindex(list(zip(rows.station, rows.freq, strict=True))).to_numpy()
+        if len(hz)
+        else np.nan,
         "good": (rows.skp.fillna(2) >= 2) & (rows.weight != 0),
         "length": rows.length.fillna(0),
         "rho_file": rows.rho,
     }
-    twins = (p for p in Path(path).parent.iterdir() if p.name.lower() == f"{Path(path).stem}.stn".lower())
+    twins = (
+        p for p in Path(path).parent.iterdir() if p.name.lower() == f"{Path(path).stem}.stn".lower()
+    )
     pegs = None
     if stations := stations or next(twins, None):
         pegs = read_stations(stations, encoding, rows.metres.iloc[0])
         placed, heading = _positions(rows, pegs, stations)
         columns |= placed | {"azimuth": heading - 90 * ~along_line} | dict(rows[TRANSMITTER])
     elif rows.ax.notna().any():
-        warnings.warn(f"{path}: $Tx.Center is of no use without a .stn file", DataWarning, stacklevel=2)
+        warnings.warn(
+            f"{path}: $Tx.Center is of no use without a .stn file", DataWarning, stacklevel=2
+        )
     table = soundings_table(columns, str(path))
     if pegs is not None:
         table.attrs["topography"] = sorted(zip(pegs.y, -pegs.elevation, strict=True))
     return table
 
 
-def _positions(rows: pd.DataFrame, pegs: pd.DataFrame, path: PathLike) -> tuple[dict[str, Array], Array]:
+def _positions(
+    rows: pd.DataFrame, pegs: pd.DataFrame, path: PathLike
+) -> tuple[dict[str, Array], Array]:
     """Stations lie between the surveyed pegs, or at most one interval past the last."""
     known, wanted = pegs.station.to_numpy(), rows.station.to_numpy()
     if len(known) < 2:
@@ -94,7 +119,9 @@ def _positions(rows: pd.DataFrame, pegs: pd.DataFrame, path: PathLike) -> tuple[
     left = np.clip(np.searchsorted(known, wanted) - 1, 0, len(known) - 2)
     fraction = (wanted - known[left]) / (known[left + 1] - known[left])
     for station in wanted[np.abs(fraction - 0.5) > 1.5]:
-        raise InputError(str(path), f"covers stations {known[0]:g} to {known[-1]:g}, but not {station:g}")
+        raise InputError(
+            str(path), f"covers stations {known[0]:g} to {known[-1]:g}, but not {station:g}"
+        )
     values = pegs[["easting", "northing", "y", "elevation"]].to_numpy() * [1, 1, 1, -1]
     placed = values[left] + fraction[:, None] * (values[left + 1] - values[left])
     east, north = line_direction(values[:, :2])
@@ -127,9 +154,14 @@ def _records(text: str, place: str) -> pd.DataFrame:
             header, commas = [_NAMES.get(key, "") for key in keys], "," in line
         elif header:
             if not len(header) <= len(cells) <= len(header) + 1:
-                raise InputError(f"{place}, line {number}", f"has {len(cells)} values where the header has {len(header)}")
+                raise InputError(
+                    f"{place}, line {number}",
+                    f"has {len(cells)} values where the header has {len(header)}",
+                )
             context = context or _context(keywords, f"{place}, above line {number}")
-            lines.append((number, context, {n: c for n, c in zip(header, cells, strict=False) if n}))
+            lines.append(
+                (number, context, {n: c for n, c in zip(header, cells, strict=False) if n})
+            )
     if not lines:
         raise InputError(place, "has no header with Freq followed by data")
     notation = Notation(cell for _, _, cells in lines for cell in cells.values())
@@ -145,14 +177,18 @@ def _records(text: str, place: str) -> pd.DataFrame:
     rows = pd.DataFrame.from_dict(records, orient="index")
     rows["emag"] *= rows["unit.e"]
     rows["hmag"] *= rows["unit.b"] / MU0
-    rows[["ephz", "hphz", "phase"]] = rows[["ephz", "hphz", "phase"]].mul(rows["unit.phase"], axis=0)
+    rows[["ephz", "hphz", "phase"]] = rows[["ephz", "hphz", "phase"]].mul(
+        rows["unit.phase"], axis=0
+    )
     return rows
 
 
 def _context(keywords: dict[str, str], place: str) -> dict[str, Any]:
     context: dict[str, Any] = {}
     for key, factors in _UNITS.items():
-        unit = re.sub(r"[\s()·*]", "", keywords.get(key, next(iter(factors))).lower()).replace("µ", "u")
+        unit = re.sub(r"[\s()·*]", "", keywords.get(key, next(iter(factors))).lower()).replace(
+            "µ", "u"
+        )
         if unit not in factors:
             raise InputError(place, f"${key} is '{unit}'; expected one of {', '.join(factors)}")
         context[key] = factors[unit]
@@ -162,14 +198,21 @@ def _context(keywords: dict[str, str], place: str) -> dict[str, Any]:
         value = keywords.get(key, "").lower()
         if suffix := re.search(r"(?<=[\d.\s])(km|m|ft)$", value):
             value, unit = value[: suffix.start()], _UNITS["unit.length"][suffix[1]]
-        parts = [value.strip().replace(",", ".")] if count == 1 and key != "tx.hpr" else re.split(r"[\s,:;]+", value.strip())
+        parts = (
+            [value.strip().replace(",", ".")]
+            if count == 1 and key != "tx.hpr"
+            else re.split(r"[\s,:;]+", value.strip())
+        )
         parts = [part for part in parts[:count] if part not in ("", "*")]
         if parts and (len(parts) < count or not all(map(is_number, parts))):
             raise InputError(place, f"${key} is '{keywords[key]}', which is not {count} number(s)")
         return [Notation([]).parse(part) * unit for part in parts] or [np.nan] * count
 
     (length,), (heading,) = numbers("tx.length", 1, metres), np.radians(numbers("tx.hpr", 1))
-    centre, half = numbers("tx.center", 2, metres), np.array([np.sin(heading), np.cos(heading)]) * length / 2
+    centre, half = (
+        numbers("tx.center", 2, metres),
+        np.array([np.sin(heading), np.cos(heading)]) * length / 2,
+    )
     return context | {
         **dict(zip(TRANSMITTER, [*(centre - half), *(centre + half)], strict=True)),
         "station": numbers("rx.stn" if "rx.stn" in keywords else "rx.gdpstn", 1)[0],

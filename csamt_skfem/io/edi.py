@@ -100,7 +100,9 @@ def read_edi(paths: Sequence[PathLike], ex_along: str | None, encoding: str | No
     tables = []
     for site, across, along in zip(sites, x, y, strict=True):
         rotation = np.radians(np.nan_to_num(site.block("ZROT", len(site.frequency))))
-        parallel = line is not None and np.abs(line @ [np.cos(rotation), np.sin(rotation)]).mean() > 0.71
+        parallel = (
+            line is not None and np.abs(line @ [np.cos(rotation), np.sin(rotation)]).mean() > 0.71
+        )
         turned = ex_along == "line" or (ex_along is None and parallel)
         name = site.keywords.get("DATAID") or site.keywords.get("SECTID") or Path(site.path).stem
         for mode in ("xy", "yx"):
@@ -129,7 +131,10 @@ def _positions(sites: list[_Site]) -> tuple[Array, Array, Array | None]:
     if not np.isnan(y).any():
         return x, y, None
     degrees = np.array(
-        [[s.number("LAT", "REFLAT", "LATITUDE"), s.number("LONG", "LON", "REFLONG", "LONGITUDE")] for s in sites]
+        [
+            [s.number("LAT", "REFLAT", "LATITUDE"), s.number("LONG", "LON", "REFLONG", "LONGITUDE")]
+            for s in sites
+        ]
     )
     offsets = (degrees - degrees[0] + 180) % 360 - 180
     points = offsets * [1, np.cos(np.radians(degrees[0, 0]))] * _METRES_PER_DEGREE
@@ -143,10 +148,16 @@ def write_edi(soundings: pd.DataFrame, directory: PathLike) -> list[Path]:
     """Write the good impedances of a table, a file per source and station, with x along strike."""
     rows = soundings[soundings.good & soundings.impedance.notna()]
     if rows.duplicated(["source", "station", "mode", "frequency"]).any():
-        raise InputError("soundings", "repeat a frequency at a station; average them before writing EDI")
+        raise InputError(
+            "soundings", "repeat a frequency at a station; average them before writing EDI"
+        )
     paths = []
-    for number, ((_, name), station) in enumerate(rows.groupby(["source", "station"], sort=False), start=1):
-        paths.append(Path(directory) / f"{number:04d}_{re.sub(r'[^0-9A-Za-z.-]+', '_', str(name))[:60]}.edi")
+    for number, ((_, name), station) in enumerate(
+        rows.groupby(["source", "station"], sort=False), start=1
+    ):
+        paths.append(
+            Path(directory) / f"{number:04d}_{re.sub(r'[^0-9A-Za-z.-]+', '_', str(name))[:60]}.edi"
+        )
         with replacing(paths[-1]) as temporary:
             temporary.write_text(_station_text(str(name), station), encoding="utf-8")
     return paths
@@ -176,7 +187,9 @@ def _station_text(name: str, rows: pd.DataFrame) -> str:
         blocks[f"Z{label}I ROT=ZROT"] = np.where(phased, z.imag, np.nan)
         blocks[f"Z{label}.VAR ROT=ZROT"] = (own.error.to_numpy(float) * np.abs(z)) ** 2
         if np.any(~phased & ~np.isnan(z)):
-            blocks[f"RHO{label} ROT=ZROT"] = np.abs(z) ** 2 * _OHMS**2 / (2 * np.pi * MU0 * frequency)
+            blocks[f"RHO{label} ROT=ZROT"] = (
+                np.abs(z) ** 2 * _OHMS**2 / (2 * np.pi * MU0 * frequency)
+            )
     for title, values in blocks.items():
         cells = [f"{value:17.9E}" for value in np.nan_to_num(values, nan=_EMPTY)]
         lines += ["", f">{title} //{len(cells)}"]

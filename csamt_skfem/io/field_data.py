@@ -62,7 +62,11 @@ def read_soundings(
 
 
 def _read(
-    path: Path, stations: PathLike | None, columns: Mapping[str, str] | None, ex_along: str | None, encoding: str | None
+    path: Path,
+    stations: PathLike | None,
+    columns: Mapping[str, str] | None,
+    ex_along: str | None,
+    encoding: str | None,
 ) -> pd.DataFrame:
     if path.is_dir():
         files = sorted(p for p in path.iterdir() if p.suffix.lower() == ".edi" and p.name[0] != ".")

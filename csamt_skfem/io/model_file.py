@@ -30,7 +30,9 @@ def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(str(path), f"is not valid TOML: {error}") from None
     except ValueError as error:
-        raise (error if isinstance(error, InputError) else InputError(str(path), str(error))) from None
+        raise (
+            error if isinstance(error, InputError) else InputError(str(path), str(error))
+        ) from None
     folder, earth, mesh = Path(path).parent, keys.get("earth"), keys.get("mesh")
     if isinstance(earth, dict) and isinstance(earth.get("topography"), str):
         earth["topography"] = read_topography(folder / earth["topography"], encoding=encoding)

@@ -6,7 +6,24 @@ import unicodedata
 from collections.abc import Iterable
 
 MISSING = frozenset(
-    ["", "*", "-", "--", "—", "–", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "\\n"]
+    [
+        "",
+        "*",
+        "-",
+        "--",
+        "—",
+        "–",
+        "?",
+        ".",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "null",
+        "none",
+        "#n/a",
+        "\\n",
+    ]
 )
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = {

@@ -19,7 +19,9 @@ _LEADING = (*FIELDS, "zxy", "zyx", "tzy", "rho_xy", "phase_xy", "rho_yx", "phase
 def save_result(result: xr.Dataset, path: PathLike) -> None:
     """Write a result, with its model inside, as NetCDF. Complex values become _re and _im."""
     model_of(result)
-    plain = xr.Dataset(coords=result.coords, attrs={**result.attrs, "format_version": FORMAT_VERSION})
+    plain = xr.Dataset(
+        coords=result.coords, attrs={**result.attrs, "format_version": FORMAT_VERSION}
+    )
     for name, values in result.data_vars.items():
         if values.dtype.kind == "c":
             plain[f"{name}_re"] = values.copy(data=values.values.real)
@@ -72,15 +74,23 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
         elif values.dtype.kind in "fiub":
             plain[str(name)] = values.to_numpy()
         else:
-            plain[str(name)] = values.map({text: _as_text(text) for text in values.dropna().unique()}).to_numpy()
+            plain[str(name)] = values.map(
+                {text: _as_text(text) for text in values.dropna().unique()}
+            ).to_numpy()
     with replacing(path) as temporary:
-        pd.DataFrame(plain).to_csv(temporary, index=False, float_format="%.12g", lineterminator="\n")
+        pd.DataFrame(plain).to_csv(
+            temporary, index=False, float_format="%.12g", lineterminator="\n"
+        )
 
 
 def _as_text(value: object) -> str:
     """A spreadsheet would run text that starts like a formula."""
     text = str(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not is_number(text) else text
+    return (
+        f"'{text}"
+        if text.lstrip().startswith(("=", "+", "-", "@")) and not is_number(text)
+        else text
+    )
 
 
 def write_mesh(section: Section, model: Model, path: PathLike) -> None:

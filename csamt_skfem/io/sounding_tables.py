@@ -20,20 +20,34 @@ _OHM_METRES = dict.fromkeys(("ohmm", "ohm"), 1.0)
 _COLUMNS = {
     "station": Column(("stn", "site", "point", "测点", "点号", "测点号", "测点编号"), text=True),
     "frequency": Column(("freq", "f", "频率", "频点"), {"hz": 1.0, "khz": 1e3}),
-    "current": Column(("amps", "电流", "供电电流", "发射电流"), {"a": 1.0, "ma": 1e-3}, measured=True),
+    "current": Column(
+        ("amps", "电流", "供电电流", "发射电流"), {"a": 1.0, "ma": 1e-3}, measured=True
+    ),
     "voltage_mv": Column(
         ("voltage", "电压", "电位差", "接收电压"), {"mv": 1.0, "uv": 1e-3, "v": 1e3}, measured=True
     ),
     **{
-        name: Column((name[::-1], f"{name[0]}点{name[1]}", f"{name}坐标", f"{name[0]}点{name[1]}坐标"), METRES)
+        name: Column(
+            (name[::-1], f"{name[0]}点{name[1]}", f"{name}坐标", f"{name[0]}点{name[1]}坐标"),
+            METRES,
+        )
         for name in (*TRANSMITTER, *_ELECTRODES)
     },
     **{name: Column(units=METRES) for name in ("x", "y", "z", "length", "map_x", "map_y")},
     "elevation": Column(("elev", "高程"), METRES, measured=True),
-    "rho": Column(("rho_a", "resistivity", "apparent_resistivity", "视电阻率"), _OHM_METRES, measured=True),
+    "rho": Column(
+        ("rho_a", "resistivity", "apparent_resistivity", "视电阻率"), _OHM_METRES, measured=True
+    ),
     "phase": Column(
         ("相位",),
-        {"deg": 1.0, "degrees": 1.0, "°": 1.0, "度": 1.0, "mrad": 0.18 / math.pi, "rad": 180 / math.pi},
+        {
+            "deg": 1.0,
+            "degrees": 1.0,
+            "°": 1.0,
+            "度": 1.0,
+            "mrad": 0.18 / math.pi,
+            "rad": 180 / math.pi,
+        },
         measured=True,
     ),
     **{f"{name}_{part}": Column(measured=True) for name in _COMPLEX for part in ("re", "im")},
@@ -119,7 +133,9 @@ def _wide_field(rows: pd.DataFrame, path: PathLike) -> dict[str, Any]:
 
 def _from_fields(rows: pd.DataFrame) -> pd.DataFrame:
     # In a modelled table, `error` is the solver's and not the error of a measurement.
-    rows = rows.drop(columns=["error", "mode"], errors="ignore").assign(source=rows.get("source", ""))
+    rows = rows.drop(columns=["error", "mode"], errors="ignore").assign(
+        source=rows.get("source", "")
+    )
     for name, (e, h) in {"zxy": ("ex", "hy"), "zyx": ("ey", "hx")}.items():
         if e in rows and h in rows:
             rows[name] = rows[e] / rows[h].where(rows[h] != 0)
@@ -128,4 +144,6 @@ def _from_fields(rows: pd.DataFrame) -> pd.DataFrame:
     if "flagged" in rows:
         rows["good"] = ~rows.flagged
     # Line numbers repeat across the sheets of a workbook.
-    return polarised_rows(rows if rows.index.is_unique else rows.reset_index(drop=True), stronger_only=True)
+    return polarised_rows(
+        rows if rows.index.is_unique else rows.reset_index(drop=True), stronger_only=True
+    )

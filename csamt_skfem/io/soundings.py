@@ -91,7 +91,10 @@ def soundings_of(result: xr.Dataset, *, stronger_only: bool = False) -> pd.DataF
             amperes[own], ends[own] = abs(source.current), source.path.ravel()
     return soundings_table(
         {
-            **{n: rows[n] for n in ("source", "station", "frequency", "mode", "x", "y", "z", "impedance")},
+            **{
+                n: rows[n]
+                for n in ("source", "station", "frequency", "mode", "x", "y", "z", "impedance")
+            },
             **dict(zip(TRANSMITTER, ends.T, strict=True)),
             "e": rows.e / amperes,
             "hz": rows.hz.abs() / amperes,

@@ -57,7 +57,10 @@ class _Headers:
         self._known |= {_key(name): (name, "") for name in columns if name not in mapping}
         for name, header in mapping.items():
             split = _UNIT.fullmatch(_key(header))
-            self._known[_key(header)] = name, _unit_of(split) if split and columns[name].units else ""
+            self._known[_key(header)] = (
+                name,
+                _unit_of(split) if split and columns[name].units else "",
+            )
 
     def find(self, cells: Sequence[str]) -> list[tuple[int, str, str]]:
         """Position, name and stated unit of each known header."""
@@ -94,9 +97,13 @@ def read_table(
         sheets = [(place, *_split(read_text(path, encoding), headers, place))]
     frames = []
     for where, rows, separator in sheets:
-        scores = [len({name for _, name, _ in headers.find(cells)}) for _, cells in rows[:_TITLE_ROWS]]
+        scores = [
+            len({name for _, name, _ in headers.find(cells)}) for _, cells in rows[:_TITLE_ROWS]
+        ]
         if max(scores, default=0) >= 2:
-            frames.append(_frame(where, rows[int(np.argmax(scores)) :], separator, headers, columns))
+            frames.append(
+                _frame(where, rows[int(np.argmax(scores)) :], separator, headers, columns)
+            )
     if not frames:
         names = ", ".join(list(columns)[:12])
         raise InputError(place, f"has no header row that names its columns, such as {names}")
@@ -116,7 +123,10 @@ def _sheets(content: bytes, place: str) -> Iterator[tuple[str, list[Row]]]:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-                yield sheet.title, [(n, ["" if v is None else str(v) for v in row]) for n, row in rows]
+                yield (
+                    sheet.title,
+                    [(n, ["" if v is None else str(v) for v in row]) for n, row in rows],
+                )
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         raise InputError(place, f"is not a readable Excel workbook ({error})") from None
 
@@ -129,14 +139,20 @@ def _split(text: str, headers: _Headers, place: str) -> tuple[list[Row], str]:
     def rows(separator: str, source: list[str]) -> list[Row]:
         if separator == " ":
             source = [line.replace("\t", " ").strip() for line in source]
-        reader = csv.reader((line + "\n" for line in source), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(
+            (line + "\n" for line in source), delimiter=separator, skipinitialspace=True
+        )
         try:
             return [(reader.line_num, cells) for cells in reader]
         except csv.Error as error:
-            raise InputError(f"{place}, line {reader.line_num}", f"cannot be split ({error})") from None
+            raise InputError(
+                f"{place}, line {reader.line_num}", f"cannot be split ({error})"
+            ) from None
 
     def score(separator: str) -> int:
-        return max((len(headers.find(c)) for _, c in rows(separator, lines[:_TITLE_ROWS])), default=0)
+        return max(
+            (len(headers.find(c)) for _, c in rows(separator, lines[:_TITLE_ROWS])), default=0
+        )
 
     separator = max(",;\t|， ", key=score)
     return rows(separator, lines), separator
@@ -150,7 +166,9 @@ def _frame(
     names = [name for _, name, _ in found]
     for position, name, _ in found:
         if names.count(name) > 1:
-            raise InputError(place, f"has two columns for '{name}', one of them '{header[position]}'")
+            raise InputError(
+                place, f"has two columns for '{name}', one of them '{header[position]}'"
+            )
     body = list(_data_rows(place, rows[1:], header, found[-1][0], bool(separator)))
     numeric = [position for position, name, _ in found if not columns[name].text]
     units = [""] * len(header)
@@ -168,19 +186,25 @@ def _frame(
         unit = unit or ("" if units[position] in MISSING else units[position])
         if unit and column.units and unit not in column.units:
             known = ", ".join(u for u in column.units if u.isascii())
-            raise InputError(f"{place}, column {header[position]}", f"unknown unit '{unit}'; expected {known}")
+            raise InputError(
+                f"{place}, column {header[position]}", f"unknown unit '{unit}'; expected {known}"
+            )
         for line, cells in body:
             try:
                 value = notation.parse(cells[position])
             except ValueError as error:
-                raise InputError(f"{place}, line {line}, column {header[position]}", str(error)) from None
+                raise InputError(
+                    f"{place}, line {line}, column {header[position]}", str(error)
+                ) from None
             missing = column.measured and value in _SENTINELS
             values.append(np.nan if missing else value * column.units.get(unit, 1.0))
         table[name] = values  # type: ignore[assignment]
     return pd.DataFrame(table, index=[line for line, _ in body])
 
 
-def _data_rows(place: str, rows: list[Row], header: list[str], last: int, strict: bool) -> Iterator[Row]:
+def _data_rows(
+    place: str, rows: list[Row], header: list[str], last: int, strict: bool
+) -> Iterator[Row]:
     header = [cell.strip() for cell in header]
     named = max(n for n, cell in enumerate(header) if cell) + 1
     for line, raw in rows:
@@ -198,7 +222,9 @@ def _data_rows(place: str, rows: list[Row], header: list[str], last: int, strict
 def require_values(table: pd.DataFrame, names: Sequence[str], path: PathLike) -> None:
     """Refuse a table in which any of these columns is absent or has a gap."""
     if absent := [name for name in names if name not in table]:
-        raise InputError(str(path), f"has no column for {', '.join(absent)}; rename or map its headers")
+        raise InputError(
+            str(path), f"has no column for {', '.join(absent)}; rename or map its headers"
+        )
     for name in names:
         for line in table.index[table[name].isna() | (table[name] == "")]:
             raise InputError(f"{path}, line {line}", f"{name} is missing")

@@ -23,7 +23,9 @@ def source_fields(layers: Layers, source: Source, x: Array, y: Array, depth: Arr
     for kind, chosen in (("hankel-ground", depth == 0), ("hankel-depth", depth != 0)):
         if chosen.any():
             points = np.column_stack([x, y])[chosen]
-            fields[chosen] = _finite(_RadialTable(kind, layers, source, points, depth[chosen]), source)
+            fields[chosen] = _finite(
+                _RadialTable(kind, layers, source, points, depth[chosen]), source
+            )
     fields[:, EZ] *= (depth != 0) / layers.vertical[layers.index(depth)]
     return fields
 
@@ -66,7 +68,9 @@ class _RadialTable:
     station close to a long wire free of cancellation.
     """
 
-    def __init__(self, kind: str, layers: Layers, source: FiniteSource, points: Array, depth: Array) -> None:
+    def __init__(
+        self, kind: str, layers: Layers, source: FiniteSource, points: Array, depth: Array
+    ) -> None:
         self.points, self.depth = points, depth
         gap = source.distance(*points.T)
         farthest = max(np.hypot(*(points - vertex).T).max() for vertex in source.path)

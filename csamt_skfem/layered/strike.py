@@ -43,7 +43,9 @@ class StrikePrimary:
         self._readers: list[tuple[sparse.csr_array, sparse.csr_array]] = []
         points = np.arange(len(y))
         for row in rows:
-            even = odd = sparse.csr_array((len(y), len(self._levels.levels) * len(lagged.distances)))
+            even = odd = sparse.csr_array(
+                (len(y), len(self._levels.levels) * len(lagged.distances))
+            )
             for origin, moment in zip(row.y, row.moments, strict=True):
                 distance = np.maximum(np.abs(y - origin), floor)
                 reader = self._levels.reader(lagged, points, distance, np.full(len(y), moment))

@@ -40,7 +40,9 @@ class SurfaceResponse:
                 moments.append(weight * ((end - start) @ direction))
             r, rays = np.concatenate(nodes), point - path[[0, -1]]
             ends = np.hypot(*rays.T)
-            lagged = LaggedFilter.spanning("hankel-ground", min(r.min(), ends.min()), max(r.max(), ends.max()))
+            lagged = LaggedFilter.spanning(
+                "hankel-ground", min(r.min(), ends.min()), max(r.max(), ends.max())
+            )
             self._lam = lagged.wavenumbers
             self._inductive = -self._lam * _combine(lagged, lagged.even, r, np.concatenate(moments))
             self._galvanic = _combine(lagged, lagged.odd, ends, rays @ direction / ends * [-1, 1])
@@ -70,10 +72,14 @@ class SurfaceResponse:
 def _combine(lagged: LaggedFilter, matrix: Array, distance: Array, weight: Array) -> Array:
     """The filter of a weighted sum of transforms at several distances."""
     indices, shares = lagged.stencil(distance)
-    return np.asarray(matrix @ np.bincount(indices.ravel(), (shares * weight[:, None]).ravel(), matrix.shape[1]))
+    return np.asarray(
+        matrix @ np.bincount(indices.ravel(), (shares * weight[:, None]).ravel(), matrix.shape[1])
+    )
 
 
-def _admittance(own: Array, d_own: Array, u: Array, du: Array, thickness: Array) -> tuple[Array, Array]:
+def _admittance(
+    own: Array, d_own: Array, u: Array, du: Array, thickness: Array
+) -> tuple[Array, Array]:
     """The input admittance of a stack of lines, and its derivative by each one's ln σ."""
     below, local, passed = own[-1], np.empty_like(own), np.ones_like(own)
     local[-1] = d_own[-1]

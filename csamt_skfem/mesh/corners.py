@@ -82,7 +82,9 @@ def _room(section: Section, vertices: Array, edges: Array, is_corner: Array) -> 
     chains = [shapely.get_coordinates(run) for run in runs]
     segments = np.concatenate([np.stack([c[:-1], c[1:]], axis=1) for c in chains])
     corners = shapely.points(section.points[vertices])
-    others = np.concatenate([shapely.linestrings(segments), shapely.points(section.points[is_corner])])
+    others = np.concatenate(
+        [shapely.linestrings(segments), shapely.points(section.points[is_corner])]
+    )
     room = np.full(len(vertices), np.inf)
     tree, reach, span = shapely.STRtree(others), 1.0, np.ptp(section.points)
     while np.isinf(room).any() and reach < 4 * span:

@@ -52,7 +52,15 @@ class MeshDesign:
     tightening: int = 0
 
     @classmethod
-    def of(cls, model: Model, sources: tuple[Source, ...], frequency: float, secondary: bool = False, widen: float = 1, cuts: tuple[shapely.Polygon, ...] = ()) -> "MeshDesign":
+    def of(
+        cls,
+        model: Model,
+        sources: tuple[Source, ...],
+        frequency: float,
+        secondary: bool = False,
+        widen: float = 1,
+        cuts: tuple[shapely.Polygon, ...] = (),
+    ) -> "MeshDesign":
         """The first design for `sources`, which are all finite or all of one type.
 
         `secondary` keeps each cell within one layer, `widen` multiplies the padding, and no cell
@@ -90,7 +98,9 @@ class MeshDesign:
         # Ignoring the skin layer at distance d from the survey costs about δ/d.
         reach = np.inf if isinstance(self.sources[0], PlaneWave) else 4 / accuracy
         scale = solver.mesh_scale * 0.85**self.tightening
-        section, more = cut_skin_strips(section, skins, self.footprint.points, opacity, reach, scale)
+        section, more = cut_skin_strips(
+            section, skins, self.footprint.points, opacity, reach, scale
+        )
         parents = parents[more]
         for _ in range(solver.subdivisions):
             section, more = subdivide(section)
@@ -103,7 +113,14 @@ class MeshDesign:
 
 
 @functools.lru_cache(maxsize=4)
-def _design(model: Model, sources: tuple[Source, ...], floor: float, secondary: bool, widen: float, cuts: tuple[shapely.Polygon, ...]) -> MeshDesign:
+def _design(
+    model: Model,
+    sources: tuple[Source, ...],
+    floor: float,
+    secondary: bool,
+    widen: float,
+    cuts: tuple[shapely.Polygon, ...],
+) -> MeshDesign:
     solver, footprint = model.solver, Footprint.of(model, sources)
     x, y = model.survey.stations.positions
     paths = [source.path for source in sources if isinstance(source, FiniteSource)]
@@ -117,10 +134,17 @@ def _design(model: Model, sources: tuple[Source, ...], floor: float, secondary: 
         stretch = np.abs(sigma[1:].T[:, None] / sigma[1:].T).max() ** 0.5
         padding = solver.padding or stretch * 3.5 / np.sqrt(solver.tolerance)
         margin = float(np.round(min(padding * widen * span, _LARGEST_DOMAIN)))
-        (left, _), (right, _) = np.round([footprint.points.min(axis=0), footprint.points.max(axis=0)])
+        (left, _), (right, _) = np.round(
+            [footprint.points.min(axis=0), footprint.points.max(axis=0)]
+        )
         top, bottom = np.round([model.ground[:, 1].min(), model.ground[:, 1].max()])
         margin = max(margin, 2.0)
-        tiles = faces(model, Box(left - margin, top - margin, right + margin, bottom + margin), secondary, cuts)
+        tiles = faces(
+            model,
+            Box(left - margin, top - margin, right + margin, bottom + margin),
+            secondary,
+            cuts,
+        )
         outline = skeleton(tiles)
     corners = find_corners(outline, sigma)
     sizes = size_field(footprint, corners, span, solver.mesh_scale)
@@ -133,7 +157,9 @@ def _check_domain(section: Section, footprint: Footprint, offset: float) -> None
     low, high = footprint.points.min(axis=0), footprint.points.max(axis=0)
     needed = 2 * max(high[0] - low[0], offset, 1.0)
     margins = [*(low - section.points.min(axis=0)), *(section.points.max(axis=0) - high)]
-    for side, margin in zip(("to the left", "above", "to the right", "below"), margins, strict=True):
+    for side, margin in zip(
+        ("to the left", "above", "to the right", "below"), margins, strict=True
+    ):
         if margin < needed:
             raise InputError(
                 "mesh",

@@ -43,7 +43,10 @@ Vertex = tuple[float, float]
 def generate(tiles: list[Face], sizes: SizeField) -> Section:
     """Triangles that follow the faces and the size field."""
     rings = [
-        [[(y, z) for y, z in ring.coords] for ring in (face.polygon.exterior, *face.polygon.interiors)]
+        [
+            [(y, z) for y, z in ring.coords]
+            for ring in (face.polygon.exterior, *face.polygon.interiors)
+        ]
         for face in tiles
     ]
     pairs = (pair for face in rings for ring in face for pair in itertools.pairwise(ring))
@@ -56,7 +59,8 @@ def generate(tiles: list[Face], sizes: SizeField) -> Section:
 
     def divided(ring: list[Vertex]) -> list[Vertex]:
         runs = (
-            chains[a, b] if a < b else [a, *chains[b, a][:0:-1]] for a, b in itertools.pairwise(ring)
+            chains[a, b] if a < b else [a, *chains[b, a][:0:-1]]
+            for a, b in itertools.pairwise(ring)
         )
         return [*itertools.chain.from_iterable(runs), ring[0]]
 
@@ -66,7 +70,9 @@ def generate(tiles: list[Face], sizes: SizeField) -> Section:
         options = {**_OPTIONS, "Mesh.Algorithm": algorithm, "Mesh.RandomFactor": jitter}
         with gmsh_model(options) as gmsh:
             try:
-                section, face_of = _run_gmsh(gmsh, loops, [face.tag for face in tiles], sizes, origin)
+                section, face_of = _run_gmsh(
+                    gmsh, loops, [face.tag for face in tiles], sizes, origin
+                )
             except Exception as error:  # Gmsh raises nothing more specific.
                 failure = str(error)
                 continue
@@ -163,7 +169,9 @@ def _run_gmsh(
     node_tags, coordinates, _ = gmsh.model.mesh.getNodes()
     located = np.full((int(node_tags.max()) + 1, 2), math.nan)
     located[node_tags] = coordinates.reshape(-1, 3)[:, :2] + origin
-    cells = [gmsh.model.mesh.getElementsByType(2, surface)[1].reshape(-1, 3) for surface in surfaces]
+    cells = [
+        gmsh.model.mesh.getElementsByType(2, surface)[1].reshape(-1, 3) for surface in surfaces
+    ]
     face_of = np.repeat(np.arange(len(cells)), [len(block) for block in cells])
     used, renumbered = np.unique(np.concatenate(cells), return_inverse=True)
     return Section(located[used], renumbered.reshape(-1, 3), np.array(tags)[face_of]), face_of

@@ -61,7 +61,9 @@ def user_section(model: Model) -> Section:
     return Section(np.array(mesh.points), np.array(mesh.triangles), np.array(mesh.tags))
 
 
-def faces(model: Model, box: Box, by_layer: bool = False, cuts: tuple[shapely.Polygon, ...] = ()) -> list[Face]:
+def faces(
+    model: Model, box: Box, by_layer: bool = False, cuts: tuple[shapely.Polygon, ...] = ()
+) -> list[Face]:
     """The regions of `model` inside `box`.
 
     `by_layer` divides bodies at the layers' interfaces, and the polygons `cuts` divide everything.
@@ -71,7 +73,9 @@ def faces(model: Model, box: Box, by_layer: bool = False, cuts: tuple[shapely.Po
     ground = model.ground
     ends = [[-WORLD_EDGE, ground[0, 1]]], [[WORLD_EDGE, ground[-1, 1]]]
     lines = [shapely.LineString(np.concatenate([ends[0], ground, ends[1]]))]
-    lines += [shapely.LineString([(-WORLD_EDGE, z), (WORLD_EDGE, z)]) for z in model.earth.interfaces]
+    lines += [
+        shapely.LineString([(-WORLD_EDGE, z), (WORLD_EDGE, z)]) for z in model.earth.interfaces
+    ]
     lines += [body.shape.boundary for body in model.bodies]
     lines += [polygon.boundary for polygon in cuts]
     # Cut a little outside the frame, so that rounding leaves no line short of it.
@@ -90,7 +94,9 @@ def faces(model: Model, box: Box, by_layer: bool = False, cuts: tuple[shapely.Po
     return [
         Face(int(kind[0]), polygon)
         for kind in np.unique(kinds[inside], axis=0)
-        for polygon in shapely.get_parts(shapely.union_all(pieces[inside & (kinds == kind).all(axis=1)]))
+        for polygon in shapely.get_parts(
+            shapely.union_all(pieces[inside & (kinds == kind).all(axis=1)])
+        )
     ]
 
 
@@ -104,7 +110,9 @@ def _adopt_neighbour(pieces: Array, tags: Array, thin: Array) -> list[int]:
 def skeleton(tiles: list[Face]) -> Section:
     """The coarsest mesh of the faces: their own vertices and nothing more."""
     triangles = [
-        shapely.get_coordinates(shapely.constrained_delaunay_triangles(face.polygon)).reshape(-1, 4, 2)
+        shapely.get_coordinates(shapely.constrained_delaunay_triangles(face.polygon)).reshape(
+            -1, 4, 2
+        )
         for face in tiles
     ]
     tags = np.repeat([face.tag for face in tiles], [len(t) for t in triangles])

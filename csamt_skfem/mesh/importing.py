@@ -35,7 +35,9 @@ def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "
     wanted, air = {str(name).lower(): rho for name, rho in resistivity.items()}, str(air).lower()
     if air not in regions:
         found = ", ".join(regions) or "none"
-        raise InputError(place, f"has no air region '{air}' (its regions: {found}); mesh the air too, or name it")
+        raise InputError(
+            place, f"has no air region '{air}' (its regions: {found}); mesh the air too, or name it"
+        )
     if air in wanted:
         raise InputError("resistivity", f"'{air}' is the air, an insulator; leave it out")
     tags = np.full(len(triangles), -1)
@@ -50,13 +52,17 @@ def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "
     section = _in_plane(points, triangles, tags, place)
     if np.any(tags < 0):
         y, z = section.centres[np.argmin(tags)]
-        raise InputError(place, f"{np.sum(tags < 0)} cells are in no named region, one at ({y:.6g}, {z:.6g})")
+        raise InputError(
+            place, f"{np.sum(tags < 0)} cells are in no named region, one at ({y:.6g}, {z:.6g})"
+        )
     _check_conforming(section, place)
     if section.centres[tags == 0, 1].max() > section.centres[tags > 0, 1].max():
         section = Section(section.points * [1, -1] + 0.0, section.cells, tags)
     try:
         materials = [{"name": name, "resistivity": rho} for name, rho in wanted.items()]
-        return TaggedMesh(points=section.points, triangles=section.cells, tags=tags, regions=materials)
+        return TaggedMesh(
+            points=section.points, triangles=section.cells, tags=tags, regions=materials
+        )
     except InputError as error:
         raise InputError(f"{place}: {error.place}".removesuffix(": "), error.cause) from None
 
@@ -75,8 +81,14 @@ def _in_plane(points: Array, triangles: Array, tags: Array, place: str) -> Secti
 def _check_conforming(section: Section, place: str) -> None:
     """A crack or a hole would silently act as a wall inside the earth."""
     for cell in np.flatnonzero(section.determinants == 0):
-        raise InputError(place, f"has a triangle of no area at {section.centres[cell].round(3).tolist()}")
-    ends, low, high = section.points[section.edges], section.points.min(axis=0), section.points.max(axis=0)
+        raise InputError(
+            place, f"has a triangle of no area at {section.centres[cell].round(3).tolist()}"
+        )
+    ends, low, high = (
+        section.points[section.edges],
+        section.points.min(axis=0),
+        section.points.max(axis=0),
+    )
     slack = 1e-9 * (high - low)
     outer = ((ends - low < slack).all(axis=1) | (high - ends < slack).all(axis=1)).any(axis=1)
     shared = np.bincount(section.cell_edges.ravel())
@@ -93,7 +105,11 @@ def _raw(mesh: Any, place: str) -> _Raw:
     if isinstance(mesh, str | os.PathLike):
         if not Path(mesh).is_file():
             raise InputError(place, "is not a file")
-        return _from_geo(place) if Path(mesh).suffix.lower() == ".geo" else _from_meshio(_read(place), place)
+        return (
+            _from_geo(place)
+            if Path(mesh).suffix.lower() == ".geo"
+            else _from_meshio(_read(place), place)
+        )
     if hasattr(mesh, "generate_mesh"):
         return _from_meshio(mesh.generate_mesh(dim=2), place)
     if hasattr(mesh, "cell_sets"):
@@ -125,7 +141,10 @@ def _from_meshio(mesh: Any, place: str) -> _Raw:
     starts = np.cumsum([0, *(len(mesh.cells[n]) for n in blocks)])
     named = {
         name: np.concatenate(
-            [start + np.array([] if sets[n] is None else sets[n], int) for n, start in zip(blocks, starts, strict=False)]
+            [
+                start + np.array([] if sets[n] is None else sets[n], int)
+                for n, start in zip(blocks, starts, strict=False)
+            ]
         )
         for name, sets in mesh.cell_sets.items()
         if not name.startswith("gmsh:")
@@ -155,7 +174,10 @@ def _from_geo(path: str) -> _Raw:
         elements, corners = model.mesh.getElementsByType(2)
         named = {}
         for _, group in model.getPhysicalGroups(2):
-            own = [model.mesh.getElementsByType(2, s)[0] for s in model.getEntitiesForPhysicalGroup(2, group)]
+            own = [
+                model.mesh.getElementsByType(2, s)[0]
+                for s in model.getEntitiesForPhysicalGroup(2, group)
+            ]
             name = model.getPhysicalName(2, group) or str(group)
             named[name] = np.flatnonzero(np.isin(elements, np.concatenate(own)))
         return points, corners.reshape(-1, 3).astype(int), named

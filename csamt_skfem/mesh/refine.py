@@ -35,7 +35,9 @@ def cut_edges(section: Section, edges: Array, fractions: Array) -> tuple[Section
     for cell in np.flatnonzero(touched).tolist():
         corners = section.cells[cell].tolist()
         along: dict[tuple[int, int], list[_Stop]] = {}
-        for (i, j), edge in zip(CELL_EDGES.tolist(), section.cell_edges[cell].tolist(), strict=True):
+        for (i, j), edge in zip(
+            CELL_EDGES.tolist(), section.cell_edges[cell].tolist(), strict=True
+        ):
             along[corners[i], corners[j]] = cuts = stops.get(edge, [])
             along[corners[j], corners[i]] = [(1 - t, vertex) for t, vertex in reversed(cuts)]
         children = _retriangulate(corners, along, located)
@@ -108,11 +110,15 @@ def extrude(section: Section, edges: Array, axis: int) -> Section:
     """Add a row of cells outside the given rim edges, which doubles the domain along `axis`."""
     vertices, ends = np.unique(section.edges[edges], return_inverse=True)
     outer, extent = section.points[vertices], section.points[:, axis]
-    outer[:, axis] += np.sign(outer[:, axis] - (extent.min() + extent.max()) / 2) * np.ptp(extent) / 2
+    outer[:, axis] += (
+        np.sign(outer[:, axis] - (extent.min() + extent.max()) / 2) * np.ptp(extent) / 2
+    )
     (a, b), (c, d) = section.edges[edges].T, ends.reshape(-1, 2).T + len(section.points)
     cells = [section.cells, np.column_stack([a, b, c]), np.column_stack([b, c, d])]
     tags = section.tags[section.edge_cells[edges, 0]]
-    return Section(np.vstack([section.points, outer]), np.vstack(cells), np.hstack([section.tags, tags, tags]))
+    return Section(
+        np.vstack([section.points, outer]), np.vstack(cells), np.hstack([section.tags, tags, tags])
+    )
 
 
 def refine_to(section: Section, sizes: SizeField) -> Section:

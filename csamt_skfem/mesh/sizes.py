@@ -17,7 +17,9 @@ _FROM_CORNER = 0.42
 _GROWTH = 0.8
 
 
-def nearest(points: Array, others: Array, scale: Array | float = 1, offset: Array | float = 0) -> Array:
+def nearest(
+    points: Array, others: Array, scale: Array | float = 1, offset: Array | float = 0
+) -> Array:
     """The least of offset + scale·distance over `others`, for each of `points`."""
     least = np.full(len(points), np.inf)
     if len(others):
@@ -60,7 +62,11 @@ class Footprint:
         arms = np.unique([-0.5, 0, 0.5]) * stations.length if stations.length else np.zeros(1)
         x, y = np.tile(x, len(arms)), (y + arms[:, None]).ravel()
         reach = np.min([source.distance(x, y) for source in sources], axis=0)
-        ys, reaches, pointwise = [y], [np.maximum(reach, stations.length / 4)], [np.ones(len(y), bool)]
+        ys, reaches, pointwise = (
+            [y],
+            [np.maximum(reach, stations.length / 4)],
+            [np.ones(len(y), bool)],
+        )
         receivers = np.column_stack([x, y])
         for source in sources:
             if isinstance(source, PlaneWave):
@@ -72,7 +78,9 @@ class Footprint:
                 along, distance = trace[:, 1], nearest(trace, receivers)
             ys.append(along)
             reaches.append(np.maximum(distance, stations.length / 4))
-            pointwise.append(np.isin(along, along if isinstance(source, Line) else source.path[:, 1]))
+            pointwise.append(
+                np.isin(along, along if isinstance(source, Line) else source.path[:, 1])
+            )
         all_y = np.concatenate(ys)
         points = np.column_stack([all_y, model.ground_z(all_y)])
         return cls(points, np.concatenate(reaches), np.concatenate(pointwise))
@@ -92,7 +100,9 @@ def _trace(wire: Wire, receivers: Array) -> Array:
 def corner_scales(corners: Corners, footprint: Footprint) -> Array:
     """The length in m over which each corner's own field dominates."""
     to_survey = nearest(corners.points, footprint.points[footprint.pointwise])
-    return np.asarray(np.minimum(corners.room, np.maximum(to_survey, _crowding_floor(corners, footprint))))
+    return np.asarray(
+        np.minimum(corners.room, np.maximum(to_survey, _crowding_floor(corners, footprint)))
+    )
 
 
 def _crowding_floor(corners: Corners, footprint: Footprint) -> Array:
@@ -110,12 +120,16 @@ def size_field(footprint: Footprint, corners: Corners, span: float, scale: float
     floor = _crowding_floor(corners, footprint)
     crowding = nearest(footprint.points, corners.points, weakness, floor * weakness)
     at_survey = np.minimum(_FROM_SOURCE * footprint.reach, span)
-    at_survey = np.minimum(at_survey, np.where(footprint.pointwise, _FROM_CORNER * crowding, np.inf))
+    at_survey = np.minimum(
+        at_survey, np.where(footprint.pointwise, _FROM_CORNER * crowding, np.inf)
+    )
     # A thin tip far from the survey is not worth a nest of small elements.
     remote = 0.08 * nearest(corners.points, footprint.points)
     at_corners = np.maximum(0.7 * weakness * corner_scales(corners, footprint), remote)
     points = np.concatenate([footprint.points, corners.points])
-    return _pruned(points, scale * np.concatenate([at_survey, at_corners]), min(scale, 1.2) * _GROWTH)
+    return _pruned(
+        points, scale * np.concatenate([at_survey, at_corners]), min(scale, 1.2) * _GROWTH
+    )
 
 
 def _pruned(points: Array, sizes: Array, growth: float) -> SizeField:

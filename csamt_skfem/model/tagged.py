@@ -43,7 +43,11 @@ class TaggedMesh(Frozen):
 
     def ground(self) -> Array:
         """(y, z) of the air-earth boundary from left to right, shape (n, 2)."""
-        points, triangles, air = np.array(self.points), np.array(self.triangles), np.array(self.tags)
+        points, triangles, air = (
+            np.array(self.points),
+            np.array(self.triangles),
+            np.array(self.tags),
+        )
         edges = np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]], axis=2) @ [len(points), 1]
         shared = np.intersect1d(edges[air == 0], edges[air > 0])
         if not shared.size:

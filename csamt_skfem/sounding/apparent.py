@@ -37,7 +37,9 @@ def _along_curves(definition: Callable[..., Estimate], curve: Array, **arguments
         if len(sure) and doubtful[rows].any():
             sure = sure[np.argsort(log_f[sure])]
             guess[rows] = np.exp(np.interp(log_f[rows], log_f[sure], np.log(estimate.rho[sure])))
-    part = {name: a[doubtful] if np.ndim(a) else a for name, a in arguments.items() if name != "source"}
+    part = {
+        name: a[doubtful] if np.ndim(a) else a for name, a in arguments.items() if name != "source"
+    }
     again = definition(source=arguments["source"], guess=guess[doubtful], **part)
     estimate.rho[doubtful], estimate.sensitivity[doubtful] = again.rho, again.sensitivity
     return estimate
@@ -60,7 +62,9 @@ class _Columns:
     def add_zones(self, frequency: Array, distance: Array, fallback: Array) -> None:
         rho = np.full(len(frequency), np.nan)
         for name in ("rho_ephi", "rho_impedance", "rho_e", "rho_hz"):
-            rho = np.where(np.isnan(rho) & (self.values[f"{name}_status"] == "unique"), self.values[name], rho)
+            rho = np.where(
+                np.isnan(rho) & (self.values[f"{name}_status"] == "unique"), self.values[name], rho
+            )
         for other in (self.values["rho_e"], fallback):
             rho = np.where(np.isnan(rho), other, rho)
         self.values["zone"] = zone(rho, frequency, distance)
@@ -85,7 +89,12 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
         distance[rows] = source.distance(own["x"], own["y"])
         if not isinstance(source, FiniteSource) or not len(rows):
             continue
-        solve = functools.partial(_along_curves, curve=own["station"], source=source, **{n: own[n] for n in ("frequency", "x", "y")})
+        solve = functools.partial(
+            _along_curves,
+            curve=own["station"],
+            source=source,
+            **{n: own[n] for n in ("frequency", "x", "y")},
+        )
         cross = {"length": stations.length, "arms": stations.azimuth}
         e, h = (np.column_stack([own[f"{name}x"], own[f"{name}y"]]) for name in "eh")
         parallel, phi = source_azimuth(source), transverse_azimuth(source, own["x"], own["y"])
@@ -94,13 +103,21 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
             impedance = along / (h @ unit_vector(parallel + 90))
         columns.put("rho_e", rows, solve(from_e, field=along, **cross))
         columns.put("rho_hz", rows, solve(from_hz, field=own["hz"]))
-        columns.put("rho_ephi", rows, solve(from_e, field=(e * unit_vector(phi)).sum(axis=1), azimuth=phi, **cross))
+        columns.put(
+            "rho_ephi",
+            rows,
+            solve(from_e, field=(e * unit_vector(phi)).sum(axis=1), azimuth=phi, **cross),
+        )
         columns.put("rho_impedance", rows, solve(from_impedance, impedance=impedance, **cross))
     columns.add_zones(flat["frequency"], distance, flat["rho_xy"])
     shape, units = [result.sizes[name] for name in DIMS], {"f": {"units": "1"}, "U": {}}
     return result.assign(
         {
-            name: (DIMS, values.reshape(shape), {"units": "ohm m"} if name in DEFINITIONS else units[values.dtype.kind])
+            name: (
+                DIMS,
+                values.reshape(shape),
+                {"units": "ohm m"} if name in DEFINITIONS else units[values.dtype.kind],
+            )
             for name, values in columns.values.items()
         }
     )
@@ -135,7 +152,14 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
                 f"lies {np.nanmax(distance[rows]) / 1e3:.0f} km from a station; give it in the "
                 f"stations' coordinates, where the first is at {x[0]:.10g}, {y[0]:.10g}",
             )
-        solve = functools.partial(_along_curves, curve=curve[rows], source=wire, frequency=data["frequency"][rows], x=x, y=y)
+        solve = functools.partial(
+            _along_curves,
+            curve=curve[rows],
+            source=wire,
+            frequency=data["frequency"][rows],
+            x=x,
+            y=y,
+        )
         dipole = {"azimuth": data["azimuth"][rows], "length": data["length"][rows]}
         electric = solve(from_e, field=data["e"][rows], **dipole)
         turn = np.radians(dipole["azimuth"] - transverse_azimuth(wire, x, y))
@@ -143,7 +167,11 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
         columns.put("rho_e", rows, electric)
         columns.put("rho_ephi", rows[transverse], Estimate(*(a[transverse] for a in electric)))
         columns.put("rho_hz", rows, solve(from_hz, field=data["hz"][rows]))
-        columns.put("rho_impedance", rows, solve(from_impedance, impedance=data["impedance"][rows], **dipole))
+        columns.put(
+            "rho_impedance",
+            rows,
+            solve(from_impedance, impedance=data["impedance"][rows], **dipole),
+        )
     if unknown := int(np.isnan(distance).sum()):
         warnings.warn(
             f"{unknown} of {len(soundings)} rows lack the position of the transmitter or the "

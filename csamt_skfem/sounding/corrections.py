@@ -21,7 +21,9 @@ from .apparent import by_transmitter
 from .equivalent import equivalent_earth, fit_layers
 
 
-def source_factor(earth: Earth, source: Source, frequency: Any, x: Any, y: Any, *, azimuth: float = 0.0) -> Array:
+def source_factor(
+    earth: Earth, source: Source, frequency: Any, x: Any, y: Any, *, azimuth: float = 0.0
+) -> Array:
     """The source's impedance over a plane wave's, on layers; complex, shape (frequencies, stations).
 
     `frequency` is in Hz and `x`, `y` in m. E is along `azimuth`, in degrees from x towards y.
@@ -35,12 +37,19 @@ def source_factor(earth: Earth, source: Source, frequency: Any, x: Any, y: Any, 
         e, h = fields[:, :2] @ unit_vector(azimuth), fields[:, 3:5] @ unit_vector(azimuth + 90)
         null = np.abs(h) <= 1e-6 * np.linalg.norm(fields[:, 3:5], axis=1)
         with np.errstate(invalid="ignore"):
-            factors.append(e / np.where(null, np.nan, h) / layers.kernel(np.zeros(1), np.zeros(1)).e_te[0, 0])
+            factors.append(
+                e / np.where(null, np.nan, h) / layers.kernel(np.zeros(1), np.zeros(1)).e_te[0, 0]
+            )
     return np.array(factors)
 
 
 def correct_source(
-    result: xr.Dataset, to: Source, *, source: str | None = None, mode: str = "xy", equivalent: str = "column"
+    result: xr.Dataset,
+    to: Source,
+    *,
+    source: str | None = None,
+    mode: str = "xy",
+    equivalent: str = "column",
 ) -> xr.Dataset:
     """Estimate what source `to` would have measured, from a result for another source.
 
@@ -68,20 +77,26 @@ def correct_source(
         earths.setdefault(equivalent_earth(model, y, towards), []).append(station)
     for earth, stations in earths.items():
         where = result.frequency.values, result.x.values[stations], result.y.values[stations]
-        new, given = (source_factor(earth, s, *where, azimuth=90.0 * (mode == "yx")) for s in (to, old))
+        new, given = (
+            source_factor(earth, s, *where, azimuth=90.0 * (mode == "yx")) for s in (to, old)
+        )
         with np.errstate(invalid="ignore"):
             impedance[{"station": stations}] *= new / given
     return xr.Dataset(
         {
             "impedance": impedance,
             "rho": cagniard(impedance, impedance.frequency).assign_attrs(units="ohm m"),
-            "phase": impedance.copy(data=np.angle(impedance.values, deg=True)).assign_attrs(units="degree"),
+            "phase": impedance.copy(data=np.angle(impedance.values, deg=True)).assign_attrs(
+                units="degree"
+            ),
         }
     )
 
 
 def _curves(soundings: pd.DataFrame, rows: Array) -> Iterable[Array]:
-    return (rows[part] for part in soundings.iloc[rows].groupby(["station", "mode"]).indices.values())
+    return (
+        rows[part] for part in soundings.iloc[rows].groupby(["station", "mode"]).indices.values()
+    )
 
 
 def plane_wave_equivalent(soundings: pd.DataFrame, *, error_floor: float = 0.03) -> pd.DataFrame:
@@ -90,21 +105,35 @@ def plane_wave_equivalent(soundings: pd.DataFrame, *, error_floor: float = 0.03)
     Each station's correction comes from smooth layers fitted to it with its transmitter. Where
     `fit_rms` is well above 1 no layers explain the data, and the correction is not to be trusted.
     """
-    corrected, misfit = np.full(len(soundings), complex(np.nan, np.nan)), np.full(len(soundings), np.nan)
+    corrected, misfit = (
+        np.full(len(soundings), complex(np.nan, np.nan)),
+        np.full(len(soundings), np.nan),
+    )
     transmitters = list(by_transmitter(soundings))
     if not transmitters:
         raise InputError("transmitter", "is unknown, and the correction needs it")
     for wire, own in transmitters:
         for rows in _curves(soundings, own):
             curve = soundings.iloc[rows]
-            impedance, (x, y, azimuth) = curve.impedance.to_numpy(), curve[["map_x", "map_y", "azimuth"]].iloc[0]
+            impedance, (x, y, azimuth) = (
+                curve.impedance.to_numpy(),
+                curve[["map_x", "map_y", "azimuth"]].iloc[0],
+            )
             if (curve.good & curve.impedance.notna()).sum() < 3 or np.isnan(x + y):
                 continue
             earth, misfit[rows] = fit_layers(
-                np.where(curve.good, impedance, np.nan), curve.frequency, wire, x, y,
-                azimuth=azimuth, error=np.fmax(curve.error, error_floor), use_phase=curve.has_phase,
+                np.where(curve.good, impedance, np.nan),
+                curve.frequency,
+                wire,
+                x,
+                y,
+                azimuth=azimuth,
+                error=np.fmax(curve.error, error_floor),
+                use_phase=curve.has_phase,
             )
-            corrected[rows] = impedance / source_factor(earth, wire, curve.frequency, x, y, azimuth=azimuth)[:, 0]
+            corrected[rows] = (
+                impedance / source_factor(earth, wire, curve.frequency, x, y, azimuth=azimuth)[:, 0]
+            )
     return soundings.assign(
         rho_plane_wave=cagniard(corrected, soundings.frequency.to_numpy()),
         phase_plane_wave=np.where(soundings.has_phase, np.angle(corrected, deg=True), np.nan),

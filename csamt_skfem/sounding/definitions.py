@@ -43,10 +43,14 @@ def source_azimuth(source: FiniteSource) -> float:
 def transverse_azimuth(source: FiniteSource, x: Any, y: Any) -> Array:
     """The direction of Eφ in degrees: at right angles to the ray from the source's middle."""
     centre = _centre_and_moment(source)[0]
-    return np.asarray(np.degrees(np.arctan2(np.asarray(y) - centre[1], np.asarray(x) - centre[0])) + 90)
+    return np.asarray(
+        np.degrees(np.arctan2(np.asarray(y) - centre[1], np.asarray(x) - centre[0])) + 90
+    )
 
 
-def _batches(source: FiniteSource, points: Array, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
+def _batches(
+    source: FiniteSource, points: Array, rows: Array
+) -> Iterator[tuple[Array, Array, Array]]:
     """Rows, with their least and greatest distance to the source, in batches that fit the cache.
 
     A station near the wire needs many more quadrature points, so such stations go together.
@@ -54,7 +58,9 @@ def _batches(source: FiniteSource, points: Array, rows: Array) -> Iterator[tuple
     nearest = source.distance(*points[rows].T)
     for point in points[rows[nearest <= 1e-6]]:
         raise InputError("stations", f"the one at {point.tolist()} lies on the source")
-    farthest = functools.reduce(np.maximum, (np.hypot(*(points[rows] - end).T) for end in source.path))
+    farthest = functools.reduce(
+        np.maximum, (np.hypot(*(points[rows] - end).T) for end in source.path)
+    )
     closeness = np.log2(farthest / nearest).astype(int)
     size = 20_000 if isinstance(source, Dipole) else max(50, 2000 // (len(source.path) - 1))
     for level in np.unique(closeness):
@@ -64,13 +70,24 @@ def _batches(source: FiniteSource, points: Array, rows: Array) -> Iterator[tuple
 
 
 def _estimate(
-    response: Callable[..., _Response], source: FiniteSource, observed: Any, frequency: Any, x: Any, y: Any, guess: Any, *geometry: Any
+    response: Callable[..., _Response],
+    source: FiniteSource,
+    observed: Any,
+    frequency: Any,
+    x: Any,
+    y: Any,
+    guess: Any,
+    *geometry: Any,
 ) -> Estimate:
     _centre_and_moment(source)
     try:
-        given = np.broadcast_arrays(*(np.asarray(a, float) for a in (np.abs(observed), frequency, x, y, guess, *geometry)))
+        given = np.broadcast_arrays(
+            *(np.asarray(a, float) for a in (np.abs(observed), frequency, x, y, guess, *geometry))
+        )
     except (ValueError, TypeError) as error:
-        raise InputError("arguments", f"must be numbers that broadcast together ({error})") from None
+        raise InputError(
+            "arguments", f"must be numbers that broadcast together ({error})"
+        ) from None
     observed, frequency, x, y, guess, *rest = (a.ravel() for a in given)
     if np.any(frequency <= 0):
         raise InputError("frequency", "must be positive")
@@ -79,17 +96,24 @@ def _estimate(
     usable = np.flatnonzero(np.isfinite([observed, frequency, x, y, *rest]).all(axis=0))
     for rows, nearest, farthest in _batches(source, np.column_stack([x, y]), usable):
         points, omega = np.column_stack([x[rows], y[rows]]), 2 * np.pi * MU0 * frequency[rows]
-        low, high = np.log(omega * (nearest / _WIGGLES[1]) ** 2), np.log(omega * (farthest / _WIGGLES[0]) ** 2)
+        low, high = (
+            np.log(omega * (nearest / _WIGGLES[1]) ** 2),
+            np.log(omega * (farthest / _WIGGLES[0]) ** 2),
+        )
         scan = np.linspace(low, high, int((high - low).max() / (2 * _SCAN_STEP)) + 2)
         amplitude, coupled = response(points, *(a[rows] for a in rest))
 
-        def model(part: Any, log_rho: Array, amplitude: Any = amplitude, omega: Array = omega) -> Array:
+        def model(
+            part: Any, log_rho: Array, amplitude: Any = amplitude, omega: Array = omega
+        ) -> Array:
             value = np.exp(log_rho)
             return np.asarray(np.log(np.abs(amplitude(part, value, np.sqrt(omega[part] / value)))))
 
         with np.errstate(divide="ignore", invalid="ignore"):
             found = find_roots(model, np.log(observed[rows]), scan, np.log(guess[rows]))
-        for values, new, null in zip((rho, status, sensitivity), found, (np.nan, INSENSITIVE, 0), strict=True):
+        for values, new, null in zip(
+            (rho, status, sensitivity), found, (np.nan, INSENSITIVE, 0), strict=True
+        ):
             values[rows] = np.where(coupled, new, null)
     return Estimate(*(a.reshape(given[0].shape) for a in (rho, STATUSES[status], sensitivity)))
 
@@ -102,7 +126,16 @@ def _directions(source: FiniteSource, azimuth: Any, length: Any, arms: Any) -> t
 
 
 def from_e(
-    field: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *, azimuth: Any = None, length: Any = 0.0, arms: Any = None, guess: Any = np.nan
+    field: Any,
+    frequency: Any,
+    source: FiniteSource,
+    x: Any,
+    y: Any,
+    *,
+    azimuth: Any = None,
+    length: Any = 0.0,
+    arms: Any = None,
+    guess: Any = np.nan,
 ) -> Estimate:
     """From E along `azimuth`, by default parallel to the wire.
 
@@ -113,10 +146,14 @@ def from_e(
         electric = Electric(source, points, *geometry)
         return lambda rows, rho, s: rho * electric(rows, s), electric.coupled
 
-    return _estimate(response, source, field, frequency, x, y, guess, *_directions(source, azimuth, length, arms))
+    return _estimate(
+        response, source, field, frequency, x, y, guess, *_directions(source, azimuth, length, arms)
+    )
 
 
-def from_hz(field: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *, guess: Any = np.nan) -> Estimate:
+def from_hz(
+    field: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *, guess: Any = np.nan
+) -> Estimate:
     """From the vertical magnetic field, which saturates in the near zone."""
 
     def response(points: Array) -> _Response:
@@ -127,15 +164,39 @@ def from_hz(field: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *,
 
 
 def from_impedance(
-    impedance: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *, azimuth: Any = None, length: Any = 0.0, arms: Any = None, guess: Any = np.nan
+    impedance: Any,
+    frequency: Any,
+    source: FiniteSource,
+    x: Any,
+    y: Any,
+    *,
+    azimuth: Any = None,
+    length: Any = 0.0,
+    arms: Any = None,
+    guess: Any = np.nan,
 ) -> Estimate:
     """From E over the H at right angles to it, in ohm; the source's strength does not matter."""
 
     def response(points: Array, azimuth: Array, *geometry: Array) -> _Response:
-        electric, magnetic = Electric(source, points, azimuth, *geometry), Horizontal(source, points, azimuth + 90)
-        return lambda rows, rho, s: rho * electric(rows, s) / magnetic(rows, s), electric.coupled & magnetic.coupled
+        electric, magnetic = (
+            Electric(source, points, azimuth, *geometry),
+            Horizontal(source, points, azimuth + 90),
+        )
+        return (
+            lambda rows, rho, s: rho * electric(rows, s) / magnetic(rows, s),
+            electric.coupled & magnetic.coupled,
+        )
 
-    return _estimate(response, source, impedance, frequency, x, y, guess, *_directions(source, azimuth, length, arms))
+    return _estimate(
+        response,
+        source,
+        impedance,
+        frequency,
+        x,
+        y,
+        guess,
+        *_directions(source, azimuth, length, arms),
+    )
 
 
 class WideField(NamedTuple):
@@ -154,13 +215,25 @@ class WideField(NamedTuple):
 
 
 def wide_field(
-    field: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *, length: Any = 0.0, arms: Any = None, guess: Any = np.nan
+    field: Any,
+    frequency: Any,
+    source: FiniteSource,
+    x: Any,
+    y: Any,
+    *,
+    length: Any = 0.0,
+    arms: Any = None,
+    guess: Any = np.nan,
 ) -> WideField:
     """From Eφ, the field at right angles to the ray from the source's middle."""
     azimuth = transverse_azimuth(source, x, y)
-    estimate = from_e(field, frequency, source, x, y, azimuth=azimuth, length=length, arms=arms, guess=guess)
+    estimate = from_e(
+        field, frequency, source, x, y, azimuth=azimuth, length=length, arms=arms, guess=guess
+    )
     x, y, *geometry = np.broadcast_arrays(x, y, *_directions(source, azimuth, length, arms))
-    electric = Electric(source, np.column_stack([x.ravel(), y.ravel()]), *(a.ravel() for a in geometry))
+    electric = Electric(
+        source, np.column_stack([x.ravel(), y.ravel()]), *(a.ravel() for a in geometry)
+    )
     centre, moment = _centre_and_moment(source)
     r = np.hypot(x - centre[0], y - centre[1])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -168,7 +241,11 @@ def wide_field(
             np.abs(field) / np.where(electric.coupled, np.abs(limit), np.nan).reshape(x.shape)
             for limit in (electric.near, electric.far)
         )
-        correction = r * np.hypot(*moment) / np.abs(moment[0] * (y - centre[1]) - moment[1] * (x - centre[0]))
+        correction = (
+            r
+            * np.hypot(*moment)
+            / np.abs(moment[0] * (y - centre[1]) - moment[1] * (x - centre[0]))
+        )
         extras = near, far, 2 * np.pi * r**3 / np.hypot(*moment), correction
     return WideField(*estimate, *(np.broadcast_to(a, estimate.rho.shape).copy() for a in extras))
 
@@ -179,4 +256,6 @@ def zone(rho: Any, frequency: Any, distance: Any) -> Array:
     `rho` is a full-zone resistivity in ohm·m; where it is NaN the zone is "".
     """
     skins = np.asarray(distance) * np.sqrt(np.pi * MU0 * np.asarray(frequency) / np.asarray(rho))
-    return np.select([skins < NEAR_ZONE, skins <= FAR_ZONE, skins > FAR_ZONE], ["near", "transition", "far"], "")
+    return np.select(
+        [skins < NEAR_ZONE, skins <= FAR_ZONE, skins > FAR_ZONE], ["near", "transition", "far"], ""
+    )

@@ -23,9 +23,15 @@ def _segments(model: Model) -> Array:
         section = user_section(model)
         return np.asarray(section.points[section.edges[section.interfaces]])
     assert model.earth is not None
-    rings = [np.array(ring.coords) for b in model.bodies for ring in (b.shape.exterior, *b.shape.interiors)]
+    rings = [
+        np.array(ring.coords)
+        for b in model.bodies
+        for ring in (b.shape.exterior, *b.shape.interiors)
+    ]
     rings += [np.array([[-1e10, z], [1e10, z]]) for z in model.earth.interfaces]
-    return np.concatenate([np.zeros((0, 2, 2)), *(np.stack([r[:-1], r[1:]], axis=1) for r in rings)])
+    return np.concatenate(
+        [np.zeros((0, 2, 2)), *(np.stack([r[:-1], r[1:]], axis=1) for r in rings)]
+    )
 
 
 def equivalent_earth(model: Model, y: float, towards: Source | None = None) -> Earth:
@@ -40,8 +46,13 @@ def equivalent_earth(model: Model, y: float, towards: Source | None = None) -> E
     (y0, z0), (y1, z1) = _segments(model).transpose(1, 2, 0)
     ground = model.ground_z(columns)
     column, cut = np.nonzero((y0 <= columns[:, None]) != (y1 <= columns[:, None]))
-    depths = z0[cut] + (z1 - z0)[cut] * ((columns[column] - y0[cut]) / (y1 - y0)[cut]) - ground[column]
-    tops = np.unique(np.round(np.append(depths[(depths > 0) & (depths < 5e6)], 0) / _THINNEST)) * _THINNEST
+    depths = (
+        z0[cut] + (z1 - z0)[cut] * ((columns[column] - y0[cut]) / (y1 - y0)[cut]) - ground[column]
+    )
+    tops = (
+        np.unique(np.round(np.append(depths[(depths > 0) & (depths < 5e6)], 0) / _THINNEST))
+        * _THINNEST
+    )
     tops = tops[np.unique(np.linspace(0, len(tops) - 1, MAX_LAYERS).round().astype(int))]
     middles = (tops + np.append(tops[1:], tops[-1] + 2)) / 2
     tags = tags_at(model, *np.broadcast_arrays(columns[:, None], ground[:, None] + middles))
@@ -54,14 +65,24 @@ def equivalent_earth(model: Model, y: float, towards: Source | None = None) -> E
 
 
 def fit_layers(
-    impedance: Any, frequency: Any, source: Source, x: float, y: float, *, azimuth: float, error: Any = 0.03, use_phase: Any = True
+    impedance: Any,
+    frequency: Any,
+    source: Source,
+    x: float,
+    y: float,
+    *,
+    azimuth: float,
+    error: Any = 0.03,
+    use_phase: Any = True,
 ) -> tuple[Earth, float]:
     """The smoothest layers that explain one station's sounding with its source, and the RMS misfit.
 
     `impedance` in ohm is E along `azimuth` (degrees) over the H at right angles, of either sign,
     and `error` is relative. NaN values are left out.
     """
-    impedance, frequency, error, use_phase = np.broadcast_arrays(impedance, frequency, error, use_phase)
+    impedance, frequency, error, use_phase = np.broadcast_arrays(
+        impedance, frequency, error, use_phase
+    )
     known = np.isfinite(impedance) & (impedance != 0)
     if known.sum() < 3:
         raise InputError("impedance", "needs at least three values to fit layers")
@@ -72,7 +93,10 @@ def fit_layers(
     deepest = min(skins.max(), float(source.distance(np.array([x]), np.array([y]))[0]))
     shallowest = max(0.2, min(0.15 * skins.min(), 0.1 * deepest))
     thickness = np.diff(np.geomspace(shallowest, max(deepest, 10 * shallowest), 20), prepend=0)
-    response, roughness = SurfaceResponse(source, x, y, azimuth), np.diff(np.eye(len(thickness) + 1), axis=0)
+    response, roughness = (
+        SurfaceResponse(source, x, y, azimuth),
+        np.diff(np.eye(len(thickness) + 1), axis=0),
+    )
 
     def linearise(log_sigma: Array) -> tuple[Array, Array, float]:
         predicted, slopes = response.impedance(np.exp(log_sigma), thickness, frequency)
@@ -82,7 +106,9 @@ def fit_layers(
         rms = float(np.sqrt((residual**2).sum() / np.count_nonzero(weight)))
         return residual, weight[:, None] * np.vstack([slopes.real, slopes.imag]), rms
 
-    log_sigma = np.full(len(thickness) + 1, -np.log(np.clip(np.median(rho[np.argsort(-frequency)[:4]]), 1e-2, 1e6)))
+    log_sigma = np.full(
+        len(thickness) + 1, -np.log(np.clip(np.median(rho[np.argsort(-frequency)[:4]]), 1e-2, 1e6))
+    )
     residual, jacobian, rms = linearise(log_sigma)
     if not np.isfinite(rms):
         raise InputError("azimuth", "lies on a null of this source's field")
@@ -93,7 +119,11 @@ def fit_layers(
             break
         smoothing = max(smoothing / 2, least)
         normal = jacobian.T @ jacobian + smoothing * roughness.T @ roughness
-        step = np.linalg.solve(normal, jacobian.T @ residual - smoothing * roughness.T @ roughness @ log_sigma)
-        log_sigma = np.clip(log_sigma + step / max(1, np.abs(step).max()), np.log(1e-7), np.log(1e3))
+        step = np.linalg.solve(
+            normal, jacobian.T @ residual - smoothing * roughness.T @ roughness @ log_sigma
+        )
+        log_sigma = np.clip(
+            log_sigma + step / max(1, np.abs(step).max()), np.log(1e-7), np.log(1e3)
+        )
         residual, jacobian, rms = linearise(log_sigma)
     return Earth(resistivity=np.exp(-log_sigma), thickness=thickness), rms

@@ -42,7 +42,9 @@ def _dot(a: Array, b: Array) -> Array:
 def _direct_field(source: FiniteSource, here: Array) -> Array:
     """2π/ρ times the direct-current E at complex map points, as x + iy."""
     if isinstance(source, Dipole):
-        offset, moment = (a[:, 0] for a in _elements(source, np.column_stack([here.real, here.imag])))
+        offset, moment = (
+            a[:, 0] for a in _elements(source, np.column_stack([here.real, here.imag]))
+        )
         r = np.abs(offset)
         return np.asarray((3 * _dot(moment, offset) * offset / r**2 - moment) / r**3)
     a, b = here - complex(*source.path[0]), here - complex(*source.path[-1])
@@ -57,7 +59,11 @@ def _condensed(distance: Array, weight: Array) -> tuple[Array, Array]:
     if count >= distance.shape[1]:
         return distance, weight
     nodes = np.polynomial.chebyshev.chebpts1(count)
-    moments = np.einsum("ij,ijk->ik", weight, np.polynomial.chebyshev.chebvander(2 * (log_r - low) / span - 1, count - 1))
+    moments = np.einsum(
+        "ij,ijk->ik",
+        weight,
+        np.polynomial.chebyshev.chebvander(2 * (log_r - low) / span - 1, count - 1),
+    )
     shares = moments @ np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
     return np.exp(low + span * (nodes + 1) / 2), shares
 
@@ -69,10 +75,20 @@ class Electric:
     return E/ρ; `near` and `far` are its limits, and `size` its order of magnitude.
     """
 
-    def __init__(self, source: FiniteSource, points: Array, azimuth: Array, length: Array, arms: Array) -> None:
+    def __init__(
+        self, source: FiniteSource, points: Array, azimuth: Array, length: Array, arms: Array
+    ) -> None:
         crowding = float((length / source.distance(*points.T)).max())
-        count = min(32, nodes_needed(crowding, max(1 - crowding / 2, 0.05), 1e-7) // 2 + 1) if crowding else 1
-        wanted, self.near, self.size = unit_vector(azimuth) @ np.array([1, 1j]), np.zeros(len(points)), np.zeros(len(points))
+        count = (
+            min(32, nodes_needed(crowding, max(1 - crowding / 2, 0.05), 1e-7) // 2 + 1)
+            if crowding
+            else 1
+        )
+        wanted, self.near, self.size = (
+            unit_vector(azimuth) @ np.array([1, 1j]),
+            np.zeros(len(points)),
+            np.zeros(len(points)),
+        )
         distances, weights = [], []
         for angle in (arms, arms + 90) if crowding else (azimuth,):
             arm = unit_vector(angle) @ np.array([1, 1j])
@@ -83,9 +99,13 @@ class Electric:
                 here = points @ np.array([1, 1j]) + (node - 0.5) * length * arm
                 offset, moment = _elements(source, np.column_stack([here.real, here.imag]))
                 distances.append(np.abs(offset))
-                weights.append(weight * share[:, None] * _dot(moment, arm[:, None]) / distances[-1] ** 3)
+                weights.append(
+                    weight * share[:, None] * _dot(moment, arm[:, None]) / distances[-1] ** 3
+                )
                 self.near += weight * share * _dot(_direct_field(source, here), arm)
-                self.size += weight * np.abs(share) * (np.abs(moment) / distances[-1] ** 3).sum(axis=1)
+                self.size += (
+                    weight * np.abs(share) * (np.abs(moment) / distances[-1] ** 3).sum(axis=1)
+                )
         self._distance, self._weight = _condensed(np.hstack(distances), np.hstack(weights))
         self.far = self.near - self._weight.sum(axis=1)
         self.coupled = np.maximum(np.abs(self.near), np.abs(self.far)) > 1e-6 * self.size
@@ -132,11 +152,15 @@ class Horizontal:
 
     def __call__(self, rows: Any, s: Array) -> Array:
         # Four complex Bessel functions per element would cost ten times as much as a table.
-        position = (self._log_distance[rows] + np.log(s)[:, None] - _LOG_S[0]) / (_LOG_S[1] - _LOG_S[0])
+        position = (self._log_distance[rows] + np.log(s)[:, None] - _LOG_S[0]) / (
+            _LOG_S[1] - _LOG_S[0]
+        )
         position = np.clip(position, 0, len(_LOG_S) - 1.001)
         index = position.astype(int)
         beyond, field = position - index, np.zeros(len(s), complex)
         for table, weight in zip(_horizontal_table(), self._weights, strict=True):
             below = table[index]
-            field += np.einsum("ij,ij->i", below + beyond * (table[index + 1] - below), weight[rows])
+            field += np.einsum(
+                "ij,ij->i", below + beyond * (table[index + 1] - below), weight[rows]
+            )
         return field

@@ -30,14 +30,18 @@ class Estimate(NamedTuple):
     sensitivity: Array
 
 
-def find_roots(model: LogAmplitude, target: Array, scan: Array, guess: Array) -> tuple[Array, Array, Array]:
+def find_roots(
+    model: LogAmplitude, target: Array, scan: Array, guess: Array
+) -> tuple[Array, Array, Array]:
     """ρ, status code and sensitivity for each row's `target`, a log amplitude.
 
     `scan` (nodes, rows) holds rising ln ρ that resolve any wiggle of the model. Of several roots,
     the one nearest `guess` (ln ρ) is returned, or none where that is NaN.
     """
     everything, rows = slice(None), np.arange(len(target))
-    scan = np.vstack([np.full(len(rows), BRACKET[0]), np.clip(scan, *BRACKET), np.full(len(rows), BRACKET[1])])
+    scan = np.vstack(
+        [np.full(len(rows), BRACKET[0]), np.clip(scan, *BRACKET), np.full(len(rows), BRACKET[1])]
+    )
     residual = np.array([model(everything, nodes) - target for nodes in scan])
     _sharpen_turning_points(model, target, scan, residual)
     crossing = np.diff(residual > 0, axis=0)
@@ -64,7 +68,9 @@ def find_roots(model: LogAmplitude, target: Array, scan: Array, guess: Array) ->
     return np.where(answered, np.exp(root), np.nan), status, np.where(answered, sensitivity, np.nan)
 
 
-def _sharpen_turning_points(model: LogAmplitude, target: Array, scan: Array, residual: Array) -> None:
+def _sharpen_turning_points(
+    model: LogAmplitude, target: Array, scan: Array, residual: Array
+) -> None:
     """Move nodes onto nearby extremes, between which two close roots could otherwise hide."""
     rise = np.diff(residual, axis=0)
     node, row = np.nonzero((rise[1:] * rise[:-1] < -(_FLAT**2)) & (rise[1:] * residual[1:-1] > 0))

@@ -14,7 +14,12 @@ from ..model.sources import Dipole, FiniteSource, Source
 
 
 def anomaly_by_offset(
-    model: Model, offsets: Any, *, background: Earth | None = None, workers: int | None = None, executor: Any = None
+    model: Model,
+    offsets: Any,
+    *,
+    background: Earth | None = None,
+    workers: int | None = None,
+    executor: Any = None,
 ) -> xr.Dataset:
     """The target's effect with the model's first source moved to each of `offsets` in m.
 

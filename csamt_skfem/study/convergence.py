@@ -64,7 +64,9 @@ def converge(
     if sweep not in SWEEPS:
         raise InputError("sweep", f"unknown sweep '{sweep}'; {suggestion(str(sweep), SWEEPS)}")
     key, default = SWEEPS[sweep]
-    values = sorted(set(np.ravel(default if values is None else values).tolist()), reverse=sweep == "mesh")
+    values = sorted(
+        set(np.ravel(default if values is None else values).tolist()), reverse=sweep == "mesh"
+    )
     if not 2 <= len(values) <= 30:
         raise InputError("values", "needs from 2 to 30 different values")
     if sweep == "domain" and model.mesh is not None:
@@ -99,7 +101,9 @@ def converge(
     for n in range(2, len(values)):
         orders[n] = _observed_order(steps[n - 2 : n + 1], changes[n - 2], changes[n - 1])
         if np.isfinite(orders[n]):
-            limits[n] = fields[n] + (fields[n] - fields[n - 1]) / ((steps[n - 1] / steps[n]) ** orders[n] - 1)
+            limits[n] = fields[n] + (fields[n] - fields[n - 1]) / (
+                (steps[n - 1] / steps[n]) ** orders[n] - 1
+            )
     limit = limits.get(len(values) - 1)
     truth = _fields(reference) if reference is not None else fields[-1] if limit is None else limit
     # Nothing is measured against itself: that zero would claim an exact answer.
@@ -124,7 +128,10 @@ def converge(
 
 
 def _check_same_survey(reference: xr.Dataset, model: Model) -> None:
-    wanted = {"frequency": model.survey.frequencies, **dict(zip("xy", model.survey.stations.positions, strict=True))}
+    wanted = {
+        "frequency": model.survey.frequencies,
+        **dict(zip("xy", model.survey.stations.positions, strict=True)),
+    }
     same = all(np.array_equal(reference.get(name), values) for name, values in wanted.items())
     if not same or reference.sizes.get("source") != len(model.sources):
         raise InputError("reference", "must have the model's sources, frequencies and stations")
@@ -132,11 +139,15 @@ def _check_same_survey(reference: xr.Dataset, model: Model) -> None:
 
 def _fields(result: xr.Dataset) -> Array:
     """Shape (sources, frequencies, stations, 6). Ez is not part of a result, nor of its error."""
-    return np.stack([result.get(name, 0 * result.ex).transpose(*DIMS).values for name in COMPONENTS], axis=-1)
+    return np.stack(
+        [result.get(name, 0 * result.ex).transpose(*DIMS).values for name in COMPONENTS], axis=-1
+    )
 
 
 def _labelled(fields: Array, like: xr.Dataset) -> xr.Dataset:
-    return xr.Dataset({n: like[n].copy(data=fields[..., i]) for i, n in enumerate(COMPONENTS) if n in like})
+    return xr.Dataset(
+        {n: like[n].copy(data=fields[..., i]) for i, n in enumerate(COMPONENTS) if n in like}
+    )
 
 
 def _observed_order(steps: Array, first: float, second: float) -> float:

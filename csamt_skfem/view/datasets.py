@@ -29,22 +29,43 @@ Bounds = tuple[float, float, float, float, float, float]
 def bounds_of(model: Model, given: Bounds | None = None) -> Bounds:
     """The part of the world worth showing: the survey and the bodies near it, without padding."""
     if given is not None:
-        if np.shape(given) != (6,) or not np.isfinite(given).all() or np.any(np.diff(given)[::2] <= 0):
+        if (
+            np.shape(given) != (6,)
+            or not np.isfinite(given).all()
+            or np.any(np.diff(given)[::2] <= 0)
+        ):
             raise InputError("bounds", "must be (x min, x max, y min, y max, z min, z max)")
         return given
     x, y = model.survey.stations.positions
-    paths = [s.path if isinstance(s, FiniteSource) else [(x[0], s.y)] for s in model.sources if isinstance(s, FiniteSource | Line)]
+    paths = [
+        s.path if isinstance(s, FiniteSource) else [(x[0], s.y)]
+        for s in model.sources
+        if isinstance(s, FiniteSource | Line)
+    ]
     points = np.vstack([np.column_stack([x, y]), *paths])
-    size = float(np.ptp(points, axis=0).max()) or skin_depths(model.conductivities(1.0), min(model.survey.frequencies))[1]
+    size = (
+        float(np.ptp(points, axis=0).max())
+        or skin_depths(model.conductivities(1.0), min(model.survey.frequencies))[1]
+    )
     corners = np.array([point for body in model.bodies for point in body.polygon]).reshape(-1, 2)
     reach = np.abs(corners[:, 0] - np.clip(corners[:, 0], y.min(), y.max()))
     along = np.concatenate([points[:, 1], corners[reach < size / 2, 0]])
     left, right = along.min() - 0.1 * size, along.max() + 0.1 * size
     ground = model.ground_z(np.clip([left, right, *model.ground[:, 0]], left, right))
-    depths = np.concatenate([corners[:, 1], model.earth.interfaces if model.earth else []]) - ground.max()
+    depths = (
+        np.concatenate([corners[:, 1], model.earth.interfaces if model.earth else []])
+        - ground.max()
+    )
     depth = max(0.25 * size, 1.4 * depths[depths < size].max(initial=0))
     spare = max(0.1 * size, (0.5 * size - np.ptp(points[:, 0])) / 2)
-    return points[:, 0].min() - spare, points[:, 0].max() + spare, left, right, ground.min(), ground.max() + depth
+    return (
+        points[:, 0].min() - spare,
+        points[:, 0].max() + spare,
+        left,
+        right,
+        ground.min(),
+        ground.max() + depth,
+    )
 
 
 def mesh_dataset(mesh: Section, model: Model, x: float = 0.0) -> pv.UnstructuredGrid:
@@ -52,7 +73,9 @@ def mesh_dataset(mesh: Section, model: Model, x: float = 0.0) -> pv.Unstructured
     points = np.column_stack([np.full(len(mesh.points), float(x)), mesh.points])
     grid = pv.UnstructuredGrid({pv.CellType.TRIANGLE: mesh.cells}, points)
     grid.cell_data["region"] = mesh.tags
-    grid.cell_data["resistivity"] = np.array([np.nan, *map(nominal_resistivity, model.materials)])[mesh.tags]
+    grid.cell_data["resistivity"] = np.array([np.nan, *map(nominal_resistivity, model.materials)])[
+        mesh.tags
+    ]
     return grid
 
 
@@ -69,11 +92,21 @@ def _regions(model: Model, bounds: Bounds) -> list[Face]:
         return [face for face in faces(model, box) if face.tag != AIR]
     mesh = user_section(model)
     triangles = shapely.polygons(mesh.points[mesh.cells])
-    merged = {tag: shapely.union_all(triangles[mesh.tags == tag]) & shapely.box(*box) for tag in set(mesh.tags) - {AIR}}
-    return [Face(int(tag), part) for tag, shape in merged.items() for part in shapely.get_parts(shape) if part.area]
+    merged = {
+        tag: shapely.union_all(triangles[mesh.tags == tag]) & shapely.box(*box)
+        for tag in set(mesh.tags) - {AIR}
+    }
+    return [
+        Face(int(tag), part)
+        for tag, shape in merged.items()
+        for part in shapely.get_parts(shape)
+        if part.area
+    ]
 
 
-def section_dataset(model: Model, x: float = 0.0, bounds: Bounds | None = None) -> pv.UnstructuredGrid:
+def section_dataset(
+    model: Model, x: float = 0.0, bounds: Bounds | None = None
+) -> pv.UnstructuredGrid:
     """The geology in the plane `x`, cropped to `bounds`, with `region` and `resistivity`."""
     return mesh_dataset(skeleton(_regions(model, bounds_of(model, bounds))), model, x)
 
@@ -84,15 +117,24 @@ def block_dataset(model: Model, bounds: Bounds | None = None) -> pv.Unstructured
     mesh = skeleton(_regions(model, bounds))
     near, far = (mesh_dataset(mesh, model, x) for x in bounds[:2])
     cells = np.where(mesh.determinants[:, None] < 0, mesh.cells, mesh.cells[:, ::-1])
-    block = pv.UnstructuredGrid({pv.CellType.WEDGE: np.hstack([cells, cells + near.n_points])}, np.vstack([near.points, far.points]))
+    block = pv.UnstructuredGrid(
+        {pv.CellType.WEDGE: np.hstack([cells, cells + near.n_points])},
+        np.vstack([near.points, far.points]),
+    )
     block.cell_data.update(near.cell_data)
     return block
 
 
 def outlines(model: Model, x: float, bounds: Bounds) -> pv.PolyData:
     """The boundaries of the regions in the plane `x`."""
-    rings = (np.array(ring.coords) for face in _regions(model, bounds) for ring in (face.polygon.exterior, *face.polygon.interiors))
-    return pv.merge([pv.lines_from_points(np.column_stack([np.full(len(r), float(x)), r])) for r in rings])
+    rings = (
+        np.array(ring.coords)
+        for face in _regions(model, bounds)
+        for ring in (face.polygon.exterior, *face.polygon.interiors)
+    )
+    return pv.merge(
+        [pv.lines_from_points(np.column_stack([np.full(len(r), float(x)), r])) for r in rings]
+    )
 
 
 def _on_ground(model: Model, points: Array) -> Array:
@@ -106,7 +148,9 @@ def survey_dataset(model: Model, bounds: Bounds | None = None) -> pv.MultiBlock:
         if isinstance(source, Line):
             path = np.array([(bounds[0], source.y), (bounds[1], source.y)])
         elif isinstance(source, Dipole):
-            path = source.path + np.outer([-0.015, 0.015], unit_vector(source.azimuth)) * (bounds[3] - bounds[2])
+            path = source.path + np.outer([-0.015, 0.015], unit_vector(source.azimuth)) * (
+                bounds[3] - bounds[2]
+            )
         elif isinstance(source, Wire):
             line = shapely.LineString(source.path)
             path = shapely.get_coordinates(shapely.segmentize(line, line.length / 100))
@@ -121,7 +165,9 @@ def result_dataset(result: xr.Dataset, frequency: float, source: str | None = No
     """The stations with every response at the nearest frequency; complex ones as _re and _im."""
     model_of(result)
     rows = rows_of(result, source)
-    rows = rows[rows.frequency == rows.frequency.iloc[np.abs(np.log(rows.frequency / frequency)).argmin()]]
+    rows = rows[
+        rows.frequency == rows.frequency.iloc[np.abs(np.log(rows.frequency / frequency)).argmin()]
+    ]
     points = pv.PolyData(rows[["x", "y", "z"]].to_numpy(copy=True))
     for name, column in rows.items():
         values = column.to_numpy()
@@ -133,7 +179,13 @@ def result_dataset(result: xr.Dataset, frequency: float, source: str | None = No
 
 
 def curtain_dataset(
-    data: Data, quantity: str = "rho_cagniard", *, source: str | None = None, mode: str | None = None, vertical: str = "frequency", height: float | None = None
+    data: Data,
+    quantity: str = "rho_cagniard",
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+    vertical: str = "frequency",
+    height: float | None = None,
 ) -> pv.MultiBlock:
     """A pseudosection hung under each survey line, with flagged values as NaN.
 
@@ -146,14 +198,24 @@ def curtain_dataset(
     if rows.y.isna().any():
         raise InputError("data", "need the stations' positions for a curtain")
     # The Cagniard value grows without limit in the near zone, and with it the depth.
-    rho = rows.rho_impedance.fillna(rows.rho_cagniard) if "rho_impedance" in rows else rows.rho_cagniard
-    rows = rows.assign(value=values_of(rows, quantity), z=rows.z.fillna(0), depth=np.sqrt(rho / (2 * np.pi * MU0 * rows.frequency)))
+    rho = (
+        rows.rho_impedance.fillna(rows.rho_cagniard)
+        if "rho_impedance" in rows
+        else rows.rho_cagniard
+    )
+    rows = rows.assign(
+        value=values_of(rows, quantity),
+        z=rows.z.fillna(0),
+        depth=np.sqrt(rho / (2 * np.pi * MU0 * rows.frequency)),
+    )
     log_f = np.log(np.unique(rows.frequency))[::-1]
     height = height or 0.45 * max(np.ptp(rows.x), np.ptp(rows.y)) or 1000.0
     curtains = pv.MultiBlock()
     for along, line in survey_lines(rows):
         means = line.groupby([along, "frequency"])[["value", "depth"]].mean()
-        value, depth = (means[n].unstack().reindex(columns=np.unique(rows.frequency)[::-1]) for n in means)
+        value, depth = (
+            means[n].unstack().reindex(columns=np.unique(rows.frequency)[::-1]) for n in means
+        )
         x, y, z = line.groupby(along)[["x", "y", "z"]].mean().to_numpy().T[:, :, None]
         if vertical == "bostick":
             z = z + depth.ffill(axis=1).fillna(0).cummax(axis=1).to_numpy()
@@ -166,11 +228,18 @@ def curtain_dataset(
     return curtains
 
 
-def cells_dataset(cells: "ParameterMesh", values: Mapping[str, Any], x: float = 0.0) -> pv.UnstructuredGrid:
+def cells_dataset(
+    cells: "ParameterMesh", values: Mapping[str, Any], x: float = 0.0
+) -> pv.UnstructuredGrid:
     """Parameter cells as polygons in the plane `x`, with named arrays of one value per cell."""
     rings = [np.array(polygon.exterior.coords)[:-1] for polygon in cells.polygons]
     starts = np.cumsum([0, *map(len, rings)])
-    connections = np.concatenate([[len(ring), *range(start, start + len(ring))] for ring, start in zip(rings, starts, strict=False)])
+    connections = np.concatenate(
+        [
+            [len(ring), *range(start, start + len(ring))]
+            for ring, start in zip(rings, starts, strict=False)
+        ]
+    )
     points = np.column_stack([np.full(starts[-1], float(x)), np.vstack(rings)])
     grid = pv.UnstructuredGrid(connections, np.full(len(rings), pv.CellType.POLYGON), points)
     grid.cell_data.update({name: np.asarray(array, float) for name, array in values.items()})

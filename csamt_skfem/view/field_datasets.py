@@ -29,16 +29,31 @@ def _attach(grid: pv.DataSet, fields: xr.Dataset) -> None:
 
 def _lattice(divisions: int) -> tuple[Array, Array]:
     """Points and triangles that tile the unit triangle, drawn a hair inside its edges."""
-    number = {pair: n for n, pair in enumerate((i, j) for i in range(divisions + 1) for j in range(divisions + 1 - i))}
-    upright = [(n, number[i + 1, j], number[i, j + 1]) for (i, j), n in number.items() if i + j < divisions]
-    inverted = [(number[i + 1, j + 1], number[i, j + 1], number[i + 1, j]) for i, j in number if i + j < divisions - 1]
-    return (np.array(list(number)) / divisions - 1 / 3) * (1 - 1e-7) + 1 / 3, np.array(upright + inverted)
+    number = {
+        pair: n
+        for n, pair in enumerate(
+            (i, j) for i in range(divisions + 1) for j in range(divisions + 1 - i)
+        )
+    }
+    upright = [
+        (n, number[i + 1, j], number[i, j + 1]) for (i, j), n in number.items() if i + j < divisions
+    ]
+    inverted = [
+        (number[i + 1, j + 1], number[i, j + 1], number[i + 1, j])
+        for i, j in number
+        if i + j < divisions - 1
+    ]
+    return (np.array(list(number)) / divisions - 1 / 3) * (1 - 1e-7) + 1 / 3, np.array(
+        upright + inverted
+    )
 
 
 def _tiling(mesh: Section, bounds: Bounds) -> tuple[Site, Array, Array]:
     """Small triangles inside each visible cell, so that jumps between cells stay sharp."""
     window = shapely.box(bounds[2], mesh.points[:, 1].min(), bounds[3], bounds[5])
-    visible = shapely.intersects(shapely.polygons(mesh.points[mesh.cells]), window) & (mesh.tags != AIR)
+    visible = shapely.intersects(shapely.polygons(mesh.points[mesh.cells]), window) & (
+        mesh.tags != AIR
+    )
     wanted = mesh.edge_lengths[mesh.cell_edges].max(axis=1) * _PIXELS / (bounds[3] - bounds[2])
     divisions = np.clip(np.ceil(wanted), 4, 24).astype(int)
     owners, locals_, points, triangles, count = [], [], [], [], 0
@@ -47,14 +62,18 @@ def _tiling(mesh: Section, bounds: Bounds) -> tuple[Site, Array, Array]:
         owners.append(np.repeat(cells, len(local)))
         locals_.append(np.tile(local, (len(cells), 1)))
         points.append(mesh.positions(cells, local).reshape(-1, 2))
-        triangles.append((count + len(local) * np.arange(len(cells))[:, None, None] + tiles).reshape(-1, 3))
+        triangles.append(
+            (count + len(local) * np.arange(len(cells))[:, None, None] + tiles).reshape(-1, 3)
+        )
         count += len(owners[-1])
     if not count:
         raise InputError("bounds", "hold no earth")
     return Site(np.concatenate(owners), np.vstack(locals_)), np.vstack(points), np.vstack(triangles)
 
 
-def field_section(solution: Solution, x: float = 0.0, part: str = "total", bounds: Bounds | None = None) -> pv.UnstructuredGrid:
+def field_section(
+    solution: Solution, x: float = 0.0, part: str = "total", bounds: Bounds | None = None
+) -> pv.UnstructuredGrid:
     """The "total", "primary" or "secondary" field in the plane `x`, finely sampled in each cell."""
     bounds = bounds_of(solution.model, bounds)
     site, points, triangles = _tiling(solution.mesh, bounds)
@@ -71,15 +90,28 @@ def _graded_axis(low: float, high: float, foci: Array, finest: float, count: int
 
 
 def field_volume(
-    solution: Solution, part: str = "total", bounds: Bounds | None = None, shape: tuple[int, int, int] = (36, 44, 24)
+    solution: Solution,
+    part: str = "total",
+    bounds: Bounds | None = None,
+    shape: tuple[int, int, int] = (36, 44, 24),
 ) -> pv.StructuredGrid:
     """The field on a grid that follows the ground and is finer near the electrodes."""
     model, bounds = solution.model, bounds_of(solution.model, bounds)
     ends = solution.source.path[[0, -1]] if isinstance(solution.source, FiniteSource) else None
     finest = solution.resolution if ends is not None else 1e12
-    x, y = (_graded_axis(*bounds[2 * n : 2 * n + 2], np.zeros(1) if ends is None else ends[:, n], finest, shape[n]) for n in (0, 1))
+    x, y = (
+        _graded_axis(
+            *bounds[2 * n : 2 * n + 2],
+            np.zeros(1) if ends is None else ends[:, n],
+            finest,
+            shape[n],
+        )
+        for n in (0, 1)
+    )
     height = bounds[5] - bounds[4]
-    x, y, share = np.meshgrid(x, y, _graded_axis(0, height, np.zeros(1), finest / 2, shape[2]) / height, indexing="ij")
+    x, y, share = np.meshgrid(
+        x, y, _graded_axis(0, height, np.zeros(1), finest / 2, shape[2]) / height, indexing="ij"
+    )
     ground = model.ground_z(y)
     grid = pv.StructuredGrid(x, y, ground + share * (bounds[5] - ground))
     _attach(grid, solution.fields(*np.asarray(grid.points).T, part))
@@ -93,14 +125,25 @@ def streamlines(solution: Solution, count: int = 60, bounds: Bounds | None = Non
         raise InputError("source", "must be a wire or a dipole to have electrodes")
     volume = field_volume(solution, bounds=bounds)
     strength = source.moment if isinstance(source, Dipole) else source.current
-    volume["flow"] = np.nan_to_num(volume["J_re"] / (volume["J"][:, None] + 1e-300)) * np.sign(strength)
+    volume["flow"] = np.nan_to_num(volume["J_re"] / (volume["J"][:, None] + 1e-300)) * np.sign(
+        strength
+    )
     # An even spiral over a hemisphere gives every path the same share of the current.
     down, turn = (np.arange(count) + 0.5) / count, np.arange(count) * np.pi * (3 - np.sqrt(5))
-    rays = np.column_stack([np.sqrt(1 - down**2) * np.cos(turn), np.sqrt(1 - down**2) * np.sin(turn), down])
+    rays = np.column_stack(
+        [np.sqrt(1 - down**2) * np.cos(turn), np.sqrt(1 - down**2) * np.sin(turn), down]
+    )
     if isinstance(source, Dipole):
         rays[:, :2] *= np.sign(rays[:, :2] @ unit_vector(source.azimuth))[:, None]
     seeds = np.append(source.path[-1], 0) + 2 * solution.resolution * rays
     seeds[:, 2] += solution.model.ground_z(seeds[:, 1])
     return volume.streamlines_from_source(  # type: ignore[no-any-return]
-        pv.PolyData(seeds), "flow", integration_direction="both", initial_step_length=0.2, max_step_length=0.4, terminal_speed=0.02, max_length=2 * volume.length, compute_vorticity=False
+        pv.PolyData(seeds),
+        "flow",
+        integration_direction="both",
+        initial_step_length=0.2,
+        max_step_length=0.4,
+        terminal_speed=0.02,
+        max_length=2 * volume.length,
+        compute_vorticity=False,
     )

@@ -17,7 +17,15 @@ if TYPE_CHECKING:
     from ..inversion.cells import ParameterMesh
     from ..study.convergence import Study
 
-_CURVES = ("rho_cagniard", "rho_e", "rho_hz", "rho_ephi", "rho_impedance", "rho_plane_wave", "rho_predicted")
+_CURVES = (
+    "rho_cagniard",
+    "rho_e",
+    "rho_hz",
+    "rho_ephi",
+    "rho_impedance",
+    "rho_plane_wave",
+    "rho_predicted",
+)
 _ZONE_SHADES = {"near": "0.82", "transition": "0.93"}
 _SWEEP_LABELS = {
     "mesh": "Element size (relative)",
@@ -61,7 +69,13 @@ def _colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
 
 
 def plot_sounding(
-    data: Data, station: int | str = 0, quantities: Sequence[str] | None = None, *, source: str | None = None, mode: str | None = None, ax: Axes | None = None
+    data: Data,
+    station: int | str = 0,
+    quantities: Sequence[str] | None = None,
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Curves against frequency at a station (its position in the survey, or its name).
 
@@ -70,20 +84,32 @@ def plot_sounding(
     """
     rows, ax = rows_of(data, source, mode), _axes(ax)
     names = list(rows.station.unique())
-    if station not in names and not (isinstance(station, int | np.integer) and -len(names) <= station < len(names)):
+    if station not in names and not (
+        isinstance(station, int | np.integer) and -len(names) <= station < len(names)
+    ):
         raise InputError("station", f"must be a name such as '{names[0]}', or below {len(names)}")
     name = station if isinstance(station, str) else names[station]
     rows = rows[rows.station == name].sort_values("frequency")
-    quantities = quantities or [q for q in _CURVES if q in rows and rows[q].notna().any()] or _CURVES[:1]
+    quantities = (
+        quantities or [q for q in _CURVES if q in rows and rows[q].notna().any()] or _CURVES[:1]
+    )
     for quantity, marker in zip(quantities, "osD^v<>" * len(quantities), strict=False):
         sure, every = values_of(rows, quantity), values_of(rows, quantity, mask_flagged=False)
-        (line,) = ax.plot(rows.frequency, sure, marker=marker, markersize=3.5, label=style_of(quantity).name)
+        (line,) = ax.plot(
+            rows.frequency, sure, marker=marker, markersize=3.5, label=style_of(quantity).name
+        )
         ax.plot(rows.frequency, every.where(sure.isna()), "x", color=line.get_color(), markersize=3)
     curve = rows.drop_duplicates("frequency")
     edges = np.exp(_edges(np.log(curve.frequency.to_numpy()), 0.3))
     for zone, shade in _ZONE_SHADES.items():
         for n, index in enumerate(np.flatnonzero(curve.get("zone", pd.Series()) == zone)):
-            ax.axvspan(*edges[index : index + 2], color=shade, lw=0, zorder=0, label=None if n else f"{zone} zone")
+            ax.axvspan(
+                *edges[index : index + 2],
+                color=shade,
+                lw=0,
+                zorder=0,
+                label=None if n else f"{zone} zone",
+            )
     style = style_of(quantities[0])
     label = "Apparent resistivity (ohm·m)" if quantities[0].startswith("rho") else style.label
     ax.set(xscale="log", xlim=(edges[-1], edges[0]), xlabel="Frequency (Hz)", ylabel=label)
@@ -115,7 +141,14 @@ def _line(data: Data, source: str | None, mode: str | None, line: int) -> tuple[
 
 
 def plot_profile(
-    data: Data, quantity: str = "rho_cagniard", frequencies: Sequence[float] | None = None, *, source: str | None = None, mode: str | None = None, line: int = 0, ax: Axes | None = None
+    data: Data,
+    quantity: str = "rho_cagniard",
+    frequencies: Sequence[float] | None = None,
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+    line: int = 0,
+    ax: Axes | None = None,
 ) -> Axes:
     """A quantity along a line at the measured frequencies nearest to `frequencies` in Hz."""
     (label, rows), ax = _line(data, source, mode, line), _axes(ax)
@@ -131,7 +164,15 @@ def plot_profile(
 
 
 def plot_pseudosection(
-    data: Data, quantity: str = "rho_cagniard", *, source: str | None = None, mode: str | None = None, line: int = 0, clim: tuple[float, float] | None = None, mask_flagged: bool = True, ax: Axes | None = None
+    data: Data,
+    quantity: str = "rho_cagniard",
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+    line: int = 0,
+    clim: tuple[float, float] | None = None,
+    mask_flagged: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """A quantity against position and frequency, the high frequencies on top. Gaps are grey."""
     (label, rows), ax, style = _line(data, source, mode, line), _axes(ax), style_of(quantity)
@@ -141,21 +182,46 @@ def plot_pseudosection(
     across, tiles = _edges(positions, 1.0), []
     # Each station gets its own column of tiles, since its frequencies may differ from the others'.
     for n, position in enumerate(positions):
-        (left, right), up = across[n : n + 2], np.exp(_edges(np.log(curves.loc[position].index.to_numpy()), 0.3))
-        tiles += [[(left, a), (right, a), (right, b), (left, b)] for a, b in zip(up, up[1:], strict=False)]
-    norm = (colors.LogNorm if style.log else colors.Normalize)(*(clim or limits(curves.to_numpy(), style.log)))
-    image = PolyCollection(tiles, array=curves.to_numpy(), cmap=style.colours, norm=norm, edgecolors="face", linewidths=0.3)
+        (left, right), up = (
+            across[n : n + 2],
+            np.exp(_edges(np.log(curves.loc[position].index.to_numpy()), 0.3)),
+        )
+        tiles += [
+            [(left, a), (right, a), (right, b), (left, b)] for a, b in zip(up, up[1:], strict=False)
+        ]
+    norm = (colors.LogNorm if style.log else colors.Normalize)(
+        *(clim or limits(curves.to_numpy(), style.log))
+    )
+    image = PolyCollection(
+        tiles,
+        array=curves.to_numpy(),
+        cmap=style.colours,
+        norm=norm,
+        edgecolors="face",
+        linewidths=0.3,
+    )
     ax.add_collection(image)
     heights = np.array(tiles)[..., 1]
     ax.set(yscale="log", xlim=across[[0, -1]], ylim=(heights.min(), heights.max()), facecolor="0.8")
     ax.set(xlabel=label, ylabel="Frequency (Hz)")
     by_mode = quantity in ("rho_cagniard", "phase")
-    _colour_bar(ax, image, style.label.replace(" (", f" {rows['mode'].iloc[0]} (") if by_mode else style.label)
+    _colour_bar(
+        ax,
+        image,
+        style.label.replace(" (", f" {rows['mode'].iloc[0]} (") if by_mode else style.label,
+    )
     return ax
 
 
 def plot_cells(
-    cells: "ParameterMesh", values: Any, *, label: str = "Resistivity (ohm·m)", log: bool = True, clim: tuple[float, float] | None = None, exaggeration: float = 1.0, ax: Axes | None = None
+    cells: "ParameterMesh",
+    values: Any,
+    *,
+    label: str = "Resistivity (ohm·m)",
+    log: bool = True,
+    clim: tuple[float, float] | None = None,
+    exaggeration: float = 1.0,
+    ax: Axes | None = None,
 ) -> Axes:
     """One value per parameter cell, such as resistivity, or with `log=False` a signed sensitivity."""
     ax, values = _axes(ax), np.asarray(values, float)
@@ -164,11 +230,24 @@ def plot_cells(
     low, high = clim or limits(values, log)
     norm = colors.LogNorm(low, high) if log else colors.CenteredNorm(0, max(abs(low), abs(high)))
     rings = [np.array(polygon.exterior.coords) for polygon in cells.polygons]
-    image = PolyCollection(rings, array=values, norm=norm, cmap=RESISTIVITY_COLOURS if log else "RdBu_r", edgecolors="face", linewidths=0.3)
+    image = PolyCollection(
+        rings,
+        array=values,
+        norm=norm,
+        cmap=RESISTIVITY_COLOURS if log else "RdBu_r",
+        edgecolors="face",
+        linewidths=0.3,
+    )
     ax.add_collection(image)
     (left, top), (right, bottom) = np.vstack(rings).min(axis=0), np.vstack(rings).max(axis=0)
     note = "" if exaggeration == 1 else f"; vertical exaggeration {exaggeration:g}×"
-    ax.set(xlim=(left, right), ylim=(bottom, top), aspect=exaggeration, xlabel=f"y (m){note}", ylabel="z (m)")
+    ax.set(
+        xlim=(left, right),
+        ylim=(bottom, top),
+        aspect=exaggeration,
+        xlabel=f"y (m){note}",
+        ylabel="z (m)",
+    )
     _colour_bar(ax, image, label, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
     return ax
 
@@ -183,8 +262,19 @@ def plot_convergence(study: "Study", *, ax: Axes | None = None) -> Axes:
         ax.plot(x, 100 * table.extrapolated_error, "^:", label="After extrapolation")
     for position, error, order in zip(x, table.error, table.observed_order, strict=True):
         if np.isfinite(error + order):
-            ax.annotate(f"order {order:.1f}", (position, 100 * error), (6, 6), textcoords="offset points", fontsize="small")
-    ax.set(xscale="log", yscale="log", xlabel=_SWEEP_LABELS[study.sweep], ylabel="Worst relative error (%)")
+            ax.annotate(
+                f"order {order:.1f}",
+                (position, 100 * error),
+                (6, 6),
+                textcoords="offset points",
+                fontsize="small",
+            )
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel=_SWEEP_LABELS[study.sweep],
+        ylabel="Worst relative error (%)",
+    )
     ax.set_xticks(x, [f"{value:g}" for value in x])
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.margins(x=0.12)

@@ -25,7 +25,9 @@ class Preset:
 
     def __post_init__(self) -> None:
         self._model = model_of(self.result)
-        self._frequency = min(self._model.survey.frequencies) if self.frequency is None else self.frequency
+        self._frequency = (
+            min(self._model.survey.frequencies) if self.frequency is None else self.frequency
+        )
         self._x = self.x or [float(np.median(self.result.x))]
         self._vertical = "bostick" if self.scene == "bostick" else "frequency"
 
@@ -37,13 +39,32 @@ class Preset:
         if self.scene == "block":
             return scenes.plot_block(self._model, exaggeration=exaggeration)
         if self.scene == "fields":
-            return scenes.plot_fields(self._solution(), self._x, (self.quantity or "E").upper(), part=self.part, exaggeration=exaggeration)
+            return scenes.plot_fields(
+                self._solution(),
+                self._x,
+                (self.quantity or "E").upper(),
+                part=self.part,
+                exaggeration=exaggeration,
+            )
         if self.scene == "streamlines":
             return scenes.plot_streamlines(self._solution(), exaggeration=exaggeration)
         if self.scene in ("mesh", "error"):
             colour = "error" if self.scene == "error" else "resistivity"
-            return scenes.plot_mesh(self._model, self._frequency, source=self.source, colour=colour, exaggeration=exaggeration)
-        return scenes.plot_curtains(self.result, self.quantity or "rho_cagniard", source=self.source, vertical=self._vertical, slider=interactive, exaggeration=exaggeration)
+            return scenes.plot_mesh(
+                self._model,
+                self._frequency,
+                source=self.source,
+                colour=colour,
+                exaggeration=exaggeration,
+            )
+        return scenes.plot_curtains(
+            self.result,
+            self.quantity or "rho_cagniard",
+            source=self.source,
+            vertical=self._vertical,
+            slider=interactive,
+            exaggeration=exaggeration,
+        )
 
     def datasets(self) -> pv.MultiBlock:
         """The scene's own datasets first, then the survey and the responses at its stations."""
@@ -52,16 +73,27 @@ class Preset:
             own = pv.MultiBlock([datasets.block_dataset(model)])
         elif self.scene == "fields":
             solution = self._solution()
-            own = pv.MultiBlock([field_datasets.field_section(solution, x, self.part) for x in self._x])
+            own = pv.MultiBlock(
+                [field_datasets.field_section(solution, x, self.part) for x in self._x]
+            )
         elif self.scene == "streamlines":
             own = pv.MultiBlock([field_datasets.streamlines(self._solution())])
         elif self.scene == "mesh":
-            own = pv.MultiBlock([datasets.mesh_dataset(make_mesh(model, self._frequency, self.source), model)])
+            own = pv.MultiBlock(
+                [datasets.mesh_dataset(make_mesh(model, self._frequency, self.source), model)]
+            )
         elif self.scene == "error":
             mesh, shares = error_indicator(model, self._frequency, self.source)
             own = pv.MultiBlock([datasets.mesh_dataset(mesh, model)])
             own[0].cell_data["error"] = shares  # type: ignore[union-attr]
         else:
-            own = datasets.curtain_dataset(self.result, self.quantity or "rho_cagniard", source=self.source, vertical=self._vertical)
+            own = datasets.curtain_dataset(
+                self.result,
+                self.quantity or "rho_cagniard",
+                source=self.source,
+                vertical=self._vertical,
+            )
         responses = datasets.result_dataset(self.result, self._frequency, self.source)
-        return pv.MultiBlock({self.scene: own, "survey": datasets.survey_dataset(model), "responses": responses})
+        return pv.MultiBlock(
+            {self.scene: own, "survey": datasets.survey_dataset(model), "responses": responses}
+        )

@@ -86,7 +86,9 @@ def values_of(rows: pd.DataFrame, quantity: str, mask_flagged: bool = True) -> p
         raise InputError("quantity", f"'{quantity}' is unknown; {suggestion(quantity, known)}")
     values = rows[quantity].abs() if rows[quantity].dtype.kind == "c" else rows[quantity]
     if mask_flagged:
-        values = values.where(~rows.flagged & (rows.get(f"{quantity}_status", "unique") == "unique"))
+        values = values.where(
+            ~rows.flagged & (rows.get(f"{quantity}_status", "unique") == "unique")
+        )
     return values.where(values > 0) if style_of(quantity).log else values
 
 

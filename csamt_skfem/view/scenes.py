@@ -11,7 +11,16 @@ from ..errors import InputError
 from ..forward.interior import Solution, error_indicator, make_mesh
 from ..mesh.section import AIR
 from ..model.model import Model
-from .datasets import Bounds, block_dataset, bounds_of, cropped, curtain_dataset, mesh_dataset, outlines, section_dataset
+from .datasets import (
+    Bounds,
+    block_dataset,
+    bounds_of,
+    cropped,
+    curtain_dataset,
+    mesh_dataset,
+    outlines,
+    section_dataset,
+)
 from .field_datasets import field_section, streamlines
 from .rows import RESISTIVITY_COLOURS, Data, Style, style_of
 from .stage import Stage
@@ -23,11 +32,20 @@ _SOFT = {"ambient": 0.55, "diffuse": 0.55}
 _FACE_ON = (-1.0, 0.0, 0.0)
 
 
-def plot_block(model: Model, *, bounds: Bounds | None = None, exaggeration: float = 1.0, clim: Limits = None, plotter: pv.Plotter | None = None) -> pv.Plotter:
+def plot_block(
+    model: Model,
+    *,
+    bounds: Bounds | None = None,
+    exaggeration: float = 1.0,
+    clim: Limits = None,
+    plotter: pv.Plotter | None = None,
+) -> pv.Plotter:
     """A block diagram of the geology, with the sources and the stations on its ground."""
     stage, bounds = Stage(plotter, exaggeration), bounds_of(model, bounds)
     block = block_dataset(model, bounds)
-    stage.add(block, **stage.colouring("resistivity", _RESISTIVITY, block["resistivity"], clim), **_SOFT)
+    stage.add(
+        block, **stage.colouring("resistivity", _RESISTIVITY, block["resistivity"], clim), **_SOFT
+    )
     for x in bounds[:2]:
         stage.add(outlines(model, x, bounds), color="black", line_width=1.5)
     stage.add_survey(model, bounds)
@@ -35,7 +53,14 @@ def plot_block(model: Model, *, bounds: Bounds | None = None, exaggeration: floa
 
 
 def plot_mesh(
-    model: Model, frequency: float | None = None, *, source: str | None = None, colour: str = "resistivity", bounds: Bounds | None = None, exaggeration: float = 1.0, plotter: pv.Plotter | None = None
+    model: Model,
+    frequency: float | None = None,
+    *,
+    source: str | None = None,
+    colour: str = "resistivity",
+    bounds: Bounds | None = None,
+    exaggeration: float = 1.0,
+    plotter: pv.Plotter | None = None,
 ) -> pv.Plotter:
     """The earth's triangles at a frequency in Hz, by "resistivity" or by their share of "error".
 
@@ -44,14 +69,20 @@ def plot_mesh(
     if colour not in ("resistivity", "error"):
         raise InputError("colour", "must be 'resistivity' or 'error'")
     stage, bounds = Stage(plotter, exaggeration), bounds_of(model, bounds)
-    mesh, shares = error_indicator(model, frequency, source) if colour == "error" else (make_mesh(model, frequency, source), None)
+    mesh, shares = (
+        error_indicator(model, frequency, source)
+        if colour == "error"
+        else (make_mesh(model, frequency, source), None)
+    )
     grid, style, x = mesh_dataset(mesh, model, bounds[1]), _RESISTIVITY, bounds[1]
     if shares is not None:
         grid.cell_data["error"] = np.maximum(shares, 1e-5 * shares.max() + 1e-300)
         style = Style("Error", "Share of the error at the stations", True, "magma")
     grid = grid.extract_cells(np.flatnonzero(mesh.tags != AIR))
     # Cropping cuts triangles anew, so the edges are taken first.
-    edges = cropped(grid.extract_all_edges(), bounds).translate((-1e-3 * (bounds[3] - bounds[2]), 0, 0))
+    edges = cropped(grid.extract_all_edges(), bounds).translate(
+        (-1e-3 * (bounds[3] - bounds[2]), 0, 0)
+    )
     stage.add(edges, color="lightgrey", line_width=1, lighting=False)
     grid = cropped(grid, bounds)
     stage.add(grid, **stage.colouring(colour, style, grid[colour], None), lighting=False)
@@ -59,7 +90,15 @@ def plot_mesh(
 
 
 def plot_fields(
-    solution: Solution, x: float | Sequence[float] = 0.0, field: str = "E", *, part: str = "total", bounds: Bounds | None = None, exaggeration: float = 1.0, clim: Limits = None, plotter: pv.Plotter | None = None
+    solution: Solution,
+    x: float | Sequence[float] = 0.0,
+    field: str = "E",
+    *,
+    part: str = "total",
+    bounds: Bounds | None = None,
+    exaggeration: float = 1.0,
+    clim: Limits = None,
+    plotter: pv.Plotter | None = None,
 ) -> pv.Plotter:
     """The amplitude of "E", "H" or "J" on a section at `x` in m, or on several as a fence diagram.
 
@@ -73,7 +112,12 @@ def plot_fields(
     values = np.concatenate([section[field] for section in sections])
     values = values[values > 0]
     values = np.maximum(values, 1e-4 * values.max(initial=0))
-    style = Style(field, f"{part.capitalize()} |{field}| ({_UNITS[field]}) at {solution.frequency:g} Hz", True, "magma")
+    style = Style(
+        field,
+        f"{part.capitalize()} |{field}| ({_UNITS[field]}) at {solution.frequency:g} Hz",
+        True,
+        "magma",
+    )
     colouring = stage.colouring(field, style, values, clim)
     for position, section in zip(xs, sections, strict=True):
         stage.add(section, **colouring, lighting=False)
@@ -84,7 +128,14 @@ def plot_fields(
     return stage.finish((xs.min(), xs.max(), *bounds[2:]), eye=(-1, 0.9, -0.7))
 
 
-def plot_streamlines(solution: Solution, *, count: int = 60, bounds: Bounds | None = None, exaggeration: float = 1.0, plotter: pv.Plotter | None = None) -> pv.Plotter:
+def plot_streamlines(
+    solution: Solution,
+    *,
+    count: int = 60,
+    bounds: Bounds | None = None,
+    exaggeration: float = 1.0,
+    plotter: pv.Plotter | None = None,
+) -> pv.Plotter:
     """The in-phase current from electrode to electrode, in front of the geology."""
     stage, model = Stage(plotter, exaggeration), solution.model
     bounds = bounds_of(model, bounds)
@@ -92,7 +143,9 @@ def plot_streamlines(solution: Solution, *, count: int = 60, bounds: Bounds | No
     if lines.n_points:
         style = Style("J", f"|J| (A/m²) at {solution.frequency:g} Hz", True, "magma")
         tubes = stage.stretched(lines).tube(radius=(bounds[3] - bounds[2]) / 600)
-        stage.plotter.add_mesh(tubes, **stage.colouring("J", style, lines["J"][lines["J"] > 0], None), **_SOFT)
+        stage.plotter.add_mesh(
+            tubes, **stage.colouring("J", style, lines["J"][lines["J"] > 0], None), **_SOFT
+        )
     stage.add(section_dataset(model, bounds[1], bounds), color="whitesmoke", lighting=False)
     stage.add(outlines(model, bounds[1], bounds), color="black")
     block = block_dataset(model, bounds)
@@ -104,7 +157,16 @@ def plot_streamlines(solution: Solution, *, count: int = 60, bounds: Bounds | No
 
 
 def plot_curtains(
-    data: Data, quantity: str = "rho_cagniard", *, source: str | None = None, mode: str | None = None, vertical: str = "frequency", slider: bool = False, exaggeration: float = 1.0, clim: Limits = None, plotter: pv.Plotter | None = None
+    data: Data,
+    quantity: str = "rho_cagniard",
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+    vertical: str = "frequency",
+    slider: bool = False,
+    exaggeration: float = 1.0,
+    clim: Limits = None,
+    plotter: pv.Plotter | None = None,
 ) -> pv.Plotter:
     """Pseudosections hung under every line, against "frequency" or "bostick" depth.
 
@@ -112,7 +174,9 @@ def plot_curtains(
     """
     stage = Stage(plotter, exaggeration)
     curtains = curtain_dataset(data, quantity, source=source, mode=mode, vertical=vertical)
-    colouring = stage.colouring(quantity, style_of(quantity), np.concatenate([c[quantity] for c in curtains]), clim)
+    colouring = stage.colouring(
+        quantity, style_of(quantity), np.concatenate([c[quantity] for c in curtains]), clim
+    )
     for curtain in curtains:
         stage.add(curtain, **colouring, lighting=False, line_width=8, point_size=10)
     frequencies, first = np.unique(curtains[0]["frequency"], return_index=True)
@@ -123,16 +187,46 @@ def plot_curtains(
             chosen, top = (curtain["frequency"] == f for f in (frequency, frequencies[-1]))
             stations = pv.PolyData(curtain.points[top])
             stations[quantity] = curtain[quantity][chosen]
-            stage.add(stations, name=f"stations {n}", **colouring, point_size=14, render_points_as_spheres=True, reset_camera=False)
+            stage.add(
+                stations,
+                name=f"stations {n}",
+                **colouring,
+                point_size=14,
+                render_points_as_spheres=True,
+                reset_camera=False,
+            )
             if chosen.sum() > 1:
-                stage.add(pv.lines_from_points(curtain.points[chosen]), name=f"trace {n}", color="red", line_width=3, reset_camera=False)
-        stage.plotter.add_text(f"{frequency:g} Hz", "upper_left", name="frequency", font_size=11, color="black")
+                stage.add(
+                    pv.lines_from_points(curtain.points[chosen]),
+                    name=f"trace {n}",
+                    color="red",
+                    line_width=3,
+                    reset_camera=False,
+                )
+        stage.plotter.add_text(
+            f"{frequency:g} Hz", "upper_left", name="frequency", font_size=11, color="black"
+        )
 
     if slider and len(frequencies) > 1:
         last = len(frequencies) - 1
-        widget = stage.plotter.add_slider_widget(show_frequency, (0, last), last // 2, pointa=(0.14, 0.97), pointb=(0.45, 0.97), interaction_event="always", style=None, slider_width=0.02, tube_width=0.005, color="grey")
+        widget = stage.plotter.add_slider_widget(
+            show_frequency,
+            (0, last),
+            last // 2,
+            pointa=(0.14, 0.97),
+            pointb=(0.45, 0.97),
+            interaction_event="always",
+            style=None,
+            slider_width=0.02,
+            tube_width=0.005,
+            color="grey",
+        )
         widget.GetRepresentation().ShowSliderLabelOff()
     ticks = slice(None, None, -(-len(frequencies) // 5))
     axis = ("f (Hz)", curtains[0].points[first, 2][ticks], [f"{f:.4g}" for f in frequencies[ticks]])
-    eye = (-0.55, 1, -0.5) if np.ptp(curtains[0].points[:, 0]) > np.ptp(curtains[0].points[:, 1]) else (-1, 0.8, -0.6)
+    eye = (
+        (-0.55, 1, -0.5)
+        if np.ptp(curtains[0].points[:, 0]) > np.ptp(curtains[0].points[:, 1])
+        else (-1, 0.8, -0.6)
+    )
     return stage.finish(curtains.bounds, axis if vertical == "frequency" else None, eye)

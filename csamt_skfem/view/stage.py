@@ -39,19 +39,40 @@ class Stage:
         """Draw a dataset."""
         return self.plotter.add_mesh(self.stretched(dataset), **options)
 
-    def colouring(self, name: str, style: Style, values: Any, clim: tuple[float, float] | None) -> dict[str, Any]:
+    def colouring(
+        self, name: str, style: Style, values: Any, clim: tuple[float, float] | None
+    ) -> dict[str, Any]:
         """Options that colour by an array, and draw its colour bar once."""
         clim = clim or limits(values, style.log)
         # VTK's built-in font has no Greek or superscripts.
-        title = style.label.replace("·", " ").replace("φ", "-phi").replace("²", "2").replace("|", "")
+        title = (
+            style.label.replace("·", " ").replace("φ", "-phi").replace("²", "2").replace("|", "")
+        )
         bar = {"title": title + "\n", "fmt": "%.4g", "n_labels": 5, "color": "black"}
-        bar |= {"position_x": 0.25, "position_y": 0.02, "width": 0.5, "height": 0.09, "title_font_size": 20, "label_font_size": 18}
+        bar |= {
+            "position_x": 0.25,
+            "position_y": 0.02,
+            "width": 0.5,
+            "height": 0.09,
+            "title_font_size": 20,
+            "label_font_size": 18,
+        }
         self._log_bar = (title + "\n", clim) if style.log else None
-        return {"scalars": name, "cmap": style.colours, "clim": clim, "log_scale": style.log, "nan_color": "lightgrey", "scalar_bar_args": bar}
+        return {
+            "scalars": name,
+            "cmap": style.colours,
+            "clim": clim,
+            "log_scale": style.log,
+            "nan_color": "lightgrey",
+            "scalar_bar_args": bar,
+        }
 
     def add_survey(self, model: Model, bounds: Bounds) -> None:
         """Draw the wires in red and the stations as black cones standing on the ground."""
-        survey, size = survey_dataset(model, bounds), max(bounds[1] - bounds[0], bounds[3] - bounds[2])
+        survey, size = (
+            survey_dataset(model, bounds),
+            max(bounds[1] - bounds[0], bounds[3] - bounds[2]),
+        )
         low, high = np.reshape(bounds, (3, 2)).T[:, :2]
 
         def shown(dataset: Any) -> Any:
@@ -62,10 +83,24 @@ class Stage:
                 self.plotter.add_mesh(self.stretched(wire).tube(radius=size / 300), color="red")
         stations = survey["stations"].points[shown(survey["stations"])]
         if len(stations):
-            cone = pv.Cone(center=(0, 0, -size / 140), direction=(0, 0, 1), height=size / 70, radius=size / 300, resolution=12)
-            self.plotter.add_mesh(self.stretched(pv.PolyData(stations)).glyph(geom=cone, orient=False, scale=False), color="black")
+            cone = pv.Cone(
+                center=(0, 0, -size / 140),
+                direction=(0, 0, 1),
+                height=size / 70,
+                radius=size / 300,
+                resolution=12,
+            )
+            self.plotter.add_mesh(
+                self.stretched(pv.PolyData(stations)).glyph(geom=cone, orient=False, scale=False),
+                color="black",
+            )
 
-    def finish(self, bounds: Any, vertical: tuple[str, Any, Any] | None = None, eye: tuple[float, float, float] = (-1, 0.55, -0.55)) -> pv.Plotter:
+    def finish(
+        self,
+        bounds: Any,
+        vertical: tuple[str, Any, Any] | None = None,
+        eye: tuple[float, float, float] = (-1, 0.55, -0.55),
+    ) -> pv.Plotter:
         """Add the axes and aim the camera. `vertical` is another title, with tick z and labels."""
         box = np.reshape(np.array(bounds, float), (3, 2))
         size = np.ptp(box * self._stretch[:, None], axis=1).max()
@@ -75,7 +110,11 @@ class Stage:
         lines, places, labels = [], [], []
         for axis in np.flatnonzero(np.ptp(box, axis=1) > 1e-9 * size):
             length = np.ptp(box[axis]) * self._stretch[axis]
-            ticks = np.asarray(ticker.MaxNLocator(int(np.clip(9 * length / size, 2, 6)), steps=[1, 2, 5, 10]).tick_values(*box[axis]))
+            ticks = np.asarray(
+                ticker.MaxNLocator(
+                    int(np.clip(9 * length / size, 2, 6)), steps=[1, 2, 5, 10]
+                ).tick_values(*box[axis])
+            )
             ticks = ticks[(ticks >= box[axis, 0]) & (ticks <= box[axis, 1])]
             title, texts = f"{'xyz'[axis]} (m)", [f"{tick + 0:.10g}" for tick in ticks]
             if axis == 2 and vertical:
@@ -84,35 +123,67 @@ class Stage:
             points[:, axis] = [*ticks, box[axis].mean(), *box[axis]]
             points *= self._stretch
             lines += [points[-2:], *([p, p + 0.008 * outwards[axis]] for p in points[:-3])]
-            places += [*(points[:-3] + 0.035 * outwards[axis]), points[-3] + (0.13 if axis == 2 else 0.09) * outwards[axis]]
+            places += [
+                *(points[:-3] + 0.035 * outwards[axis]),
+                points[-3] + (0.13 if axis == 2 else 0.09) * outwards[axis],
+            ]
             labels += [*texts, title]
         if lines:
-            self.plotter.add_mesh(pv.line_segments_from_points(np.vstack(lines)), color="black", line_width=1.5)
+            self.plotter.add_mesh(
+                pv.line_segments_from_points(np.vstack(lines)), color="black", line_width=1.5
+            )
             names = pv.PolyData(np.array(places))
             names["labels"] = labels
             self._add_labels(names)
         if self._stretch[2] != 1:
-            self.plotter.add_text(f"Vertical exaggeration {self._stretch[2]:g}x", "upper_right", font_size=9, color="black")
+            self.plotter.add_text(
+                f"Vertical exaggeration {self._stretch[2]:g}x",
+                "upper_right",
+                font_size=9,
+                color="black",
+            )
         self._round_colour_bar()
         if self._camera_is_free:
             self.plotter.view_vector(eye, viewup=(0, 0, -1))
             self.plotter.enable_parallel_projection()  # type: ignore[call-arg]
-            self._fit(np.vstack([np.array(np.meshgrid(*(box * self._stretch[:, None]))).reshape(3, -1).T, *places]), np.array(eye))
+            self._fit(
+                np.vstack(
+                    [
+                        np.array(np.meshgrid(*(box * self._stretch[:, None]))).reshape(3, -1).T,
+                        *places,
+                    ]
+                ),
+                np.array(eye),
+            )
         return self.plotter
 
     def _round_colour_bar(self) -> None:
         if self._log_bar:
             title, (low, high) = self._log_bar
-            ticks = ticker.MaxNLocator(4) if high < 4 * low else ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,))
+            ticks = (
+                ticker.MaxNLocator(4)
+                if high < 4 * low
+                else ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,))
+            )
             values = np.asarray(ticks.tick_values(low, high))
             bar = self.plotter.scalar_bars[title]
-            bar.SetCustomLabels(pv.convert_array(values[(values >= low) & (values <= high)], deep=True))
+            bar.SetCustomLabels(
+                pv.convert_array(values[(values >= low) & (values <= high)], deep=True)
+            )
             bar.SetUseCustomLabels(True)
 
     def _add_labels(self, names: pv.PolyData) -> None:
         self.plotter.add_point_labels(
-            names, "labels", font_size=18, text_color="black", bold=False, shape=None, show_points=False, always_visible=True,
-            justification_horizontal="center", justification_vertical="center",
+            names,
+            "labels",
+            font_size=18,
+            text_color="black",
+            bold=False,
+            shape=None,
+            show_points=False,
+            always_visible=True,
+            justification_horizontal="center",
+            justification_vertical="center",
         )
 
     def _fit(self, points: Any, eye: Any) -> None:
@@ -127,6 +198,8 @@ class Stage:
         camera.parallel_scale = max(np.ptp(height) / 1.55, np.ptp(across) / 1.8 / aspect)
         middle = points.mean(axis=0)
         focus = middle + right * (across.min() + np.ptp(across) / 2 - middle @ right)
-        focus += up * (height.min() + np.ptp(height) / 2 - middle @ up - 0.12 * camera.parallel_scale)
+        focus += up * (
+            height.min() + np.ptp(height) / 2 - middle @ up - 0.12 * camera.parallel_scale
+        )
         camera.focal_point, camera.position = focus, focus + 4 * np.ptp(points, axis=0).max() * eye
         self.plotter.reset_camera_clipping_range()

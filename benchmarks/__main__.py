@@ -1,0 +1,111 @@
+"""Speed, memory and score.
+
+python -m benchmarks [cases] [scaling] [bisection] [peers]    (all four by default)
+"""
+
+import cProfile
+import pstats
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import csamt_skfem as cs
+from csamt_skfem.mesh import design
+from tests.oracle import CASES, case_error
+
+from . import peers
+from .measure import command, yardstick
+
+# Stage: the functions that make it up, as (file, name).
+STAGES = {
+    "mesh": [("design.py", "of"), ("design.py", "graded")],
+    "set-up": [("discretise.py", "problem")],
+    "factorise": [("problem.py", "factorise")],
+    "loads and solves": [("problem.py", "load"), ("system.py", "solve"), ("problem.py", "read")],
+    "transform": [("wavenumbers.py", "__init__"), ("estimate.py", "_evaluate")],
+}
+
+
+def run(path, workers=1):
+    with tempfile.TemporaryDirectory() as out:
+        cost = command("run", path, "--out", out, "--workers", workers)
+        return cost, pd.read_csv(Path(out) / "responses.csv")
+
+
+def where_the_time_goes(model):
+    frequencies = model.survey.frequencies
+    model = model.replace(survey=model.survey.replace(frequencies=frequencies[1::5]))
+    design._design.cache_clear()
+    with cProfile.Profile() as profile:
+        cs.simulate(model, workers=1)
+    stats = pstats.Stats(profile)
+    spent = [((Path(file).name, name), row[3]) for (file, _, name), row in stats.stats.items()]
+    shares = {
+        stage: sum(t for key, t in spent if key in keys) / stats.total_tt
+        for stage, keys in STAGES.items()
+    }
+    return ", ".join(f"{stage} {share:.0%}" for stage, share in shares.items())
+
+
+def cases():
+    cs.simulate(cs.load_model(CASES / "prism-line.toml"), workers=1)  # Loads the libraries.
+    for path in sorted(CASES.glob("*.toml")):
+        cost, table = run(path)
+        print(
+            f"{path.stem:18} error {case_error(table, path.stem):.2%}  {cost.yardsticks:5.1f} yardsticks  "
+            f"{cost.seconds:5.1f} s  {cost.megabytes:4.0f} MB  {where_the_time_goes(cs.load_model(path))}"
+        )
+
+
+def scaling():
+    one, two = (run(CASES / "prism-broadside.toml", workers)[0] for workers in (1, 2))
+    print(f"two workers: {one.seconds / two.seconds:.2f} times as fast as one")
+    head = (CASES / "prism-broadside.toml").read_text().split("[[source]]")[0]
+
+    def cost(sources=1, step=50, frequencies=3):
+        wires = "".join(
+            f'[[source]]\nname = "tx{n}"\ntype = "wire"\n'
+            f"points = [[{-3000 - 200 * n}, {-500 + 70 * n}], [{-3000 - 200 * n}, {500 + 70 * n}]]\n"
+            for n in range(sources)
+        )
+        survey = (
+            f"[survey]\nfrequencies = {{ start = 1, stop = 8192, count = {frequencies} }}\n"
+            f"stations = {{ x = 0, y = {{ start = -1000, stop = 1000, step = {step} }} }}\n"
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            (Path(folder) / "m.toml").write_text(head + wires + survey)
+            return run(Path(folder) / "m.toml")[0]
+
+    base = cost()
+    for name, change in (
+        ("stations", {"step": 5}),
+        ("sources", {"sources": 10}),
+        ("frequencies", {"frequencies": 30}),
+    ):
+        more = cost(**change)
+        print(
+            f"ten times the {name}: {more.seconds / base.seconds:.1f} times the time, {more.megabytes / base.megabytes:.2f} times the memory"
+        )
+
+
+def bisection():
+    rng, count = np.random.default_rng(0), 10**6
+    field, frequency = 10 ** rng.uniform(-12, -8, count), 10 ** rng.uniform(-2, 4, count)
+    x, y = rng.uniform(-5000, 5000, count), rng.uniform(1000, 5000, count)
+    unit, started = yardstick(), time.perf_counter()
+    cs.sounding.from_e(field, frequency, cs.Dipole(position=(0, 0)), x, y)
+    print(f"a million bisections: {(time.perf_counter() - started) / unit:.1f} yardsticks")
+
+
+if __name__ == "__main__":
+    parts = {"cases": cases, "scaling": scaling, "bisection": bisection, "peers": peers.main}
+    if not set(sys.argv[1:]) <= set(parts):
+        raise SystemExit(__doc__)
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"one yardstick is {yardstick():.2f} s")
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,0 +1,131 @@
+"""Other open solvers on the same models, in this process on one core. Needs the `peers` extra.
+
+Each gets a plain tensor mesh that honours the geometry; an expert could do better with either.
+"""
+
+import importlib.util
+import os
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import csamt_skfem as cs
+from tests.oracle import CASES, FIELDS, case_error
+
+from .measure import yardstick
+
+FREQUENCY = 16.0
+
+
+def axis(start, stop, step, before, after, growth):
+    """Nodes: even from start to stop, with growing cells on both sides."""
+    padding = step * np.cumsum(growth ** np.arange(1, 1 + max(before, after)))
+    return np.concatenate(
+        [
+            start - padding[:before][::-1],
+            np.arange(start, stop + step / 2, step),
+            stop + padding[:after],
+        ]
+    )
+
+
+def emg3d_prism(model):
+    import emg3d
+
+    # emg3d has z up. Mirroring z keeps horizontal E and Hz, and negates horizontal H.
+    nodes = [
+        axis(-600, 600, 100, 10, 10, 1.55),
+        axis(-3200, 1200, 50, 12, 12, 1.5),
+        axis(-700, 0, 25, 18, 18, 1.37),
+    ]
+    grid = emg3d.TensorMesh([np.diff(n) for n in nodes], [n[0] for n in nodes])
+    _, y, z = np.meshgrid(*((n[1:] + n[:-1]) / 2 for n in nodes), indexing="ij")
+    rho = np.select([z > 0, z > -300, (np.abs(y) < 200) & (z > -600)], [1e8, 1000, 1], 100)
+    earth = emg3d.Model(grid, rho)
+    source = emg3d.TxElectricDipole((-500, 500, -3000, -3000, 0, 0))
+    electric = emg3d.solve_source(earth, source, FREQUENCY, verb=0)
+    magnetic = emg3d.get_magnetic_field(earth, electric)
+    x, y = model.survey.stations.positions
+    readings = [
+        (electric, 0, 0, 1),
+        (electric, 90, 0, 1),
+        (magnetic, 0, 0, -1),
+        (magnetic, 90, 0, -1),
+        (magnetic, 0, 90, 1),
+    ]
+    fields = [
+        sign * np.asarray(f.get_receiver((x, y, 0 * x, a, dip), method="linear"))
+        for f, a, dip, sign in readings
+    ]
+    return pd.DataFrame(
+        {"frequency": FREQUENCY, "x": x, "y": y, **dict(zip(FIELDS, fields, strict=True))}
+    )
+
+
+def simpeg_commemi(model):
+    from discretize import TensorMesh
+    from simpeg.electromagnetics import natural_source as mt
+
+    depth = np.concatenate([np.arange(0, 400, 12.5), axis(400, 2250, 50, 0, 30, 1.25)])
+    y = np.unique(
+        np.concatenate([np.arange(-800, 800, 12.5), axis(-4800, 17_000, 100, 30, 25, 1.25)])
+    )
+    height = np.concatenate([-depth[::-1], 12.5 * np.cumsum(1.3 ** np.arange(32))])
+    mesh = TensorMesh([np.diff(y), np.diff(height)], [y[0], height[0]])
+    across, up = mesh.cell_centers.T
+    sigma = np.select(
+        [up > 0, (np.abs(across) < 500) & (up < -250) & (up > -2250)], [1e-8, 2], 0.01
+    )
+    stations = np.column_stack(model.survey.stations.positions[::-1])
+    table = pd.read_csv(CASES / "commemi-2d1.csv").astype(float)
+    # SimPEG's x runs along the section and its z up, so its xy is our yx. It has no 2D tipper.
+    modes = (
+        ("xy", "zyx", mt.simulation.Simulation2DElectricField),
+        ("yx", "zxy", mt.simulation.Simulation2DMagneticField),
+    )
+    for orientation, ours, simulation in modes:
+        sources = [
+            mt.sources.Planewave(
+                [
+                    mt.receivers.Impedance(stations, orientation=orientation, component=c)
+                    for c in ("real", "imag")
+                ],
+                f,
+            )
+            for f in model.survey.frequencies
+        ]
+        data = (
+            simulation(mesh, survey=mt.Survey(sources), sigma=sigma)
+            .dpred()
+            .reshape(len(sources), 2, -1)
+        )
+        table[ours] = (data[:, 0] + 1j * data[:, 1]).ravel()
+    return table
+
+
+def ours(model):
+    return cs.responses_table(cs.simulate(model, workers=1))
+
+
+def main():
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    prism = cs.load_model(CASES / "prism-equatorial.toml")
+    prism = prism.replace(survey=prism.survey.replace(frequencies=[FREQUENCY]))
+    contests = [
+        ("emg3d", emg3d_prism, "prism-equatorial", prism),
+        ("simpeg", simpeg_commemi, "commemi-2d1", cs.load_model(CASES / "commemi-2d1.toml")),
+    ]
+    for package, peer, case, model in contests:
+        if importlib.util.find_spec(package) is None:
+            print(f"{package} is not installed: pip install '.[peers]'")
+            continue
+        for name, solve in ((package, peer), ("csamt-skfem", ours)):
+            unit, started = yardstick(), time.perf_counter()
+            with threadpool_limits(1), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                table = solve(model)
+            cost = (time.perf_counter() - started) / unit
+            print(f"{case:18} {name:12} error {case_error(table, case):.2%}  {cost:.1f} yardsticks")

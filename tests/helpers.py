@@ -1,0 +1,56 @@
+"""Small models, and the command line as a user runs it."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import shapely
+
+import csamt_skfem as cs
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "csamt_skfem"]
+WIRE = cs.Wire(points=[(-300, -2000), (300, -2000)])
+BLOCK = cs.Body(name="block", resistivity=5, polygon=shapely.box(-150, 100, 150, 300))
+SMALL_TOML = """
+[earth]
+resistivity = [100.5]
+
+[[body]]
+name = "block"
+resistivity = 5
+polygon = [[-150, 100], [150, 100], [150, 300], [-150, 300]]
+
+[[source]]
+name = "tx"
+type = "wire"
+points = [[-300, -2000], [300, -2000]]
+
+[survey]
+frequencies = [8, 128]
+stations = { x = 0, y = [-200, 0, 200] }
+
+[solver]
+tolerance = 0.05
+"""
+
+
+def small_model(source=WIRE, frequencies=(16,), y=(-200, 0, 230), x=0, tolerance=0.005, **keys):
+    return cs.Model(
+        **{"earth": cs.Earth(resistivity=[100]), "bodies": [BLOCK], "sources": [source], **keys},
+        survey=cs.Survey(frequencies=frequencies, stations=cs.Stations(x=x, y=y)),
+        solver=cs.Solver(tolerance=tolerance),
+    )
+
+
+def cli(*arguments, expect=0, prefix=(), **options):
+    done = subprocess.run(
+        [*prefix, *COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=900,
+        **options,
+    )
+    assert done.returncode == expect, done.stderr
+    assert "Traceback" not in done.stderr
+    return done

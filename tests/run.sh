@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# Set up and run the tests. Arguments go to pytest: `-m slow` runs the long checks.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source .ci/setup.sh
+setup test xvfb xauth chromium
+pytest --numprocesses auto --maxprocesses 4 --dist worksteal --durations 8 "$@"

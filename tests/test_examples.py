@@ -1,0 +1,76 @@
+"""Every example, and every code block of the README and the tutorial."""
+
+import re
+import runpy
+import shlex
+import shutil
+
+import pytest
+from matplotlib import pyplot
+from matplotlib.image import imread
+
+from .helpers import ROOT, cli
+
+pytestmark = pytest.mark.filterwarnings("ignore:the decoupled method")
+LONG = {"inversion.py"}
+
+
+def pictures_of(script):
+    return re.findall(r'"(\w+\.png)"', script.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.name in LONG))
+        for p in sorted(ROOT.glob("examples/*.py"))
+    ],
+)
+def test_example(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(script), run_name="__main__")
+    pyplot.close("all")
+    for picture in pictures_of(script):
+        assert imread(picture).std() > 0.05
+    if script.name == "own_basis.py":
+        assert names["error"] < 0.005
+    if script.name == "paper_finite_elements.py":
+        published = {"rho_xy": 3.56, "rho_yx": 5.83, "phase_xy": 1.1, "phase_yx": 0.70}
+        assert all(names["errors"][key] < value / 5 for key, value in published.items())
+
+
+def test_the_gallery_comes_from_the_examples():
+    made = {name for script in ROOT.glob("examples/*.py") for name in pictures_of(script)}
+    assert {path.name for path in ROOT.glob("docs/gallery/*.png")} == made
+    assert (
+        set(re.findall(r"gallery/(\w+\.png)", (ROOT / "docs/gallery.md").read_text("utf-8")))
+        == made
+    )
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_code_blocks(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    blocks = re.findall(r"```(\w*)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    assert blocks
+    names = {}
+    for language, code in blocks:
+        if language == "python":
+            exec(compile(code, page, "exec"), names)
+        elif language == "toml":
+            (tmp_path / code.split()[1]).write_text(code)
+        else:
+            run_shell(code)
+    pyplot.close("all")
+    assert not names["result"].flagged.any()
+
+
+def run_shell(code):
+    for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+        if words == ["bash", "examples/quickstart.sh"]:
+            # Its setup is that of the script which is running these tests.
+            words = shlex.split((ROOT / words[1]).read_text().splitlines()[-1])
+        if words != ["bash", "tests/run.sh"]:
+            assert words[0] == "csamt-skfem"
+            cli(*words[1:])
