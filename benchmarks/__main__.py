@@ -56,8 +56,9 @@ def cases():
     for path in sorted(CASES.glob("*.toml")):
         cost, table = run(path)
         print(
-            f"{path.stem:18} error {case_error(table, path.stem):.2%}  {cost.yardsticks:5.1f} yardsticks  "
-            f"{cost.seconds:5.1f} s  {cost.megabytes:4.0f} MB  {where_the_time_goes(cs.load_model(path))}"
+            f"{path.stem:18} error {case_error(table, path.stem):.2%}  "
+            f"{cost.yardsticks:5.1f} yardsticks  {cost.seconds:5.1f} s  {cost.megabytes:4.0f} MB  "
+            f"{where_the_time_goes(cs.load_model(path))}"
         )
 
 
@@ -69,7 +70,8 @@ def scaling():
     def cost(sources=1, step=50, frequencies=3):
         wires = "".join(
             f'[[source]]\nname = "tx{n}"\ntype = "wire"\n'
-            f"points = [[{-3000 - 200 * n}, {-500 + 70 * n}], [{-3000 - 200 * n}, {500 + 70 * n}]]\n"
+            f"points = [[{-3000 - 200 * n}, {-500 + 70 * n}], "
+            f"[{-3000 - 200 * n}, {500 + 70 * n}]]\n"
             for n in range(sources)
         )
         survey = (
@@ -88,7 +90,8 @@ def scaling():
     ):
         more = cost(**change)
         print(
-            f"ten times the {name}: {more.seconds / base.seconds:.1f} times the time, {more.megabytes / base.megabytes:.2f} times the memory"
+            f"ten times the {name}: {more.seconds / base.seconds:.1f} times the time, "
+            f"{more.megabytes / base.megabytes:.2f} times the memory"
         )
 
 

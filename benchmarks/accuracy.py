@@ -88,7 +88,8 @@ def main(first=0, count=32):
         )
     error, flagged = np.concatenate(errors), np.concatenate(flags)
     print(
-        f"{len(error)} values: {np.mean(error <= 1):.1%} within tolerance, {flagged.sum()} flagged; "
+        f"{len(error)} values: {np.mean(error <= 1):.1%} within tolerance, "
+        f"{flagged.sum()} flagged; "
         f"median {np.median(error):.3f} and worst unflagged {error[~flagged].max():.2f} tolerances"
     )
 

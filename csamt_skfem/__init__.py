@@ -13,7 +13,8 @@ from .lazy import public_attribute
 
 if TYPE_CHECKING:
     from . import forms, inversion, sounding, structures, view
-    from .forward.interior import Solution, make_mesh, solve_fields
+    from .forward.interior import Solution, solve_fields
+    from .forward.meshes import make_mesh
     from .forward.responses import cagniard, impedance_tensor, model_of
     from .forward.simulation import simulate, simulate_many
     from .io.edi import write_edi
@@ -76,7 +77,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "forward.interior": "Solution make_mesh solve_fields",
+    "forward.interior": "Solution solve_fields",
+    "forward.meshes": "make_mesh",
     "forward.responses": "cagniard impedance_tensor model_of",
     "forward.simulation": "simulate simulate_many",
     "io.edi": "write_edi",

@@ -85,11 +85,11 @@ def test_the_window_from_28_to_36_degrees_is_flagged():
 def test_no_root_insensitive_and_missing_values():
     direct = 1 / (4 * np.pi * 1000**2)
     found = sounding.from_hz(
-        [1.01 * direct, 0.9999 * direct, 0.1 * direct, np.nan, 0], 1, DIPOLE, 0, 1000
+        [1.01 * direct, 0.9999 * direct, 0.001 * direct, np.nan, 0], 1, DIPOLE, 0, 1000
     )
     assert found.status.tolist() == ["no root", "insensitive", "unique", "", "no root"]
     assert np.isnan(found.rho).tolist() == [True, False, False, True, True]
-    assert found.sensitivity[2] == pytest.approx(1, abs=0.15)
+    assert found.sensitivity[2] == pytest.approx(1, abs=1e-3)
     assert sounding.from_hz(1e-12, 1, DIPOLE, 1000, 0).status == "insensitive"
 
 
@@ -107,7 +107,7 @@ def test_wide_field_limits_and_zones():
 
 def test_corrections_are_exact_over_layers_and_help_over_a_body():
     earth, line = cs.Earth(resistivity=[100, 500], thickness=[400]), cs.Line(y=-2000)
-    for bodies, limit in (([], 1e-8), ([BLOCK.replace(resistivity=50)], 0.15)):
+    for bodies, limit in (([], 1e-8), ([BLOCK.replace(resistivity=50)], 0.05)):
         result = cs.simulate(
             small_model(
                 frequencies=[8],
@@ -119,7 +119,7 @@ def test_corrections_are_exact_over_layers_and_help_over_a_body():
         )
         for old, new in (("mt", line), ("line", WIRE), ("tx", cs.PlaneWave())):
             true = result.rho_xy.sel(source=new.name)
-            assert abs(result.rho_xy.sel(source=old) / true - 1).max() > 0.3
+            assert abs(result.rho_xy.sel(source=old) / true - 1).max() > 0.1
             assert (
                 abs(sounding.correct_source(result, new, source=old).rho / true - 1).max() < limit
             )

@@ -80,8 +80,7 @@ def test_view_writes_data_for_paraview(run, tmp_path):
 
 
 def test_without_opengl_the_data_are_still_written(tmp_path):
-    # An X window with no display is a renderer that cannot start.
-    broken = os.environ | {"VTK_DEFAULT_OPENGL_WINDOW": "vtkXOpenGLRenderWindow"}
+    broken = os.environ | {"GALLIUM_DRIVER": "absent", "__EGL_VENDOR_LIBRARY_FILENAMES": "absent"}
     done = cli("run", CASES / "hill-mt.toml", "--out", tmp_path, env=broken)
     assert "libosmesa6" in done.stderr
     assert case_error(pd.read_csv(tmp_path / "responses.csv"), "hill-mt") < 0.005
@@ -95,8 +94,10 @@ def test_without_opengl_the_data_are_still_written(tmp_path):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_html_scene_renders_offline(run, tmp_path):
     cli("view", run, "--out", tmp_path / "scene.html")
-    flags = "--headless --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
-    flags += " --use-angle=swiftshader --enable-unsafe-swiftshader --virtual-time-budget=8000 --window-size=900,600"
+    flags = "--headless --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
+    flags += " --use-angle=swiftshader --enable-unsafe-swiftshader"
+    flags += " --virtual-time-budget=8000 --window-size=900,600"
     flags += " --no-sandbox" * (os.geteuid() == 0)
     offline, files = (
         "--host-resolver-rules=MAP * ~NOTFOUND",

@@ -23,7 +23,7 @@ def probed(grid, points):
 def test_a_section_meets_the_stations_at_the_surface():
     model = small_model(x=250)
     solution = cs.solve_fields(model, 16, resolution=400)
-    stations = [(250, y, 0) for y in model.survey.stations.y]
+    stations = [(250, y, 0.05) for y in model.survey.stations.y]
     total, primary, secondary = (
         probed(view.field_section(solution, 250, part, BOX), stations)
         for part in ("total", "primary", "secondary")

@@ -69,9 +69,7 @@ def apparent(
         write_edi(table, out / "edi")
     if not no_plots:
         _draw(table, out)
-    print(
-        f"Wrote {len(table)} rows for {table.station.nunique()} station(s) to {out / 'apparent.csv'}."
-    )
+    print(f"Wrote {len(table)} rows to {out / 'apparent.csv'}.")
     if table.rho_e.notna().any():
         meaning = (
             "height of a square wave"

@@ -46,6 +46,10 @@ def invert(
     max_frequency: Annotated[
         float | None, typer.Option(help="Leave out data above this, in Hz.")
     ] = None,
+    phase_range: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Leave out phases outside this, in degrees."),
+    ] = None,
     static_shifts: Annotated[
         bool, typer.Option("--static-shifts", help="Solve for a factor per station.")
     ] = False,
@@ -73,6 +77,7 @@ def invert(
         "forward": forward,
         "min_frequency": min_frequency,
         "max_frequency": max_frequency,
+        "phase_range": phase_range,
         "static_shifts": static_shifts or None,
         "max_iterations": max_iterations,
     }
@@ -102,9 +107,7 @@ def invert(
     if not no_plots:
         _draw(found, out)
     verdict = "reached" if found.converged else "did not reach"
-    print(
-        f"RMS {found.rms:.3f}: {verdict} the target of {settings.target_rms:g}. Wrote {out / 'model.csv'}."
-    )
+    print(f"RMS {found.rms:.3f}: {verdict} the target of {settings.target_rms:g}. Wrote {out}.")
 
 
 def _write(found: Any, out: Path) -> None:

@@ -35,7 +35,7 @@ def run(
 
     An interrupted run resumes from the frequencies that it finished.
     """
-    from ..forward.interior import make_mesh
+    from ..forward.meshes import make_mesh
     from ..forward.planning import plan
     from ..forward.simulation import simulate
     from ..io.model_file import load_model
@@ -69,9 +69,7 @@ def run(
         _draw(model, result, out)
     for warning in caught:
         say(f"warning: {warning.message}")
-    print(
-        f"Wrote {result.error.size} rows to {out / 'responses.csv'}; {int(result.flagged.sum())} flagged."
-    )
+    print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")
 
 
 def _draw(model: Any, result: Any, out: Path) -> None:

@@ -37,7 +37,7 @@ class Setting(NamedTuple):
 
 
 class _Probe(NamedTuple):
-    """Reads the fields of `cells` from their `jets`, and adds `mixing` (n, 6, 6) of them to a point."""
+    """Reads fields from the `jets` of `cells`; `mixing` (n, 6, 6) weighs them into each point."""
 
     cells: Array
     jets: Array
@@ -62,7 +62,7 @@ class Problem(abc.ABC):
         setting, ground, y = self.setting, self.setting.section.ground, self.setting.points[:, 1]
         # On a vertex of the mesh, a point takes the mean of both sides.
         sides = [ground.edge_at(y, "left"), ground.edge_at(y, "right")]
-        sides = sides[:1] if np.array_equal(*sides) else sides
+        sides = sides[:1] if np.array_equal(sides[0], sides[1]) else sides
         probes = []
         for edge in sides:
             site, slope = ground.site(y, edge), ground.slopes[edge]

@@ -22,7 +22,7 @@ class Receivers(NamedTuple):
     def of(
         cls, stations: Stations, sources: Sequence[Source], breaks: Array, degree: int
     ) -> "Receivers":
-        """The points that integrate a field which is smooth, or of `degree`, between `breaks` in y."""
+        """Points that integrate a field that is smooth, or of `degree`, between `breaks` in y."""
         centres = np.column_stack(stations.positions)
         if not stations.length:
             return cls(centres, sparse.eye_array(6 * len(centres), format="csr"))

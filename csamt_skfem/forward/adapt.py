@@ -83,7 +83,7 @@ def _refine(model: Model, group: Group, frequency: float, budget: int, remesh: b
             f"even the first mesh needs about {size:,} unknowns; simplify the model or raise this",
         )
     best = state = _start(design, graded, group, frequency, order, 0)
-    previous = np.inf
+    previous, misses = np.inf, []
     while True:
         if budget and solver.wavenumbers is None:
             _sample_enough(state)
@@ -104,6 +104,10 @@ def _refine(model: Model, group: Group, frequency: float, budget: int, remesh: b
         indicator = comparison.indicator(np.where(state.counted & (share > 0.5), share, 0))
         section = graded.section
         walls = indicator[np.unique(section.edge_cells[section.rim])].sum() > 0.5 * indicator.sum()
+        # When finer meshes stop helping, the fault lies with the domain.
+        misses.append(miss)
+        if len(misses) > 2 and miss > 0.7 * misses[-3]:
+            walls, misses = True, []
         if walls and (model.mesh is not None or solver.padding):
             return best
         if walls:
@@ -132,7 +136,7 @@ def _start(
 
 
 def _doubt_on_corners(design: MeshDesign) -> Array:
-    """At a point on a contact Ey has two values, and on a kink of the ground it is 0 or infinite."""
+    """On a contact Ey has two values, and on a kink of the ground it is 0 or infinite."""
     stations, corners = design.model.survey.stations, design.corners
     y = stations.positions[1]
     points, doubt = np.column_stack([y, design.model.ground_z(y)]), np.zeros(len(y))

@@ -98,7 +98,7 @@ class Discretisation:
         )
 
     def at_stations(self, values: Array) -> Array:
-        """(..., sources, stations, 6) from values by point and pattern (..., points, 6, patterns)."""
+        """(..., sources, stations, 6) from values of shape (..., points, 6, patterns)."""
         by_source = np.moveaxis(values @ self.membership, (-3, -2), (0, 1))
         return np.moveaxis(self.receivers.measure(by_source), (0, 1), (-2, -1))
 

@@ -13,6 +13,7 @@ from .discretise import Discretisation
 # the error three to ten times. Order 1 is compared with order 2.
 _SHARE_OF_DIFFERENCE = {1: 1.5, 2: 1.0, 3: 0.6}
 _SHARE_AT_HIGH_ORDER = 0.4
+_USUAL_GAIN = 5.0
 # The same for the change on leaving out one wavenumber, which is about ten times the error.
 _SHARE_OF_OMISSION = 0.2
 
@@ -29,6 +30,7 @@ class Comparison:
     ) -> None:
         self.layout, self._exponent, self._tight_walls = layout, exponent, tight_walls
         self.plane_wave = isinstance(layout.setting.sources[0], PlaneWave)
+        self._least_error: Array | float = 0.0
         self.transform = layout.first_transform()
         self.answer, self._check = layout.problem(order), layout.problem(order - 1 or 2)
         self._spectra = [_sample(p, self.transform.k) for p in (self.answer, self._check)]
@@ -42,7 +44,7 @@ class Comparison:
         if self._exponent < 0.4:
             # At a very sharp corner the error falls only as order^(−4·exponent).
             share = max(share, min(20, 1 / ((1 + 1 / order) ** (4 * self._exponent) - 1)))
-        self.mesh_error = share * np.abs(self._difference)
+        self.mesh_error: Array = np.maximum(share * np.abs(self._difference), self._least_error)
         self._omissions = np.abs(
             self.layout.at_stations(self.transform.influence(self._spectra[0]))
         )
@@ -59,6 +61,8 @@ class Comparison:
 
     def raise_order(self) -> None:
         """Go one order up. The answer so far becomes the check."""
+        # Two orders can agree by chance, so no gain beyond the usual is believed.
+        self._least_error = self.mesh_error / _USUAL_GAIN
         self.answer, self._check = self.layout.problem(self.answer.order + 1), self.answer
         self._spectra = [_sample(self.answer, self.transform.k), self._spectra[0]]
         self._evaluate()

@@ -19,50 +19,13 @@ from ..model.model import Model
 from ..model.solver import MAX_ORDER
 from ..model.sources import FiniteSource, Source
 from ..model.survey import Stations
-from .adapt import first_order, solve
+from .adapt import first_order
 from .discretise import Discretisation, background_layers
-from .planning import plan, why_no_primary
+from .meshes import narrowed
+from .planning import why_no_primary
 
 PARTS = ("total", "primary", "secondary")
 _CHUNK = 30_000
-
-
-def narrowed(model: Model, frequency: float | None, source: str | None) -> Model:
-    """The model at one frequency (by default its highest) with one source (by default its first)."""
-    chosen = [s for s in model.sources if source in (None, s.name)][:1]
-    if not chosen:
-        raise InputError("source", f"must be one of {', '.join(s.name for s in model.sources)}")
-    frequency = max(model.survey.frequencies) if frequency is None else frequency
-    return model.replace(sources=chosen, survey=model.survey.replace(frequencies=[frequency]))
-
-
-def make_mesh(model: Model, frequency: float | None = None, source: str | None = None) -> Section:
-    """The mesh that a solve starts from: `points` (y, z) in m, `cells`, `tags` and `to_skfem()`.
-
-    Tag 0 is the air and tag n is `model.regions[n - 1]`. The defaults are the highest frequency
-    and the first source.
-    """
-    single = narrowed(model, frequency, source)
-    (frequency,), index = single.survey.frequencies, model.sources.index(single.sources[0])
-    group = next(group for group in plan(model) if index in group.members)
-    sources = tuple(model.sources[n] for n in group.members)
-    return (
-        MeshDesign.of(model, sources, frequency, group.formulation != "edge")
-        .graded(frequency)
-        .section
-    )
-
-
-def error_indicator(
-    model: Model, frequency: float | None, source: str | None
-) -> tuple[Section, Array]:
-    """The refined mesh, and each cell's share of the error at the stations."""
-    model = narrowed(model, frequency, source)
-    if plan(model)[0].formulation == "layered":
-        model = model.with_solver(formulation="edge")
-    comparison = solve(model, plan(model)[0], model.survey.frequencies[0]).comparison
-    shares = comparison.indicator(np.ones(comparison.fields.shape[:2]))
-    return comparison.layout.setting.section, shares / (shares.sum() or 1)
 
 
 class _Expansion:
@@ -224,7 +187,7 @@ class Solution:
         )
 
     def _part(self, where: Array, site: Site, index: Array, part: str) -> Array:
-        """E, H and J at (x, y, depth) points, and the same one order lower; shape (2, points, 9)."""
+        """E, H and J at (x, y, depth) points, at two element orders; shape (2, points, 9)."""
 
         def with_current(fields: Array, bodies: bool) -> Array:
             return np.concatenate(

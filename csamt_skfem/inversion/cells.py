@@ -39,8 +39,8 @@ class ParameterMesh:
     def under(cls, model: Model, *, width: float | None = None, depth: float | None = None) -> Self:
         """Rows that follow the ground under the stations, coarser with depth and to the sides.
 
-        `width` in m is that of the top cells, by default a whole number of station spacings. `depth` in m
-        is by default what the lowest frequency and the offset can see.
+        `width` in m is that of the top cells, by default a whole number of station spacings.
+        `depth` in m is by default what the lowest frequency and the offset can see.
         """
         x, y = model.survey.stations.positions
         skins = [

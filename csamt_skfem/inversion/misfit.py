@@ -25,7 +25,9 @@ def usable_rows(soundings: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         raise InputError("data", "hold no good impedance within the band of frequencies")
     for station in rows.station[rows.y.isna() | rows.x.isna()]:
         raise InputError("data", f"station '{station}' has no position along the line")
-    return rows.reset_index(drop=True)
+    phase, (low, high) = np.angle(rows.impedance, deg=True), settings.phase_range
+    plausible = (phase >= low) & (phase <= high)
+    return rows.assign(has_phase=rows.has_phase & plausible).reset_index(drop=True)
 
 
 def survey_of(rows: pd.DataFrame) -> Survey:

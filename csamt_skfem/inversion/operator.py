@@ -138,7 +138,7 @@ class ForwardOperator:
         )
 
     def _finish(self, values: Array) -> tuple[Array, Array, Array]:
-        """The responses, the factor on each complex derivative, and where its real part is meant."""
+        """The responses, the factor on each complex derivative, and the mask of real ones."""
         rho, phase = (np.char.startswith(self._names, kind) for kind in ("rho", "phase"))
         resistivity, real = cagniard(values, self._frequency), rho | phase
         with np.errstate(divide="ignore", invalid="ignore"):

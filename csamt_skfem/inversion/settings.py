@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ..errors import InputError
-from ..model.base import Frozen, Name, Pair, between, listed
+from ..model.base import Angle, Frozen, Name, Pair, between, listed
 from ..model.materials import OhmMetres
 
 
@@ -22,6 +22,7 @@ class Settings(Frozen):
         fixed: Names of bodies or layers ("layer 1") that keep their resistivity.
         static_shifts: Also solve for a real factor on each station's impedance.
         min_frequency: Data below this, in Hz, are left out; likewise above `max_frequency`.
+        phase_range: Phases outside this, in degrees, are left out; their amplitudes are kept.
         cell_width: Width in m of the top cells.
         depth: Depth in m that the cells reach.
     """
@@ -35,11 +36,13 @@ class Settings(Frozen):
     static_shifts: bool = False
     min_frequency: Annotated[float, between(0, 1e6, "Hz")] = 0.0
     max_frequency: Annotated[float, between(0, 1e6, "Hz")] = 1e6
+    phase_range: Annotated[tuple[Angle, Angle], Pair] = (-180.0, 180.0)
     cell_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
     depth: Annotated[float, between(0.1, 1e6, "m")] | None = None
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
-        if self.bounds[0] >= self.bounds[1]:
-            raise InputError("bounds", "must rise from the least to the greatest")
+        for name, (low, high) in (("bounds", self.bounds), ("phase_range", self.phase_range)):
+            if low >= high:
+                raise InputError(name, "must rise from the least to the greatest")
         return self

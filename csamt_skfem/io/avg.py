@@ -166,9 +166,9 @@ def _records(text: str, place: str) -> pd.DataFrame:
         raise InputError(place, "has no header with Freq followed by data")
     notation = Notation(cell for _, _, cells in lines for cell in cells.values())
     records = {}
-    for number, given, cells in lines:
+    for number, given, texts in lines:
         try:
-            values = {n: c if n == "comp" else notation.parse(c) for n, c in cells.items()}
+            values = {n: c if n == "comp" else notation.parse(c) for n, c in texts.items()}
         except ValueError as error:
             raise InputError(f"{place}, line {number}", str(error)) from None
         records[number] = dict.fromkeys(_NAMES.values(), np.nan) | given | values

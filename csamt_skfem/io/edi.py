@@ -76,7 +76,7 @@ class _Site:
         return np.where(values == self.number("EMPTY"), np.nan, values)
 
     def impedance(self, mode: str) -> tuple[Array, Array, Array]:
-        """Z in ohm with a phase of +45° over a half-space, whether it has a phase, and its error."""
+        """Z in ohm (+45° over a half-space), whether it has a phase, and its error."""
         name, count = mode.upper(), len(self.frequency)
         z = (self.block(f"Z{name}R", count) + 1j * self.block(f"Z{name}I", count)) * _OHMS
         z = z if mode == "xy" else -z

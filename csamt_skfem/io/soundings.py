@@ -77,7 +77,7 @@ def polarised_rows(rows: pd.DataFrame, stronger_only: bool) -> pd.DataFrame:
 
 
 def soundings_of(result: xr.Dataset, *, stronger_only: bool = False) -> pd.DataFrame:
-    """A modelled result as a table of soundings, with both modes or only each station's stronger."""
+    """A modelled result as soundings, with both modes or only each station's stronger."""
     model = model_of(result)
     names = ["ex", "ey", "hz", "zxy", "zyx", "flagged"]
     rows = result[names].to_dataframe().reset_index()

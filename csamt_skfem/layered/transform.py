@@ -77,9 +77,9 @@ class DepthLevels(NamedTuple):
         layer_of = layers.index(depth)
         for layer in np.unique(layer_of):
             inside = layer_of == layer
-            top, skin = layers.tops[layer], layers.skin_depths[layer]
-            stretch = min(1, abs(layers.vertical[layer] / layers.horizontal[layer]) ** 0.5)
-            first, last = depth[inside].min(), depth[inside].max()
+            top, skin = float(layers.tops[layer]), float(layers.skin_depths[layer])
+            stretch = min(1.0, float(abs(layers.vertical[layer] / layers.horizontal[layer])) ** 0.5)
+            first, last = float(depth[inside].min()), float(depth[inside].max())
             if last - first < 1e-6:
                 indices[inside], weights[inside] = len(levels), 1 / width
                 levels.append(first)

@@ -40,7 +40,7 @@ def find_corners(section: Section, sigma: Array) -> Corners:
     by_vertex = np.argsort(section.cells, axis=None, kind="stable")
     starts = np.searchsorted(section.cells.ravel()[by_vertex], [vertices, vertices + 1])
     exponent, strength = np.ones((2, len(vertices)))
-    for n, vertex in enumerate(vertices):
+    for n, vertex in enumerate(vertices.tolist()):
         fan = by_vertex[starts[0, n] : starts[1, n]] // 3
         exponent[n] = _exponent(*_sectors(section, vertex, fan, in_plane))
         # A right-angled junction is not singular, yet the skin effect still turns a corner there.

@@ -147,7 +147,7 @@ def _design(
         )
         outline = skeleton(tiles)
     corners = find_corners(outline, sigma)
-    sizes = size_field(footprint, corners, span, solver.mesh_scale)
+    sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts)
     base = refine_to(outline, sizes) if model.mesh is not None else generate(tiles, sizes)
     return MeshDesign(model, sources, footprint, corners, base, span)
 

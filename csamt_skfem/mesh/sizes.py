@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from ..constants import Array
 from ..model.model import Model
@@ -110,7 +111,13 @@ def _crowding_floor(corners: Corners, footprint: Footprint) -> Array:
     return np.asarray(0.05 * np.minimum(corners.room, min(footprint.reach.min(), 1e3)))
 
 
-def size_field(footprint: Footprint, corners: Corners, span: float, scale: float) -> SizeField:
+def size_field(
+    footprint: Footprint,
+    corners: Corners,
+    span: float,
+    scale: float,
+    cuts: Sequence[shapely.Polygon],
+) -> SizeField:
     """Sizes that resolve the geometry; `span` in m caps them at the survey.
 
     Skin layers and the singular tips of corners are left to the grading that follows.
@@ -119,17 +126,18 @@ def size_field(footprint: Footprint, corners: Corners, span: float, scale: float
     weakness = np.clip(0.25 / np.maximum(corners.strength, 1e-9), 1, 1e3) ** 0.4
     floor = _crowding_floor(corners, footprint)
     crowding = nearest(footprint.points, corners.points, weakness, floor * weakness)
-    at_survey = np.minimum(_FROM_SOURCE * footprint.reach, span)
+    at_survey = np.minimum(_FROM_SOURCE * footprint.reach, span / 3)
     at_survey = np.minimum(
         at_survey, np.where(footprint.pointwise, _FROM_CORNER * crowding, np.inf)
     )
     # A thin tip far from the survey is not worth a nest of small elements.
     remote = 0.08 * nearest(corners.points, footprint.points)
     at_corners = np.maximum(0.7 * weakness * corner_scales(corners, footprint), remote)
-    points = np.concatenate([footprint.points, corners.points])
-    return _pruned(
-        points, scale * np.concatenate([at_survey, at_corners]), min(scale, 1.2) * _GROWTH
-    )
+    # Elements grow gradually away from parameter cells, without dividing them.
+    boxes = np.reshape([cut.bounds for cut in cuts], (-1, 2, 2))
+    points = np.concatenate([footprint.points, corners.points, boxes.mean(axis=1)])
+    sizes = np.concatenate([at_survey, at_corners, 1.2 * np.ptp(boxes, axis=1).max(axis=1)])
+    return _pruned(points, scale * sizes, min(scale, 1.2) * _GROWTH)
 
 
 def _pruned(points: Array, sizes: Array, growth: float) -> SizeField:

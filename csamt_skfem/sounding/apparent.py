@@ -22,11 +22,12 @@ TRANSMITTER = ["ax", "ay", "bx", "by"]
 _TRANSVERSE = 5.0
 
 
-def _along_curves(definition: Callable[..., Estimate], curve: Array, **arguments: Any) -> Estimate:
+def _along_curves(definition: Callable[..., Estimate], /, **arguments: Any) -> Estimate:
     """Of several roots, take the one that continues the unique values of the same `curve`.
 
-    `curve` labels each row, and `arguments` are flat arrays of the same length, or the source.
+    `curve` labels each row. The other `arguments` are such arrays too, numbers or the source.
     """
+    curve = arguments.pop("curve")
     estimate = definition(**arguments)
     doubtful = estimate.status == "ambiguous"
     if not doubtful.any():

@@ -24,7 +24,7 @@ from .equivalent import equivalent_earth, fit_layers
 def source_factor(
     earth: Earth, source: Source, frequency: Any, x: Any, y: Any, *, azimuth: float = 0.0
 ) -> Array:
-    """The source's impedance over a plane wave's, on layers; complex, shape (frequencies, stations).
+    """The source's impedance over a plane wave's, on layers; shape (frequencies, stations).
 
     `frequency` is in Hz and `x`, `y` in m. E is along `azimuth`, in degrees from x towards y.
     The factor is 1 in the far zone and NaN on a null of H.

@@ -1,5 +1,6 @@
 """Sweep one setting of the solver, and measure how the answer converges."""
 
+import itertools
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -96,7 +97,7 @@ def converge(
     def distance(a: Array, b: Array) -> float:
         return float(np.max(list(map(relative_error, b, a - b, waves))))
 
-    changes = [distance(a, b) for a, b in zip(fields, fields[1:], strict=False)]
+    changes = [distance(a, b) for a, b in itertools.pairwise(fields)]
     orders, limits = np.full(len(values), np.nan), {}
     for n in range(2, len(values)):
         orders[n] = _observed_order(steps[n - 2 : n + 1], changes[n - 2], changes[n - 1])
@@ -132,7 +133,10 @@ def _check_same_survey(reference: xr.Dataset, model: Model) -> None:
         "frequency": model.survey.frequencies,
         **dict(zip("xy", model.survey.stations.positions, strict=True)),
     }
-    same = all(np.array_equal(reference.get(name), values) for name, values in wanted.items())
+    same = all(
+        np.array_equal(np.asarray(reference.get(name)), np.asarray(values))
+        for name, values in wanted.items()
+    )
     if not same or reference.sizes.get("source") != len(model.sources):
         raise InputError("reference", "must have the model's sources, frequencies and stations")
 
@@ -151,7 +155,7 @@ def _labelled(fields: Array, like: xr.Dataset) -> xr.Dataset:
 
 
 def _observed_order(steps: Array, first: float, second: float) -> float:
-    """The q for which errors ∝ step^q give these two successive changes; NaN if they do not shrink."""
+    """The q for which errors ∝ step^q give two successive changes; NaN unless they shrink."""
 
     def mismatch(q: float) -> float:
         coarse, middle, fine = (steps / steps[1]) ** q

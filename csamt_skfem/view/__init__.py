@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from .scenes import plot_block, plot_curtains, plot_fields, plot_mesh, plot_streamlines
 
 _HOMES = {
-    "datasets": "block_dataset cells_dataset curtain_dataset mesh_dataset result_dataset section_dataset survey_dataset",
+    "datasets": "block_dataset cells_dataset curtain_dataset mesh_dataset "
+    "result_dataset section_dataset survey_dataset",
     "export": "save_scene",
     "field_datasets": "field_section field_volume streamlines",
     "figures": "plot_cells plot_convergence plot_profile plot_pseudosection plot_sounding",

@@ -82,7 +82,7 @@ def mesh_dataset(mesh: Section, model: Model, x: float = 0.0) -> pv.Unstructured
 def cropped(grid: pv.DataSet, bounds: Bounds) -> Any:
     """A section cut off at the sides and the bottom of `bounds`."""
     for normal, origin in (("-y", bounds[2]), ("y", bounds[3]), ("z", bounds[5])):
-        grid = grid.clip(normal=normal, origin=(origin,) * 3)  # type: ignore[assignment,arg-type]
+        grid = grid.clip(normal=normal, origin=(origin,) * 3)
     return grid
 
 
@@ -116,11 +116,13 @@ def block_dataset(model: Model, bounds: Bounds | None = None) -> pv.Unstructured
     bounds = bounds_of(model, bounds)
     mesh = skeleton(_regions(model, bounds))
     near, far = (mesh_dataset(mesh, model, x) for x in bounds[:2])
-    cells = np.where(mesh.determinants[:, None] < 0, mesh.cells, mesh.cells[:, ::-1])
-    block = pv.UnstructuredGrid(
-        {pv.CellType.WEDGE: np.hstack([cells, cells + near.n_points])},
-        np.vstack([near.points, far.points]),
-    )
+    cells = np.where(mesh.determinants[:, None] > 0, mesh.cells, mesh.cells[:, ::-1])
+    points = np.vstack([near.points, far.points])
+    # Which way round a wedge is positive depends on the version of VTK.
+    for ends in ([cells, cells + near.n_points], [cells + near.n_points, cells]):
+        block = pv.UnstructuredGrid({pv.CellType.WEDGE: np.hstack(ends)}, points)
+        if block.volume > 0:
+            break
     block.cell_data.update(near.cell_data)
     return block
 

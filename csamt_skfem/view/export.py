@@ -1,5 +1,6 @@
 """Write scenes to files, and find out first whether this machine can draw them."""
 
+import contextlib
 import functools
 import subprocess
 import sys
@@ -18,7 +19,8 @@ plotter = pyvista.Plotter(off_screen={off_screen}, window_size=(32, 32))
 plotter.add_mesh(pyvista.Sphere(), color="red")
 plotter.show(interactive=False, auto_close=False)
 assert plotter.screenshot().std() > 0
-assert {off_screen} or not any(name in plotter.render_window.GetClassName() for name in ("EGL", "OSOpenGL"))
+kind = plotter.render_window.GetClassName()
+assert {off_screen} or not ("EGL" in kind or "OSOpenGL" in kind)
 """
 
 
@@ -56,4 +58,7 @@ def save_scene(plotter: "pv.Plotter", path: PathLike) -> None:
         if suffix == ".png":
             plotter.screenshot(temporary)
         else:
-            plotter.trame.export_html(temporary)  # type: ignore[attr-defined]
+            from .web import browser_copy
+
+            with contextlib.closing(browser_copy(plotter)) as copy:
+                copy.trame.export_html(temporary)

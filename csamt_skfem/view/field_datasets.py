@@ -80,7 +80,7 @@ def field_section(
     xs = np.full(len(points), float(x))
     grid = pv.UnstructuredGrid({pv.CellType.TRIANGLE: triangles}, np.column_stack([xs, points]))
     _attach(grid, solution.fields_in_cells(xs, site, np.arange(len(xs)), part))
-    return cropped(grid, bounds)  # type: ignore[no-any-return]
+    return cropped(grid, bounds)
 
 
 def _graded_axis(low: float, high: float, foci: Array, finest: float, count: int) -> Array:
@@ -101,7 +101,8 @@ def field_volume(
     finest = solution.resolution if ends is not None else 1e12
     x, y = (
         _graded_axis(
-            *bounds[2 * n : 2 * n + 2],
+            bounds[2 * n],
+            bounds[2 * n + 1],
             np.zeros(1) if ends is None else ends[:, n],
             finest,
             shape[n],
@@ -114,7 +115,8 @@ def field_volume(
     )
     ground = model.ground_z(y)
     grid = pv.StructuredGrid(x, y, ground + share * (bounds[5] - ground))
-    _attach(grid, solution.fields(*np.asarray(grid.points).T, part))
+    x, y, z = np.asarray(grid.points).T
+    _attach(grid, solution.fields(x, y, z, part))
     return grid
 
 
@@ -137,7 +139,7 @@ def streamlines(solution: Solution, count: int = 60, bounds: Bounds | None = Non
         rays[:, :2] *= np.sign(rays[:, :2] @ unit_vector(source.azimuth))[:, None]
     seeds = np.append(source.path[-1], 0) + 2 * solution.resolution * rays
     seeds[:, 2] += solution.model.ground_z(seeds[:, 1])
-    return volume.streamlines_from_source(  # type: ignore[no-any-return]
+    return volume.streamlines_from_source(
         pv.PolyData(seeds),
         "flow",
         integration_direction="both",

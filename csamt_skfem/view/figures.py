@@ -1,5 +1,6 @@
 """Matplotlib figures of soundings, profiles, pseudosections, cells and convergence."""
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -186,9 +187,7 @@ def plot_pseudosection(
             across[n : n + 2],
             np.exp(_edges(np.log(curves.loc[position].index.to_numpy()), 0.3)),
         )
-        tiles += [
-            [(left, a), (right, a), (right, b), (left, b)] for a, b in zip(up, up[1:], strict=False)
-        ]
+        tiles += [[(left, a), (right, a), (right, b), (left, b)] for a, b in itertools.pairwise(up)]
     norm = (colors.LogNorm if style.log else colors.Normalize)(
         *(clim or limits(curves.to_numpy(), style.log))
     )
@@ -223,7 +222,7 @@ def plot_cells(
     exaggeration: float = 1.0,
     ax: Axes | None = None,
 ) -> Axes:
-    """One value per parameter cell, such as resistivity, or with `log=False` a signed sensitivity."""
+    """One value per cell, such as resistivity, or with `log=False` a signed sensitivity."""
     ax, values = _axes(ax), np.asarray(values, float)
     if values.shape != (len(cells.polygons),):
         raise InputError("values", f"needs one for each of the {len(cells.polygons)} cells")

@@ -6,7 +6,8 @@ import numpy as np
 import pyvista as pv
 import xarray as xr
 
-from ..forward.interior import Solution, error_indicator, make_mesh, solve_fields
+from ..forward.interior import Solution, solve_fields
+from ..forward.meshes import error_indicator, make_mesh
 from ..forward.responses import model_of
 from . import datasets, field_datasets, scenes
 
@@ -85,7 +86,7 @@ class Preset:
         elif self.scene == "error":
             mesh, shares = error_indicator(model, self._frequency, self.source)
             own = pv.MultiBlock([datasets.mesh_dataset(mesh, model)])
-            own[0].cell_data["error"] = shares  # type: ignore[union-attr]
+            own[0].cell_data["error"] = shares
         else:
             own = datasets.curtain_dataset(
                 self.result,

@@ -1,6 +1,6 @@
 """Results and measured tables in one long form, with the labels and scales of their quantities."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ..io.soundings import station_names
 from ..model.base import suggestion
 
 RESISTIVITY_COLOURS = "viridis"
-Data = xr.Dataset | pd.DataFrame
+Data: TypeAlias = xr.Dataset | pd.DataFrame
 _NAMES = {
     "rho_cagniard": "Cagniard",
     "rho_xy": "Cagniard xy",

@@ -3,12 +3,14 @@ survey and leaves out the padding. `exaggeration` stretches z, and the scene say
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyvista as pv
 
 from ..errors import InputError
-from ..forward.interior import Solution, error_indicator, make_mesh
+from ..forward.interior import Solution
+from ..forward.meshes import error_indicator, make_mesh
 from ..mesh.section import AIR
 from ..model.model import Model
 from .datasets import (
@@ -28,7 +30,7 @@ from .stage import Stage
 Limits = tuple[float, float] | None
 _RESISTIVITY = Style("Resistivity", "Resistivity (ohm·m)", True, RESISTIVITY_COLOURS)
 _UNITS = {"E": "V/m", "H": "A/m", "J": "A/m²"}
-_SOFT = {"ambient": 0.55, "diffuse": 0.55}
+_SOFT: dict[str, Any] = {"ambient": 0.55, "diffuse": 0.55}
 _FACE_ON = (-1.0, 0.0, 0.0)
 
 

@@ -11,6 +11,8 @@ from ..model.model import Model
 from .datasets import Bounds, survey_dataset
 from .rows import Style, limits
 
+# Names the hidden actors that keep the labels for export.
+LABELS = "axis labels"
 _WINDOW = (1400, 900)
 
 
@@ -107,7 +109,8 @@ class Stage:
         # The axes run along the three edges that the camera sees in front.
         anchors = box[[[0, 1, 2]] * 3, [[0, 1, 1], [0, 0, 1], [0, 0, 0]]]
         outwards = np.array([[0, 1, 0.6], [-0.6, 0, 1], [-0.4, -1, 0]]) * size
-        lines, places, labels = [], [], []
+        lines: list[Any] = []
+        places, labels = [], []
         for axis in np.flatnonzero(np.ptp(box, axis=1) > 1e-9 * size):
             length = np.ptp(box[axis]) * self._stretch[axis]
             ticks = np.asarray(
@@ -119,13 +122,15 @@ class Stage:
             title, texts = f"{'xyz'[axis]} (m)", [f"{tick + 0:.10g}" for tick in ticks]
             if axis == 2 and vertical:
                 title, ticks, texts = vertical
+            elif axis == 2 and self._stretch[2] != 1:
+                title += f"\n{self._stretch[2]:g}x vertical\nexaggeration"
             points = np.tile(anchors[axis], (len(ticks) + 3, 1))
             points[:, axis] = [*ticks, box[axis].mean(), *box[axis]]
             points *= self._stretch
             lines += [points[-2:], *([p, p + 0.008 * outwards[axis]] for p in points[:-3])]
             places += [
                 *(points[:-3] + 0.035 * outwards[axis]),
-                points[-3] + (0.13 if axis == 2 else 0.09) * outwards[axis],
+                points[-3] + (0.15 if axis == 2 else 0.09) * outwards[axis],
             ]
             labels += [*texts, title]
         if lines:
@@ -135,17 +140,10 @@ class Stage:
             names = pv.PolyData(np.array(places))
             names["labels"] = labels
             self._add_labels(names)
-        if self._stretch[2] != 1:
-            self.plotter.add_text(
-                f"Vertical exaggeration {self._stretch[2]:g}x",
-                "upper_right",
-                font_size=9,
-                color="black",
-            )
         self._round_colour_bar()
         if self._camera_is_free:
             self.plotter.view_vector(eye, viewup=(0, 0, -1))
-            self.plotter.enable_parallel_projection()  # type: ignore[call-arg]
+            self.plotter.enable_parallel_projection()
             self._fit(
                 np.vstack(
                     [
@@ -173,6 +171,8 @@ class Stage:
             bar.SetUseCustomLabels(True)
 
     def _add_labels(self, names: pv.PolyData) -> None:
+        name = f"{LABELS} {len(self.plotter.actors)}"
+        self.plotter.add_mesh(names, name=name, color="black").visibility = False
         self.plotter.add_point_labels(
             names,
             "labels",

@@ -1,0 +1,49 @@
+"""The meshes behind a result, for those who want to see them."""
+
+import numpy as np
+
+from ..constants import Array
+from ..errors import InputError
+from ..mesh.design import MeshDesign
+from ..mesh.section import Section
+from ..model.model import Model
+from .adapt import solve
+from .planning import plan
+
+
+def narrowed(model: Model, frequency: float | None, source: str | None) -> Model:
+    """The model at one frequency with one source; by default its highest and its first."""
+    chosen = [s for s in model.sources if source in (None, s.name)][:1]
+    if not chosen:
+        raise InputError("source", f"must be one of {', '.join(s.name for s in model.sources)}")
+    frequency = max(model.survey.frequencies) if frequency is None else frequency
+    return model.replace(sources=chosen, survey=model.survey.replace(frequencies=[frequency]))
+
+
+def make_mesh(model: Model, frequency: float | None = None, source: str | None = None) -> Section:
+    """The mesh that a solve starts from: `points` (y, z) in m, `cells`, `tags` and `to_skfem()`.
+
+    Tag 0 is the air and tag n is `model.regions[n - 1]`. The defaults are the highest frequency
+    and the first source.
+    """
+    single = narrowed(model, frequency, source)
+    (frequency,), index = single.survey.frequencies, model.sources.index(single.sources[0])
+    group = next(group for group in plan(model) if index in group.members)
+    sources = tuple(model.sources[n] for n in group.members)
+    return (
+        MeshDesign.of(model, sources, frequency, group.formulation != "edge")
+        .graded(frequency)
+        .section
+    )
+
+
+def error_indicator(
+    model: Model, frequency: float | None, source: str | None
+) -> tuple[Section, Array]:
+    """The refined mesh, and each cell's share of the error at the stations."""
+    model = narrowed(model, frequency, source)
+    if plan(model)[0].formulation == "layered":
+        model = model.with_solver(formulation="edge")
+    comparison = solve(model, plan(model)[0], model.survey.frequencies[0]).comparison
+    shares = comparison.indicator(np.ones(comparison.fields.shape[:2]))
+    return comparison.layout.setting.section, shares / (shares.sum() or 1)
