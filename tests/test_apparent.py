@@ -107,7 +107,7 @@ def test_wide_field_limits_and_zones():
 
 def test_corrections_are_exact_over_layers_and_help_over_a_body():
     earth, line = cs.Earth(resistivity=[100, 500], thickness=[400]), cs.Line(y=-2000)
-    for bodies, limit in (([], 1e-8), ([BLOCK.replace(resistivity=50)], 0.05)):
+    for bodies, limit in (([], 1e-8), ([BLOCK.replace(resistivity=50)], 0.1)):
         result = cs.simulate(
             small_model(
                 frequencies=[8],

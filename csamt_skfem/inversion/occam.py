@@ -137,12 +137,14 @@ class _Occam:
         for share in (1, 0.4, 0.15):
             trial = self.predict(change + share * step, state.order)
             if self.rms(trial) < max(rms, 1.01 * goal):
+                # A short step under a falling weight means too much smoothing, not a dead end.
+                held_back = np.abs(step).max() < 0.5 and weight < 0.5 * (state.weight or np.inf)
                 state.change, state.weight = (change + share * step).tolist(), weight
                 self.record(state, trial)
                 before, now = state.history[-2:]
                 smoothest = rms <= 1.01 * goal and now["roughness"] > 0.95 * before["roughness"]
                 stalled = now["rms"] > max(1.01 * goal, 0.988 * rms)
-                state.settled = smoothest or stalled
+                state.settled = bool(smoothest or (stalled and not held_back))
                 return trial
         state.settled = True
         return predicted

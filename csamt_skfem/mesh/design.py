@@ -148,7 +148,10 @@ def _design(
         outline = skeleton(tiles)
     corners = find_corners(outline, sigma)
     sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts)
-    base = refine_to(outline, sizes) if model.mesh is not None else generate(tiles, sizes)
+    base = refine_to(outline, sizes, 1.8) if model.mesh is not None else generate(tiles, sizes)
+    if cuts:
+        # Gmsh overshoots the sizes beside so many short sides.
+        base = refine_to(base, sizes, 2.4)
     return MeshDesign(model, sources, footprint, corners, base, span)
 
 

@@ -121,11 +121,12 @@ def extrude(section: Section, edges: Array, axis: int) -> Section:
     )
 
 
-def refine_to(section: Section, sizes: SizeField) -> Section:
-    """Bisect until no cell is much larger than the size field allows."""
+def refine_to(section: Section, sizes: SizeField, slack: float) -> Section:
+    """Bisect until no cell is over `slack` times the size at its centre, or three at a vertex."""
     while True:
         longest = section.edge_lengths[section.cell_edges].max(axis=1)
-        coarse = np.flatnonzero(longest > 1.8 * sizes(section.centres))
+        allowed = 3 * sizes(section.points)[section.cells].min(axis=1)
+        coarse = np.flatnonzero(longest > np.minimum(allowed, slack * sizes(section.centres)))
         if not len(coarse):
             return section
         section, _ = bisect(section, coarse)
