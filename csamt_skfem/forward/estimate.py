@@ -41,6 +41,10 @@ class Comparison:
         self._difference = self.fields - check
         order = self.answer.order
         share = max(_SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER), self._tight_walls)
+        geometry = self.layout.geometry
+        if self.layout.formulation == "ex-hx" and geometry is not None and geometry.broadside:
+            # Dividing by γ² carries the error at the source along strike, and it shrinks slowly.
+            share = max(share, 1.5)
         if self._exponent < 0.4:
             # At a very sharp corner the error falls only as order^(−4·exponent).
             share = max(share, min(20, 1 / ((1 + 1 / order) ** (4 * self._exponent) - 1)))
