@@ -10,6 +10,8 @@ Array = NDArray[Any]
 MU0 = 4e-7 * math.pi
 COMPONENTS = ("ex", "ey", "ez", "hx", "hy", "hz")
 EX, EY, EZ, HX, HY, HZ = range(6)
+# The columns of a table of soundings that hold the ends of the wire.
+TRANSMITTER = ["ax", "ay", "bx", "by"]
 
 
 def impedivity(frequency: Any) -> Any:

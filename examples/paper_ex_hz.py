@@ -49,7 +49,6 @@ survey = cs.Survey(
     frequencies={"start": 8, "stop": 8192, "count": 6},
     stations=cs.Stations(x=0, y=range(-600, 601, 50)),
 )
-# The line runs parallel to the wire. Hz vanishes on the wire's axis only, which is far from here.
 wire = cs.Wire(points=[(-10_000, -500), (-10_000, 500)])
 figure, axes = plt.subplots(3, 3, figsize=(14, 9), layout="constrained")
 for (title, bodies), row in zip(sections.items(), axes, strict=True):

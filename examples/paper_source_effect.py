@@ -3,6 +3,8 @@
 The publication shows its models only as figures, so the sizes here are our own.
 """
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import shapely
@@ -10,6 +12,7 @@ import shapely
 import csamt_skfem as cs
 from csamt_skfem import sounding, structures
 
+warnings.filterwarnings("ignore", "the decoupled method")
 STRUCTURES = {
     "Conductive depression": structures.basin(0, 1600, 250, 20, level=400),
     "Resistive uplift": structures.uplift(0, 1600, 150, 500, level=400),
@@ -33,6 +36,7 @@ for (title, body), column in zip(STRUCTURES.items(), axes.T, strict=True):
     }
     decoupled = cs.simulate(model.replace(sources=[dipole]).with_solver(formulation="decoupled"))
     estimates["decoupled", "dipole", ""] = decoupled.rho_xy.squeeze()
+    estimates["mt", "dipole", "none"] = true.rho_xy.sel(source="mt")
     for (old, new, kind), rho in estimates.items():
         error = 100 * abs(rho / true.rho_xy.sel(source=new) - 1).max("station")
         print(f"{title:22} {old:9} -> {new:6} {kind:6}", np.round(error.values, 1))

@@ -17,6 +17,7 @@ with pygmsh.geo.Geometry() as geometry:
         geometry.add_physical(geometry.add_plane_surface(outline, holes), name)
     geometry.add_physical(core.plane_surface, "core")
     geometry.add_physical(pipe.plane_surface, "pipe")
+    geometry.set_mesh_size_callback(lambda dim, tag, y, up, *_: 90 + 0.4 * abs(y + 1j * (up + 400)))
     mesh = cs.import_mesh(geometry, {"host": 200, "pipe": 5, "core": 2000})
 
 model = cs.Model(

@@ -14,7 +14,7 @@ model = cs.Model(
     ],
     sources=[cs.Wire(points=[(-2400, -500), (-2400, 500)], current=10)],
     survey=cs.Survey(
-        frequencies={"start": 16, "stop": 4096, "count": 7},
+        frequencies={"start": 16, "stop": 4096, "count": 9},
         stations=cs.Stations(x=[-600, 0, 600], y={"start": -900, "stop": 600, "step": 100}),
     ),
     solver=cs.Solver(tolerance=0.05),

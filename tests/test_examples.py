@@ -11,7 +11,6 @@ from matplotlib.image import imread
 
 from .helpers import ROOT, cli
 
-pytestmark = pytest.mark.filterwarnings("ignore:the decoupled method")
 LONG = {"inversion.py"}
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..constants import MU0, Array
+from ..constants import MU0, TRANSMITTER, Array
 from ..errors import DataWarning, InputError
 from ..files import PathLike
 from .numbers import Notation, is_number
-from .soundings import TRANSMITTER, soundings_table
+from .soundings import soundings_table
 from .stations import line_direction, read_stations
 
 _NAMES = {

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..constants import TRANSMITTER
 from ..errors import DataWarning, InputError
 from ..files import PathLike
 from .avg import looks_like_avg, read_avg
 from .edi import looks_like_edi, read_edi
 from .results import load_result
 from .sounding_tables import read_sounding_table
-from .soundings import TRANSMITTER, soundings_of
+from .soundings import soundings_of
 from .text import read_bytes, read_text
 
 

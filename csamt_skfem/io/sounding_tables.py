@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..constants import MU0
+from ..constants import MU0, TRANSMITTER
 from ..errors import InputError
 from ..files import PathLike
-from .soundings import TRANSMITTER, polarised_rows, soundings_table, station_names
+from .soundings import polarised_rows, soundings_table, station_names
 from .stations import line_direction
 from .table import METRES, Column, read_table, require_values
 

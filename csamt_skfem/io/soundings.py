@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..constants import TRANSMITTER
 from ..errors import InputError
 from ..forward.responses import model_of
 from ..model.sources import Wire
 
 NOTHING = complex(np.nan, np.nan)
-TRANSMITTER = ["ax", "ay", "bx", "by"]
 # Column: value where the file gives none. docs/field-data.md describes each.
 DEFAULTS: dict[str, Any] = {
     "source": "",

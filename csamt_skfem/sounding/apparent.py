@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..constants import Array
+from ..constants import TRANSMITTER, Array
 from ..errors import DataWarning, InputError
 from ..forward.responses import DIMS, cagniard, model_of
 from ..model.sources import FiniteSource, Wire, unit_vector
@@ -17,7 +17,6 @@ from .definitions import from_e, from_hz, from_impedance, source_azimuth, transv
 from .roots import Estimate
 
 DEFINITIONS = ("rho_e", "rho_hz", "rho_ephi", "rho_impedance")
-TRANSMITTER = ["ax", "ay", "bx", "by"]
 # How far, in degrees, a measured MN may turn from the direction of Eφ and still count as Eφ.
 _TRANSVERSE = 5.0
 

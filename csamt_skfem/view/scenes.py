@@ -206,7 +206,11 @@ def plot_curtains(
                     reset_camera=False,
                 )
         stage.plotter.add_text(
-            f"{frequency:g} Hz", "upper_left", name="frequency", font_size=11, color="black"
+            f"{frequency:g} Hz",
+            position="upper_left",
+            name="frequency",
+            font_size=11,
+            color="black",
         )
 
     if slider and len(frequencies) > 1:
@@ -214,7 +218,7 @@ def plot_curtains(
         widget = stage.plotter.add_slider_widget(
             show_frequency,
             (0, last),
-            last // 2,
+            value=last // 2,
             pointa=(0.14, 0.97),
             pointb=(0.45, 0.97),
             interaction_event="always",
