@@ -67,7 +67,7 @@ def scaling():
     print(f"two workers: {one.seconds / two.seconds:.2f} times as fast as one")
     head = (CASES / "prism-broadside.toml").read_text().split("[[source]]")[0]
 
-    def cost(sources=1, step=50, frequencies=3):
+    def cost(sources=1, step=50, frequencies=7):
         wires = "".join(
             f'[[source]]\nname = "tx{n}"\ntype = "wire"\n'
             f"points = [[{-3000 - 200 * n}, {-500 + 70 * n}], "
@@ -86,7 +86,7 @@ def scaling():
     for name, change in (
         ("stations", {"step": 5}),
         ("sources", {"sources": 10}),
-        ("frequencies", {"frequencies": 30}),
+        ("frequencies", {"frequencies": 70}),
     ):
         more = cost(**change)
         print(

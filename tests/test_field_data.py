@@ -67,6 +67,7 @@ SAVED = {
     "mark and CRLF": lambda t: t.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig"),
     "UTF-16 tabs": lambda t: t.to_csv(index=False, sep="\t").encode("utf-16"),
     "decimal commas": lambda t: t.to_csv(index=False, sep=";", decimal=",").encode(),
+    "total row": lambda t: (t.to_csv(index=False) + "Total" + ",1" * 11).encode(),
     "GBK": lambda t: t.rename(columns=CHINESE).to_csv(index=False).encode("gbk"),
     "title and blanks": lambda t: (
         "Línea 7\n\n" + t.to_csv(index=False).upper() + ",,,\n\n"

@@ -11,7 +11,7 @@ import csamt_skfem as cs
 from csamt_skfem.inversion import ParameterMesh, Settings, invert
 from csamt_skfem.inversion.misfit import Misfit
 
-from .helpers import BLOCK, SMALL_TOML, cli, small_model
+from .helpers import BLOCK, SMALL_TOML, WIRE, cli, small_model
 from .oracle import CASES
 
 COARSE = {"cell_width": 200, "depth": 600}
@@ -70,6 +70,18 @@ def test_the_corrected_forward_model_and_its_jacobian():
     np.testing.assert_allclose(
         np.log(misfit.predict(start + step, 4)[0] / impedance), slopes @ step, rtol=0.01
     )
+
+
+def test_wide_field_amplitudes_are_fitted_and_a_misplaced_wire_is_pointed_out():
+    model = small_model(WIRE.replace(current=20), [64], earth=cs.Earth(resistivity=[60]), bodies=[])
+    data = cs.soundings_of(cs.simulate(model), stronger_only=True).assign(impedance=np.nan)
+    start = model.replace(earth=cs.Earth(resistivity=[100]))
+    found = invert(start, data, Settings(**COARSE))
+    assert found.converged
+    assert np.median(found.resistivity) == pytest.approx(60, rel=0.06)
+    moved = start.replace(sources=[WIRE.replace(points=WIRE.path * 1.2)])
+    with pytest.warns(cs.DataWarning, match=r"wire at \[\[-300.0, -2000.0\]"):
+        Misfit(moved, data, Settings(**COARSE), None, 1, None)
 
 
 def test_cells_follow_the_ground_and_roughness_is_the_gradient():

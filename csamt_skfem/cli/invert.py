@@ -67,7 +67,7 @@ def invert(
     Options override the model file's [inversion] table. An interrupted run resumes.
     """
     from .. import inversion
-    from ..inversion.misfit import survey_of, usable_rows
+    from ..inversion.data import survey_of, usable_rows
     from ..io.field_data import read_soundings
     from ..io.model_file import build_model, read_keys
 
@@ -152,13 +152,14 @@ def _draw(found: Any, out: Path) -> None:
         margin = 0.2 * (np.ptp(y) or np.ptp(ax.get_xlim()))
         ax.set(xlim=(y[0] - margin, y[-1] + margin), title=f"RMS {found.rms:.2f}")
 
+    pairs = [("rho_cagniard", "rho_predicted"), ("phase", "phase_predicted"), ("e", "e_predicted")]
+    pairs = [pair for pair in pairs if pair[1] in found.data]
+
     def fit(axes: Any) -> None:
-        for row, pair in zip(
-            axes, (("rho_cagniard", "rho_predicted"), ("phase", "phase_predicted")), strict=True
-        ):
+        for row, pair in zip(axes, pairs, strict=True):
             clim = limits(found.data[list(pair)].to_numpy(), pair[0] != "phase")
             for ax, quantity, title in zip(row, pair, ("Observed", "Predicted"), strict=True):
                 view.plot_pseudosection(found.data, quantity, clim=clim, ax=ax).set_title(title)
 
     write_figure(out / "section.png", 1, 1, section)
-    write_figure(out / "fit.png", 2, 2, fit)
+    write_figure(out / "fit.png", len(pairs), 2, fit)

@@ -10,6 +10,7 @@ from ..mesh.design import Graded, MeshDesign
 from ..mesh.sizes import nearest
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
+from ..model.sources import FiniteSource
 from .discretise import Discretisation
 from .estimate import Comparison
 from .planning import Group
@@ -65,7 +66,9 @@ def solve(model: Model, group: Group, frequency: float) -> Refined:
     budget = model.solver.max_refinements
     if model.solver.formulation == "auto" and group.formulation == "ex-hx" and budget:
         # Where the secondary field nearly cancels the primary, the total field is the better bet.
-        attempt = _refine(model, group, frequency, budget, remesh=False)
+        # Only with a single wavenumber is a new mesh cheap enough to try first.
+        static = not isinstance(model.sources[group.members[0]], FiniteSource)
+        attempt = _refine(model, group, frequency, budget, remesh=static)
         if attempt.miss <= 1:
             return attempt
         group = group._replace(formulation="edge")

@@ -34,7 +34,8 @@ class Inversion:
     """The `resistivity` in ohm·m of each of `cells`, and how well it fits.
 
     `data` has the rows that were used, with `predicted` (ohm), `rho_predicted`, `phase_predicted`
-    and `static_shift`. `history` has each iteration's rms, weight and roughness. `forward_error`
+    and `static_shift`; for amplitudes of E, with `e_predicted` and `static_shift`.
+    `history` has each iteration's rms, weight and roughness. `forward_error`
     is the RMS change in the predictions from one element order to the next, as a fraction.
     `coverage` is each cell's summed sensitivity per m², relative to the largest.
     """
@@ -226,6 +227,9 @@ def _finished(occam: _Occam, state: _State, predicted: Array, coarse: Array) -> 
         phase_predicted=np.angle(predicted, deg=True),
         static_shift=occam.shift(change),
     )
+    if misfit.amplitudes:
+        kept = ["source", "station", "frequency", "mode", "x", "y", "error", "static_shift"]
+        data = data[kept].assign(e=rows.e, e_predicted=np.abs(predicted))
     coverage = np.array(state.coverage or np.nan) / misfit.cells.areas
     rms = occam.rms(predicted)
     return Inversion(

@@ -63,8 +63,8 @@ def read_avg(
         raise InputError(str(path), "holds no ExHy or EyHx data")
     is_ex = rows.comp.str.lower().isin(["exhy", "zxy"])
     along_line = is_ex == (ex_along != "strike")
-    size = (rows.emag / rows.hmag.where(rows.hmag > 0)).fillna(rows.zmag * 1e3 * MU0)
-    size = size.fillna(np.sqrt(rows.rho.abs() * 2 * np.pi * rows.freq.abs() * MU0))
+    size = (rows.emag / rows.hmag).fillna(rows.zmag * 1e3 * MU0)
+    size = size.fillna(np.sqrt(rows.rho * 2 * np.pi * rows.freq.abs() * MU0))
     phase = rows.phase.fillna(rows.ephz - rows.hphz).where(rows.phase_weight != 0)
     # Ey/Hx has a phase of −135°, unless the processing has already turned it.
     if (~is_ex).any() and np.cos(phase[~is_ex] - np.pi / 4).mean() < 0:
@@ -175,6 +175,9 @@ def _records(text: str, place: str) -> pd.DataFrame:
         if np.isnan(records[number]["station"]):
             raise InputError(f"{place}, line {number}", "belongs to no station")
     rows = pd.DataFrame.from_dict(records, orient="index")
+    # An amplitude cannot be negative, so such a number is a mark like -9999.
+    amplitudes = rows[["emag", "hmag", "zmag", "rho"]]
+    rows[amplitudes.columns] = amplitudes.where(amplitudes > 0)
     rows["emag"] *= rows["unit.e"]
     rows["hmag"] *= rows["unit.b"] / MU0
     rows[["ephz", "hphz", "phase"]] = rows[["ephz", "hphz", "phase"]].mul(

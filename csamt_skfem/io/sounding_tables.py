@@ -119,14 +119,16 @@ def _wide_field(rows: pd.DataFrame, path: PathLike) -> dict[str, Any]:
     for line in rows.index[rows.current < 0]:
         raise InputError(f"{path}, line {line}", "the current is negative")
     direction = line_direction(centre) if np.ptp(centre, axis=0).any() else (n - m)[0] / length[0]
+    # A line that already runs along the map's y keeps its coordinates.
+    aligned = abs(direction[0]) < 0.02
     return {
         "e": 1e-3 * rows.voltage_mv.abs() / length / rows.current.where(rows.current > 0),
         "map_x": centre[:, 0],
         "map_y": centre[:, 1],
         "azimuth": np.degrees(np.arctan2(*(n - m).T[::-1])),
         "length": length,
-        "x": 0.0,
-        "y": np.round((centre - centre[0]) @ direction, 3),
+        "x": centre[:, 0] if aligned else 0.0,
+        "y": centre[:, 1] if aligned else np.round((centre - centre[0]) @ direction, 3),
         "mode": np.where(np.abs((n - m) @ direction) > 0.7 * length, "yx", "xy"),
     }
 

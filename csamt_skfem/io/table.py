@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..files import PathLike
 from ..model.base import suggestion
 from .numbers import MISSING, Notation, is_number
@@ -20,6 +20,7 @@ from .text import read_bytes, read_text
 MAX_ROWS = 2_000_000
 _TITLE_ROWS = 60
 _SENTINELS = (-999, -999.25, -9999, -99999, -999999)
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "合计", "总计", "平均")
 _UNIT = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|/(.*))")
 Row = tuple[int, list[str]]
 
@@ -210,6 +211,9 @@ def _data_rows(
     for line, raw in rows:
         cells = [cell.strip() for cell in raw]
         if not any(cells) or cells == header or re.match(r"#(\s|$)", cells[0]):
+            continue
+        if cells[0].casefold().rstrip(":：") in _SUMMARIES:
+            warnings.warn(f"{place}, line {line}: skipped a summary row", DataWarning, stacklevel=2)
             continue
         # A cell too many or too few shifts the others into the wrong columns.
         if strict and (any(cells[len(header) :]) or len(cells) < max(last + 1, min(named, 2))):

@@ -46,7 +46,9 @@ def style_of(quantity: str) -> Style:
         name = quantity.replace("_", " ").capitalize()
         return Style(name, f"{name} (degrees)", False, "cividis")
     stem, name = quantity.removesuffix("_error"), quantity.capitalize().replace("_", " ")
-    units = dict.fromkeys(("e", "ex", "ey"), "V/m") | dict.fromkeys(("hx", "hy", "hz"), "A/m")
+    units = dict.fromkeys(("e", "e_predicted", "ex", "ey"), "V/m") | dict.fromkeys(
+        ("hx", "hy", "hz"), "A/m"
+    )
     units |= dict.fromkeys(("zxy", "zyx", "impedance"), "ohm")
     label = f"|{name}| ({units[stem]})" if stem in units else name
     return Style(name, label, stem in units or quantity == "error", "magma")
@@ -76,7 +78,7 @@ def rows_of(data: Data, source: str | None = None, mode: str | None = None) -> p
     if rows.empty:
         raise InputError("mode", f"the data have no {mode} rows")
     rows = rows.assign(flagged=~rows.good if "good" in rows else False)
-    return rows.assign(rho_cagniard=cagniard(rows.impedance, rows.frequency))
+    return rows.assign(rho_cagniard=cagniard(rows.get("impedance", np.nan), rows.frequency))
 
 
 def values_of(rows: pd.DataFrame, quantity: str, mask_flagged: bool = True) -> pd.Series:
