@@ -52,6 +52,13 @@ def test_a_point_station_on_a_contact_is_flagged_and_a_dipole_is_not():
     assert not cs.simulate(model.replace(survey=survey)).flagged.any()
 
 
+def test_a_station_just_beside_a_kink_is_within_tolerance():
+    ridge = cs.Earth(resistivity=[100], topography=[(-600, 0), (0, -100), (600, 0)])
+    model = small_model(cs.PlaneWave(), y=[-1.5, 0.2, 300], earth=ridge, bodies=[])
+    finer = model.with_solver(tolerance=1e-4, mesh_scale=0.5)
+    np.testing.assert_allclose(cs.simulate(model).zyx, cs.simulate(finer).zyx, rtol=0.002)
+
+
 def test_the_decoupled_method_is_flagged_and_close_in_the_far_zone():
     model = small_model(frequencies=[2000])
     with pytest.warns(cs.AccuracyWarning, match="approximation"):

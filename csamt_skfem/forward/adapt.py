@@ -6,7 +6,7 @@ import numpy as np
 
 from ..constants import EY, Array
 from ..errors import InputError
-from ..mesh.design import Graded, MeshDesign
+from ..mesh.design import ON_CORNER, Graded, MeshDesign
 from ..mesh.sizes import nearest
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
@@ -17,7 +17,6 @@ from .planning import Group
 
 _MOST_WAVENUMBERS = 80
 _HOPELESS_SIZE = 5
-_ON_CORNER = 2e-3
 
 
 class Refined(NamedTuple):
@@ -144,7 +143,7 @@ def _doubt_on_corners(design: MeshDesign) -> Array:
     y = stations.positions[1]
     points, doubt = np.column_stack([y, design.model.ground_z(y)]), np.zeros(len(y))
     if not stations.length:
-        for n in np.flatnonzero(nearest(points, corners.points) < _ON_CORNER):
+        for n in np.flatnonzero(nearest(points, corners.points) < ON_CORNER):
             doubt[n] = min(
                 1, 4 * corners.strength[np.argmin(np.hypot(*(corners.points - points[n]).T))]
             )

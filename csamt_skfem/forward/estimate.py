@@ -52,7 +52,9 @@ class Comparison:
         self._omissions = np.abs(
             self.layout.at_stations(self.transform.influence(self._spectra[0]))
         )
-        self.wavenumber_error = _SHARE_OF_OMISSION * self._omissions.max(axis=0)
+        # Nothing below the lowest wavenumber backs it up, so its influence counts in full.
+        self._omissions[1:] *= _SHARE_OF_OMISSION
+        self.wavenumber_error = self._omissions.max(axis=0)
 
     @property
     def errors(self) -> Array:

@@ -17,8 +17,10 @@ from .geometry import Box, faces, skeleton, user_section
 from .grading import attenuation, corner_vertices, cut_skin_strips, ring_corners
 from .refine import bisect, refine_to, subdivide
 from .section import Section
-from .sizes import Footprint, corner_scales, size_field
+from .sizes import Footprint, corner_scales, nearest, size_field
 
+# A station within this, in m, counts as lying on a corner.
+ON_CORNER = 2e-3
 _LARGEST_DOMAIN = 1e9
 
 
@@ -93,6 +95,12 @@ class MeshDesign:
         by_skin = 4 * thinnest[vertices] * np.exp(np.minimum(cover, opacity))
         by_skin = np.maximum(by_skin, scales * (allowed / 0.03) ** 0.75)
         radii = np.maximum(np.minimum(radii, by_skin), 1e-5)
+        if not self.model.survey.stations.length:
+            # A point station inside the cell at a kink would miss the kink's own field.
+            gap = nearest(corners.points, self.footprint.points[self.footprint.pointwise])
+            on_ground = np.isin(vertices, self.base.ground.vertices)
+            felt = on_ground & (corners.strength > 1.5 * accuracy) & (gap > ON_CORNER)
+            radii = np.where(felt, np.minimum(radii, 0.35 * gap), radii)
         section, parents = ring_corners(self.base, vertices[lit], radii[lit])
 
         # Ignoring the skin layer at distance d from the survey costs about δ/d.
@@ -148,10 +156,11 @@ def _design(
         outline = skeleton(tiles)
     corners = find_corners(outline, sigma)
     sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts)
-    base = refine_to(outline, sizes, 1.8) if model.mesh is not None else generate(tiles, sizes)
-    if cuts:
-        # Gmsh overshoots the sizes beside so many short sides.
-        base = refine_to(base, sizes, 2.4)
+    if model.mesh is not None:
+        base = refine_to(outline, sizes, 1.8, 3)
+    else:
+        # Where sizes grow this fast, Gmsh now and then leaves a cell many times too large.
+        base = refine_to(generate(tiles, sizes), sizes, *((2.4, 3) if cuts else (4, 4)))
     return MeshDesign(model, sources, footprint, corners, base, span)
 
 

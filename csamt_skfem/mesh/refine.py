@@ -121,12 +121,12 @@ def extrude(section: Section, edges: Array, axis: int) -> Section:
     )
 
 
-def refine_to(section: Section, sizes: SizeField, slack: float) -> Section:
-    """Bisect until no cell is over `slack` times the size at its centre, or three at a vertex."""
+def refine_to(section: Section, sizes: SizeField, at_centre: float, at_vertex: float) -> Section:
+    """Bisect until no cell exceeds these multiples of the size at its centre and its vertices."""
     while True:
         longest = section.edge_lengths[section.cell_edges].max(axis=1)
-        allowed = 3 * sizes(section.points)[section.cells].min(axis=1)
-        coarse = np.flatnonzero(longest > np.minimum(allowed, slack * sizes(section.centres)))
+        allowed = at_vertex * sizes(section.points)[section.cells].min(axis=1)
+        coarse = np.flatnonzero(longest > np.minimum(allowed, at_centre * sizes(section.centres)))
         if not len(coarse):
             return section
         section, _ = bisect(section, coarse)
