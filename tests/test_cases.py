@@ -10,7 +10,7 @@ QUICK = {
     "layers-broadside": [1, 512],
     "layers-equatorial": [2, 4096],
     "prism-equatorial": [1, 64, 8192],
-    "prism-broadside": [1, 256],
+    "prism-broadside": [1, 8192],
     "hill-equatorial": [16],
     "contact-broadside": [1, 256],
     "prism-line": None,

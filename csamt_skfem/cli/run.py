@@ -1,6 +1,7 @@
 """csamt-skfem run"""
 
 import contextlib
+import importlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -35,12 +36,9 @@ def run(
 
     An interrupted run resumes from the frequencies that it finished.
     """
-    from ..forward.meshes import make_mesh
     from ..forward.planning import plan
     from ..forward.simulation import simulate
     from ..io.model_file import load_model
-    from ..io.results import responses_table, save_result, write_csv, write_mesh
-    from ..sounding.apparent import add_apparent
 
     model = load_model(model_file, encoding=encoding)
     plan(model)
@@ -48,8 +46,14 @@ def run(
     with (
         warnings.catch_warnings(record=True) as caught,
         cluster(scheduler) as client,
-        progress_bar("Solving") as progress,
+        progress_bar("Solving") as bar,
     ):
+
+        def progress(done: int, total: int) -> None:
+            bar(done, total)
+            if done == 1:
+                _load_writers()
+
         result = simulate(
             model,
             workers=workers,
@@ -57,6 +61,27 @@ def run(
             checkpoints=out / "checkpoints",
             progress=progress,
         )
+    _write(model, result, out)
+    if not no_plots:
+        _draw(model, result, out)
+    for warning in caught:
+        say(f"warning: {warning.message}")
+    print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")
+
+
+def _load_writers() -> None:
+    """Load the libraries for output while the workers are still busy, not after them."""
+    for name in ("h5netcdf", "h5py", "meshio", "csamt_skfem.io.results", "csamt_skfem.sounding"):
+        importlib.import_module(name)
+    # xarray loads its optional array libraries with the first array.
+    importlib.import_module("xarray").DataArray([0.0])
+
+
+def _write(model: Any, result: Any, out: Path) -> None:
+    from ..forward.meshes import make_mesh
+    from ..io.results import responses_table, save_result, write_csv, write_mesh
+    from ..sounding.apparent import add_apparent
+
     result = add_apparent(result)
     save_result(result, out / "result.nc")
     write_csv(responses_table(result), out / "responses.csv")
@@ -65,11 +90,6 @@ def run(
         write_csv(table[["frequency", "x", "y", "z", *tensor]], out / "tensor.csv")
     with optional(out / "mesh.vtu") as path:
         write_mesh(make_mesh(model), model, path)
-    if not no_plots:
-        _draw(model, result, out)
-    for warning in caught:
-        say(f"warning: {warning.message}")
-    print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")
 
 
 def _draw(model: Any, result: Any, out: Path) -> None:

@@ -4,6 +4,8 @@ Raising the order adds functions and keeps the old ones. Both elements rely on e
 its vertices in rising order, as `skfem.MeshTri` does by default.
 """
 
+import functools
+
 import numpy as np
 from skfem.element import ElementH1, ElementHcurl
 from skfem.refdom import RefTri
@@ -29,9 +31,16 @@ def _product(first: Array, *others: Array) -> Array:
     return first
 
 
-def _legendre(degree: int, argument: Array, derivative: int = 0) -> Array:
+@functools.cache
+def _legendre_series(degree: int, derivative: int) -> Array:
+    """Coefficients of a polynomial and of its slope, in columns."""
     series = np.polynomial.Legendre.basis(degree + derivative).deriv(derivative)
-    return np.concatenate([series(argument[:1]), series.deriv()(argument[:1]) * argument[1:]])
+    return np.column_stack([series.coef, np.append(series.deriv().coef, 0)[: degree + 1]])
+
+
+def _legendre(degree: int, argument: Array, derivative: int = 0) -> Array:
+    value, slope = np.polynomial.legendre.legval(argument[:1], _legendre_series(degree, derivative))
+    return np.concatenate([value, slope * argument[1:]])
 
 
 def _graded_pairs(largest: int) -> list[tuple[int, int]]:

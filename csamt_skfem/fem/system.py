@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 from ..constants import Array
 from ..mesh.section import AIR, Section, Site
 from .formulation import EDGE, INTERIOR, POTENTIALS, VERTEX, Formulation, reference_cell
+from .frontal import FrontalFactors, elimination_order, plan_fronts
 from .unknowns import Walls, supports
 
 
@@ -38,12 +38,6 @@ class _Block(NamedTuple):
     numbers: Array
 
 
-def _lu(matrix: sparse.csc_array, ordering: str) -> SuperLU:
-    # The real and imaginary parts are both semidefinite, so elimination needs no pivoting.
-    options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=8, options=options)
-
-
 class System:
     """A formulation at one element order on one mesh.
 
@@ -64,7 +58,7 @@ class System:
         nodes = cell_nodes[:, np.where(kind == EDGE, owner + 3, np.where(kind == VERTEX, owner, 0))]
         free = np.array([np.concatenate([s.vertices, s.edges]) for s in support])[field, nodes]
         free &= kind != INTERIOR
-        keys = (_elimination_order(cell_nodes)[nodes] * len(support) + field) * order + rank
+        keys = (elimination_order(cell_nodes)[nodes] * len(support) + field) * order + rank
         distinct, inverse = np.unique(keys[free], return_inverse=True)
         self.size = len(distinct)
         numbers = np.full(keys.shape, self.size)
@@ -82,32 +76,8 @@ class System:
             )
             self.blocks.append(_Block(cells, border, inside, numbers[np.ix_(cells, border)]))
         self.unknowns = self.size + sum(len(b.cells) * len(b.inside) for b in self.blocks)
-        self._plan_assembly()
-
-    def _plan_assembly(self) -> None:
-        wide = self.size + 1
-        keys = np.concatenate(
-            [(b.numbers[:, :, None] * wide + b.numbers[:, None]).ravel() for b in self.blocks]
-        )
-        entries = np.flatnonzero((keys < self.size * wide) & (keys % wide < self.size))
-        entries = entries[np.argsort(keys[entries], kind="stable")]
-        starts = np.flatnonzero(np.diff(keys[entries], prepend=-1))
-        column, row = np.divmod(keys[entries[starts]], wide)
-        self._pattern = (
-            row.astype(np.int32),
-            np.searchsorted(column, np.arange(wide)).astype(np.int32),
-        )
-        self._gather = sparse.csr_array(
-            (np.ones(len(entries)), entries, np.append(starts, len(entries))),
-            (len(starts), len(keys)),
-        )
-
-    def assemble(self, entries: Array) -> sparse.csc_array:
-        """The global matrix from every block's border matrices, flattened and joined."""
-        data = self._gather @ entries.view(float).reshape(-1, 2)
-        return sparse.csc_array(
-            (data.view(complex).ravel(), *self._pattern), shape=(self.size,) * 2
-        )
+        node_of = distinct // (len(support) * order)
+        self.fronts = plan_fronts([block.numbers for block in self.blocks], node_of)
 
     def jets(self, site: Site) -> Array:
         """Physical jets of the shape functions at some points; shape (points, jets, functions)."""
@@ -133,18 +103,10 @@ class System:
         )
 
 
-def _elimination_order(cell_nodes: Array) -> Array:
-    """Each node's turn in a fill-reducing order, found on the small graph of the nodes."""
-    cells = np.repeat(np.arange(len(cell_nodes)), cell_nodes.shape[1])
-    incidence = sparse.csc_array((np.ones(len(cells)), (cells, cell_nodes.ravel())))
-    graph = sparse.csc_array(incidence.T @ incidence + sparse.eye_array(incidence.shape[1]))
-    return np.asarray(_lu(graph, "MMD_AT_PLUS_A").perm_c, np.int64)
-
-
 class Factorisation:
     """A system factorised for one table of `stiffness` (cells, jets, jets).
 
-    The unknowns inside each cell are eliminated densely first, which leaves SuperLU the rest.
+    The unknowns inside each cell are eliminated first, for all cells at once.
     """
 
     def __init__(self, system: System, stiffness: Array) -> None:
@@ -154,13 +116,15 @@ class Factorisation:
             metric = system.metric(stiffness[block.cells], block.cells)
             inner = system.cell_matrices(metric, block.inside, block.inside)
             coupling = system.cell_matrices(metric, block.inside, block.border)
+            # An explicit inverse would be faster, but loses every digit in the thinnest cells.
             response = np.linalg.solve(inner, coupling)
             border = system.cell_matrices(metric, block.border, block.border)
             border -= coupling.transpose(0, 2, 1) @ response
-            condensed.append(border.ravel())
+            # The fronts assume symmetry, which rounding spoils in very thin cells.
+            condensed.append((border + border.transpose(0, 2, 1)) * 0.5)
             self._inner.append(inner)
             self._response.append(response)
-        self._lu = _lu(system.assemble(np.concatenate(condensed)), "NATURAL")
+        self._factors = FrontalFactors(system.fronts, condensed)
 
     def solve(self, load: CellLoad, cells: Array) -> Array:
         """The solution in the sorted, distinct `cells`; shape (cells, functions, loads)."""
@@ -171,7 +135,8 @@ class Factorisation:
             values = load.values[given]
             moved = response[own].transpose(0, 2, 1) @ values[:, block.inside]
             np.add.at(right, block.numbers[own], values[:, block.border] - moved)
-        right[:-1], right[-1] = self._lu.solve(right[:-1]), 0
+        right[-1] = 0
+        self._factors.solve(right)
 
         solution = np.zeros((len(cells), len(system.reference.labels), count), complex)
         for block, inner, response in zip(system.blocks, self._inner, self._response, strict=True):

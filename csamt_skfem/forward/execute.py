@@ -14,6 +14,8 @@ Answer = TypeVar("Answer")
 
 MAX_WORKERS = 512
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Without these, glibc hands every large temporary back to the system and faults it in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 # Also ends workers whose parent was killed.
 _IDLE_SECONDS = 30
 
@@ -45,7 +47,7 @@ def completed(
             pool = loky.get_reusable_executor(
                 count,
                 timeout=_IDLE_SECONDS,
-                env=_ONE_THREAD,
+                env=_ONE_THREAD | _KEEP_MEMORY,
                 initializer=_leave_interrupts_to_parent,
             )
             try:

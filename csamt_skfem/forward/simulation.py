@@ -1,11 +1,12 @@
 """The front end: from models to labelled responses."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from ..errors import AccuracyWarning, InputError
 from ..files import PathLike
@@ -13,8 +14,10 @@ from ..model.model import Model
 from .checkpoint import Checkpoints
 from .execute import completed
 from .planning import plan
-from .responses import assemble
 from .task import Outcome, Task, run_task
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Progress = Callable[[int, int], None]
 
@@ -91,6 +94,9 @@ def run_models(
         if store:
             store.save(pending[position], outcome)
         finish(pending[position], outcome)
+    # Loading xarray takes a second, which the workers need not wait for.
+    from .responses import assemble
+
     return [
         assemble(model, [(task, outcomes[id(task)]) for task in listed])
         for model, listed in zip(models, by_model, strict=True)
