@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from ..errors import CsamtError
 from ..files import make_directory
 from .common import (
     Encoding,
@@ -36,13 +37,16 @@ def run(
 
     An interrupted run resumes from the frequencies that it finished.
     """
+    from ..forward.execute import start_workers
     from ..forward.planning import plan
-    from ..forward.simulation import simulate
     from ..io.model_file import load_model
 
     model = load_model(model_file, encoding=encoding)
-    plan(model)
+    meshed = sum(group.formulation != "layered" for group in plan(model))
+    start_workers(workers, 0 if scheduler else meshed * len(model.survey.frequencies))
     make_directory(out)
+    from ..forward.simulation import simulate
+
     with (
         warnings.catch_warnings(record=True) as caught,
         cluster(scheduler) as client,
@@ -52,7 +56,7 @@ def run(
         def progress(done: int, total: int) -> None:
             bar(done, total)
             if done == 1:
-                _load_writers()
+                _prepare_output(model)
 
         result = simulate(
             model,
@@ -69,8 +73,12 @@ def run(
     print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")
 
 
-def _load_writers() -> None:
-    """Load the libraries for output while the workers are still busy, not after them."""
+def _prepare_output(model: Any) -> None:
+    """Load the libraries and the mesh for output while the workers are still busy."""
+    from ..forward.meshes import make_mesh
+
+    with contextlib.suppress(CsamtError):
+        make_mesh(model)
     for name in ("h5netcdf", "h5py", "meshio", "csamt_skfem.io.results", "csamt_skfem.sounding"):
         importlib.import_module(name)
     # xarray loads its optional array libraries with the first array.

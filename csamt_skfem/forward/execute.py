@@ -1,11 +1,14 @@
 """Run independent jobs here, in a process pool, or on the caller's executor or cluster."""
 
+import importlib
 import itertools
 import numbers
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, TypeVar
+
+import loky
 
 from ..errors import CsamtError, InputError
 
@@ -28,10 +31,7 @@ def completed(
     `executor` is a `concurrent.futures` executor or a Dask client. Without one, `workers`
     processes are used, by default one per core.
     """
-    if workers is not None and not (
-        isinstance(workers, numbers.Integral) and 1 <= workers <= MAX_WORKERS
-    ):
-        raise InputError("workers", f"must be a whole number from 1 to {MAX_WORKERS}")
+    _check_workers(workers)
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None:
@@ -39,28 +39,46 @@ def completed(
             raise InputError("executor", "must be a concurrent.futures executor or a Dask client")
         yield from _gather(function, jobs, executor, None)
         return
-    if workers != 1 and len(jobs) > 1:
-        # Unlike the standard pool, loky needs no __main__ guard in the user's script.
-        import loky
-
-        if (count := min(workers or loky.cpu_count(), len(jobs))) > 1:
-            pool = loky.get_reusable_executor(
-                count,
-                timeout=_IDLE_SECONDS,
-                env=_ONE_THREAD | _KEEP_MEMORY,
-                initializer=_leave_interrupts_to_parent,
-            )
-            try:
-                yield from _gather(function, jobs, pool, 2 * count)
-            except BaseException:
-                pool.shutdown(wait=True, kill_workers=True)
-                raise
-            return
-    yield from enumerate(map(function, jobs))
+    count = _process_count(workers, len(jobs))
+    if count == 1:
+        yield from enumerate(map(function, jobs))
+        return
+    pool = _pool(count)
+    try:
+        yield from _gather(function, jobs, pool, 2 * count)
+    except BaseException:
+        pool.shutdown(wait=True, kill_workers=True)
+        raise
 
 
-def _leave_interrupts_to_parent() -> None:
+def start_workers(workers: int | None, jobs: int) -> None:
+    """Start the pool early, so that its processes load the engine while the caller does."""
+    _check_workers(workers)
+    if (count := _process_count(workers, jobs)) > 1:
+        _pool(count).submit(int)
+
+
+def _check_workers(workers: int | None) -> None:
+    whole = isinstance(workers, numbers.Integral)
+    if workers is not None and not (whole and 1 <= workers <= MAX_WORKERS):
+        raise InputError("workers", f"must be a whole number from 1 to {MAX_WORKERS}")
+
+
+def _process_count(workers: int | None, jobs: int) -> int:
+    return max(1, min(workers or loky.cpu_count(), jobs))
+
+
+def _pool(count: int) -> Any:
+    # Unlike the standard pool, loky needs no __main__ guard in the user's script.
+    return loky.get_reusable_executor(
+        count, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_prepare_worker
+    )
+
+
+def _prepare_worker() -> None:
+    # Ctrl-C reaches every process of the group, and is the parent's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    importlib.import_module(".task", __package__)
 
 
 def _gather(
