@@ -5,8 +5,8 @@ setup() {
     local extras=$1 missing=() package
     shift
     if command -v apt-get >/dev/null; then
-        # Gmsh needs the first six to load, and PyVista the next three to draw without a screen.
-        for package in libglu1-mesa libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1 \
+        # Gmsh needs the first seven to load, and PyVista the next three to draw without a screen.
+        for package in libgl1 libglu1-mesa libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1 \
             libosmesa6 libegl1 libgl1-mesa-dri "$@"; do
             dpkg -s "$package" >/dev/null 2>&1 || missing+=("$package")
         done

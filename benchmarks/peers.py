@@ -4,6 +4,7 @@ Each gets a plain tensor mesh that honours the geometry; an expert could do bett
 """
 
 import importlib.util
+import logging
 import os
 import time
 import warnings
@@ -35,7 +36,7 @@ def axis(start, stop, step, before, after, growth):
 def emg3d_prism(model):
     import emg3d
 
-    # emg3d has z up. Mirroring z keeps horizontal E and Hz, and negates horizontal H.
+    # emg3d has z up. Its horizontal fields then match ours, and its Hz is negated.
     nodes = [
         axis(-600, 600, 100, 10, 10, 1.55),
         axis(-3200, 1200, 50, 12, 12, 1.5),
@@ -52,13 +53,12 @@ def emg3d_prism(model):
     readings = [
         (electric, 0, 0, 1),
         (electric, 90, 0, 1),
-        (magnetic, 0, 0, -1),
-        (magnetic, 90, 0, -1),
-        (magnetic, 0, 90, 1),
+        (magnetic, 0, 0, 1),
+        (magnetic, 90, 0, 1),
+        (magnetic, 0, 90, -1),
     ]
     fields = [
-        sign * np.asarray(f.get_receiver((x, y, 0 * x, a, dip), method="linear"))
-        for f, a, dip, sign in readings
+        sign * np.asarray(f.get_receiver((x, y, 0 * x, a, dip))) for f, a, dip, sign in readings
     ]
     return pd.DataFrame(
         {"frequency": FREQUENCY, "x": x, "y": y, **dict(zip(FIELDS, fields, strict=True))}
@@ -112,6 +112,7 @@ def ours(model):
 
 def main():
     os.environ["NUMBA_NUM_THREADS"] = "1"
+    logging.disable(logging.INFO)
     prism = cs.load_model(CASES / "prism-equatorial.toml")
     prism = prism.replace(survey=prism.survey.replace(frequencies=[FREQUENCY]))
     contests = [

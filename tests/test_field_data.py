@@ -1,5 +1,8 @@
 """Readers and writers, on files as people save them."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +10,11 @@ import pytest
 import csamt_skfem as cs
 from csamt_skfem import sounding
 
-from .helpers import ROOT, cli, small_model
+from .helpers import cli, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::csamt_skfem.DataWarning")
-FIELD = ROOT.parent / "shared/field"
+# A folder with the public K1 and K2 files of pyCSAMT, which are not part of the project.
+FIELD = os.environ.get("CSAMT_ZONGE_FILES")
 LEGACY = """\\ AMTAVG 7.76
 $ ASPACE=  40.0m
 skp Station Freq  Comp Amps  Emag     Ephz   Hmag     Hphz  Resistivity  Phase  %Rho
@@ -177,9 +181,9 @@ def test_100_ohm_metres_survive_edi(tmp_path):
     assert real == pytest.approx(-np.sqrt(100 * 900 / 0.2 / 2))
 
 
-@pytest.mark.skipif(not FIELD.is_dir(), reason="the public Zonge files are not part of the project")
+@pytest.mark.skipif(not FIELD, reason="CSAMT_ZONGE_FILES is not set")
 @pytest.mark.parametrize(("name", "rows"), [("K1.AVG", 47 * 17), ("K2.AVG", 28 * 27)])
 def test_zonge_files_give_back_their_own_resistivity(name, rows):
-    table = sounding.apparent_table(cs.read_soundings(FIELD / name))
+    table = sounding.apparent_table(cs.read_soundings(Path(FIELD) / name))
     assert len(table) == rows
     np.testing.assert_allclose(table.rho_cagniard, table.rho_file, rtol=2e-4)

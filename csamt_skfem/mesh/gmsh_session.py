@@ -17,7 +17,7 @@ def import_gmsh() -> Any:
     except (ImportError, OSError) as error:
         raise CsamtError(
             f"Gmsh cannot load ({error}). On Debian or Ubuntu: apt-get install libglu1-mesa "
-            "libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
+            "libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
         ) from None
     return gmsh
 
