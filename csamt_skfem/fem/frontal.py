@@ -132,7 +132,8 @@ class FrontalFactors:
     """The factors of the sum of cell `matrices`: for each block, (cells, functions, functions)."""
 
     def __init__(self, fronts: list[_Front], matrices: Sequence[Array]) -> None:
-        self._fronts, self._factors, handed_on = fronts, [], {}
+        self._fronts, self._factors = fronts, []
+        handed_on: dict[int, Array] = {}
         for number, front in enumerate(fronts):
             count, width = len(front.pivots), len(front.pivots) + len(front.rest) + 1
             entries = np.zeros(width * width, complex)
