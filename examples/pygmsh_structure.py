@@ -6,8 +6,8 @@ import csamt_skfem as cs
 
 FAR = 60_000
 with pygmsh.geo.Geometry() as geometry:
-    core = geometry.add_circle([0, -400], 120, mesh_size=90)
-    pipe = geometry.add_circle([0, -400], 220, mesh_size=110, holes=[core.curve_loop])
+    core = geometry.add_circle([0, -400], 120)
+    pipe = geometry.add_circle([0, -400], 220, holes=[core.curve_loop])
     left, right = (geometry.add_point([y, 0], FAR / 2) for y in (-FAR, FAR))
     ground = geometry.add_line(left, right)
     for name, height, holes in (("air", FAR, []), ("host", -FAR, [pipe.curve_loop])):
@@ -17,7 +17,9 @@ with pygmsh.geo.Geometry() as geometry:
         geometry.add_physical(geometry.add_plane_surface(outline, holes), name)
     geometry.add_physical(core.plane_surface, "core")
     geometry.add_physical(pipe.plane_surface, "pipe")
-    geometry.set_mesh_size_callback(lambda dim, tag, y, up, *_: 90 + 0.4 * abs(y + 1j * (up + 400)))
+    geometry.set_mesh_size_callback(
+        lambda dim, tag, y, up, *_: max(50, 0.5 * abs(y + 1j * (up + 400)) - 60)
+    )
     mesh = cs.import_mesh(geometry, {"host": 200, "pipe": 5, "core": 2000})
 
 model = cs.Model(

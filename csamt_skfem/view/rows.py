@@ -41,7 +41,7 @@ def style_of(quantity: str) -> Style:
     """How to show a column of a result or a table."""
     if quantity.startswith("rho") and not quantity.endswith("sensitivity"):
         name = _NAMES.get(quantity, quantity)
-        return Style(name, f"Apparent resistivity, {name} (ohm·m)", True, RESISTIVITY_COLOURS)
+        return Style(name, f"ρa, {name} (ohm·m)", True, RESISTIVITY_COLOURS)
     if quantity.startswith("phase"):
         name = quantity.replace("_", " ").capitalize()
         return Style(name, f"{name} (degrees)", False, "cividis")

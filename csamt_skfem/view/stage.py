@@ -50,6 +50,7 @@ class Stage:
         title = (
             style.label.replace("·", " ").replace("φ", "-phi").replace("²", "2").replace("|", "")
         )
+        title = title.replace("ρa", "Apparent resistivity")
         bar = {"title": title + "\n", "fmt": "%.4g", "n_labels": 5, "color": "black"}
         bar |= {
             "position_x": 0.25,
