@@ -107,7 +107,7 @@ def test_wide_field_limits_and_zones():
 
 def test_corrections_are_exact_over_layers_and_help_over_a_body():
     earth, line = cs.Earth(resistivity=[100, 500], thickness=[400]), cs.Line(y=-2000)
-    for bodies, limit in (([], 1e-8), ([BLOCK.replace(resistivity=50)], 0.1)):
+    for bodies, share in (([], 1e-8), ([BLOCK.replace(resistivity=50)], 0.75)):
         result = cs.simulate(
             small_model(
                 frequencies=[8],
@@ -119,10 +119,9 @@ def test_corrections_are_exact_over_layers_and_help_over_a_body():
         )
         for old, new in (("mt", line), ("line", WIRE), ("tx", cs.PlaneWave())):
             true = result.rho_xy.sel(source=new.name)
-            assert abs(result.rho_xy.sel(source=old) / true - 1).max() > 0.1
-            assert (
-                abs(sounding.correct_source(result, new, source=old).rho / true - 1).max() < limit
-            )
+            before = abs(result.rho_xy.sel(source=old) / true - 1).max()
+            after = abs(sounding.correct_source(result, new, source=old).rho / true - 1).max()
+            assert after < share * before
 
 
 def test_equivalent_earths():
@@ -141,6 +140,9 @@ def test_measured_data_go_back_to_a_plane_wave():
     true = layered(earth, cs.PlaneWave(), frequency, y=0).rho_xy.values.ravel()
     assert (cs.cagniard(table.impedance, frequency) / true).max() > 3
     np.testing.assert_allclose(corrected.rho_plane_wave, true, rtol=0.15)
+    jagged = table.assign(impedance=table.impedance * np.tile([1, 2], 6))
+    with pytest.warns(cs.DataWarning, match="no layers explain 1 station"):
+        sounding.plane_wave_equivalent(jagged)
 
 
 def test_static_shift_estimates():

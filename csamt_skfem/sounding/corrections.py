@@ -3,6 +3,7 @@
 All rest on Z_new(2D) ≈ Z_old(2D) × Z_new(1D)/Z_old(1D), for a layered stand-in of the section.
 """
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..constants import Array
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..forward.responses import cagniard, model_of
 from ..layered.kernel import Layers
 from ..layered.space import source_fields
@@ -19,6 +20,8 @@ from ..model.earth import Earth
 from ..model.sources import PlaneWave, Source, unit_vector
 from .apparent import by_transmitter
 from .equivalent import equivalent_earth, fit_layers
+
+_POOR_FIT = 2.0
 
 
 def source_factor(
@@ -134,6 +137,12 @@ def plane_wave_equivalent(soundings: pd.DataFrame, *, error_floor: float = 0.03)
             corrected[rows] = (
                 impedance / source_factor(earth, wire, curve.frequency, x, y, azimuth=azimuth)[:, 0]
             )
+    if poor := soundings.station[misfit > _POOR_FIT].nunique():
+        warnings.warn(
+            f"no layers explain {poor} station(s), so their correction is doubtful; see fit_rms",
+            DataWarning,
+            stacklevel=2,
+        )
     return soundings.assign(
         rho_plane_wave=cagniard(corrected, soundings.frequency.to_numpy()),
         phase_plane_wave=np.where(soundings.has_phase, np.angle(corrected, deg=True), np.nan),
