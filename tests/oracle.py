@@ -100,7 +100,7 @@ def case_error(table, name):
     if "ex_re" in reference:
         return field_error(values(ours, FIELDS), values(reference, FIELDS)).max()
     got, want = (values(rows, ("zxy", "zyx", "tzy")) for rows in (ours, reference))
-    return max(np.abs(got[:, :2] / want[:, :2] - 1).max(), np.abs(got - want)[:, 2].max() / 2)
+    return max(np.abs(got[:, :2] / want[:, :2] - 1).max(), np.abs(got - want)[:, 2].max())
 
 
 def as_bodies(earth):
