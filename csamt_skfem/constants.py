@@ -10,6 +10,9 @@ Array = NDArray[Any]
 MU0 = 4e-7 * math.pi
 COMPONENTS = ("ex", "ey", "ez", "hx", "hy", "hz")
 EX, EY, EZ, HX, HY, HZ = range(6)
+# The components that a result holds, and each transfer function as one of them over another.
+FIELDS = ("ex", "ey", "hx", "hy", "hz")
+RATIOS = {"zxy": ("ex", "hy"), "zyx": ("ey", "hx"), "tzy": ("hz", "hy")}
 # The columns of a table of soundings that hold the ends of the wire.
 TRANSMITTER = ["ax", "ay", "bx", "by"]
 

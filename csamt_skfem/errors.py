@@ -12,6 +12,10 @@ class InputError(CsamtError, ValueError):
         super().__init__(place, cause)
         self.place, self.cause = place, cause
 
+    def within(self, outer: object) -> "InputError":
+        """The same error, placed inside a file or an argument."""
+        return InputError(f"{outer}: {self.place}" if self.place else str(outer), self.cause)
+
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}" if self.place else self.cause
 

@@ -50,7 +50,7 @@ class Problem(abc.ABC):
     formulation: Formulation
 
     def __init__(self, setting: Setting, order: int, electric_walls: bool) -> None:
-        self.setting, self.order, self.electric_walls = setting, order, electric_walls
+        self.setting, self.order = setting, order
         walls = Walls.around(
             setting.section, electric_walls, isinstance(setting.sources[0], PlaneWave)
         )
@@ -120,6 +120,10 @@ class Problem(abc.ABC):
         """The solved field at the receivers; shape (points, 6, patterns)."""
         load, local = self.load(k)
         return self.read(k, self.factorise(k).solve(load, self._probed), self._probed) + local
+
+    def spectra(self, wavenumbers: Array) -> Array:
+        """`spectrum` at each wavenumber; shape (wavenumbers, points, 6, patterns)."""
+        return np.array([self.spectrum(k) for k in wavenumbers])
 
     def with_adjoint(self, k: float, weights: Array, cells: Array) -> tuple[Array, Array]:
         """The solution and the adjoint solution for `weights` (points, 6, loads), in `cells`."""

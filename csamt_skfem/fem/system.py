@@ -102,6 +102,12 @@ class System:
             len(metric), len(rows), len(columns)
         )
 
+    def apply(self, stiffness: Array, solution: Array) -> Array:
+        """Each cell's own matrix times `solution`, for as many leading cells as that covers."""
+        cells, functions = np.arange(len(solution)), np.arange(len(self.reference.labels))
+        metric = self.metric(stiffness[cells], cells)
+        return np.asarray(self.cell_matrices(metric, functions, functions) @ solution)
+
 
 class Factorisation:
     """A system factorised for one table of `stiffness` (cells, jets, jets).

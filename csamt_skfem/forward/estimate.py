@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..constants import Array
-from ..fem.problem import Problem
 from ..fem.wavenumbers import Transform
 from ..model.sources import PlaneWave
 from .accuracy import error_scales, relative_error
@@ -33,7 +32,7 @@ class Comparison:
         self._least_error: Array | float = 0.0
         self.transform = layout.first_transform()
         self.answer, self._check = layout.problem(order), layout.problem(order - 1 or 2)
-        self._spectra = [_sample(p, self.transform.k) for p in (self.answer, self._check)]
+        self._spectra = [p.spectra(self.transform.k) for p in (self.answer, self._check)]
         self._evaluate()
 
     def _evaluate(self) -> None:
@@ -70,7 +69,7 @@ class Comparison:
         # Two orders can agree by chance, so no gain beyond the usual is believed.
         self._least_error = self.mesh_error / _USUAL_GAIN
         self.answer, self._check = self.layout.problem(self.answer.order + 1), self.answer
-        self._spectra = [_sample(self.answer, self.transform.k), self._spectra[0]]
+        self._spectra = [self.answer.spectra(self.transform.k), self._spectra[0]]
         self._evaluate()
 
     def add_wavenumbers(self, counted: Array) -> None:
@@ -84,7 +83,7 @@ class Comparison:
         merged = np.concatenate([k, new])
         rising = np.argsort(merged)
         self._spectra = [
-            np.concatenate([spectra, _sample(problem, new)])[rising]
+            np.concatenate([spectra, problem.spectra(new)])[rising]
             for spectra, problem in zip(self._spectra, (self.answer, self._check), strict=True)
         ]
         self.transform = Transform(merged[rising], self.layout.geometry)
@@ -103,7 +102,6 @@ class Comparison:
         low, high = sorted((self.answer, self._check), key=lambda problem: problem.order)
         cells = np.arange(len(self.layout.setting.section.cells))
         reference, shares = high.system.reference, np.zeros(len(cells), complex)
-        everything = np.arange(len(reference.labels))
         for index, k in enumerate(self.transform.k):
             weights = self.transform.transpose(index, goal)
             fine, coarse = (problem.with_adjoint(k, weights, cells) for problem in (high, low))
@@ -111,11 +109,5 @@ class Comparison:
                 a - reference.embed(b, low.system.reference)
                 for a, b in zip(fine, coarse, strict=True)
             )
-            metric = high.system.metric(high.stiffness(k)[cells], cells)
-            matrices = high.system.cell_matrices(metric, everything, everything)
-            shares += (adjoint * (matrices @ field)).sum(axis=(1, 2))
+            shares += (adjoint * high.system.apply(high.stiffness(k), field)).sum(axis=(1, 2))
         return np.abs(shares)
-
-
-def _sample(problem: Problem, wavenumbers: Array) -> Array:
-    return np.array([problem.spectrum(k) for k in wavenumbers])

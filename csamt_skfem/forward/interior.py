@@ -157,6 +157,7 @@ class Solution:
         )
         reach = np.hypot(self.source.distance(x, y), depth)
         valid = np.flatnonzero(inside[place_of] & (depth > -2e-3) & (reach >= self.resolution))
+        where = np.column_stack([x, y, np.where(depth < 2e-3, 0, depth)])
         values = np.full((2, len(x), 9), complex(np.nan, np.nan))
         for rows in (
             np.array_split(valid[np.argsort(place_of[valid])], -(-len(valid) // _CHUNK))
@@ -164,9 +165,8 @@ class Solution:
             else ()
         ):
             used, index = np.unique(place_of[rows], return_inverse=True)
-            where = np.column_stack([x, y, np.where(depth < 2e-3, 0, depth)])[rows]
             values[:, rows] = self._part(
-                where, Site(site.cells[used], site.local[used]), index, part
+                where[rows], Site(site.cells[used], site.local[used]), index, part
             )
         sizes = np.linalg.norm(
             np.stack([values[0], values[0] - values[1]]).reshape(2, -1, 3, 3), axis=-1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from ..constants import Array
 from ..errors import InputError
 from ..model.model import Model
 from ..model.sources import FiniteSource, Line, PlaneWave, Source
@@ -17,11 +18,16 @@ class Group(NamedTuple):
     formulation: str
 
 
+def _section_y(source: FiniteSource | Line) -> Array:
+    """Where a source's points lie in the section."""
+    return np.array([source.y]) if isinstance(source, Line) else source.path[:, 1]
+
+
 def clearance(model: Model, source: Source) -> float:
     """The least distance in m from a source on flat ground to any body, seen in the section."""
     if isinstance(source, PlaneWave) or not model.bodies:
         return np.inf
-    y = np.array([source.y]) if isinstance(source, Line) else source.path[:, 1]
+    y = _section_y(source)
     ground = model.ground[0, 1]
     trace = shapely.MultiPoint([(y.min(), ground), (y.max(), ground)]).convex_hull
     return float(min(body.shape.distance(trace) for body in model.bodies))
@@ -47,7 +53,7 @@ def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
         return False
     x, y = model.survey.stations.positions
     distance = source.distance(x, y)
-    ends = np.array([source.y]) if isinstance(source, Line) else source.path[:, 1]
+    ends = _section_y(source)
     across = np.maximum(ends.min() - y, y - ends.max())
     return bool(
         np.ptp(ends) == 0 and gap > 0.1 * distance.max() and np.all(across > 0.8 * distance)

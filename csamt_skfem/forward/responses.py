@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..constants import COMPONENTS, MU0, Array
+from ..constants import COMPONENTS, FIELDS, MU0, RATIOS, Array
 from ..errors import InputError
 from ..model.model import Model
 from ..model.sources import PlaneWave
@@ -15,8 +15,6 @@ from .accuracy import relative_error
 from .task import Outcome, Task
 
 DIMS = ("source", "frequency", "station")
-FIELDS = ("ex", "ey", "hx", "hy", "hz")
-_RATIOS = {"zxy": ("ex", "hy"), "zyx": ("ey", "hx"), "tzy": ("hz", "hy")}
 _RUN_FACTS = {
     "order": "1",
     "unknowns": "1",
@@ -87,7 +85,7 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
 
 def _add_ratios(result: xr.Dataset) -> None:
     magnetic = np.hypot(np.abs(result.hx.values), np.abs(result.hy.values))
-    for name, (above, below) in _RATIOS.items():
+    for name, (above, below) in RATIOS.items():
         divisor, doubt = result[below].values, result[f"{below}_error"].values
         # On a null of H the divisor is nothing but numerical noise.
         noise = np.clip(3 * np.nan_to_num(doubt), 1e-8 * magnetic, 0.01 * magnetic)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from ..constants import COMPONENTS, Array
+from ..constants import COMPONENTS, FIELDS, RATIOS, Array
 from ..fem.problem import Problem
 from ..fem.system import CellLoad, Factorisation
 from ..forward.discretise import Discretisation
@@ -17,10 +17,8 @@ from ..model.sources import Source
 
 # Each complex response as a component over another, or over nothing.
 QUOTIENTS = {
-    **{name: (COMPONENTS.index(name), -1) for name in ("ex", "ey", "hx", "hy", "hz")},
-    "zxy": (0, 4),
-    "zyx": (1, 3),
-    "tzy": (5, 4),
+    **{name: (COMPONENTS.index(name), -1) for name in FIELDS},
+    **{name: tuple(map(COMPONENTS.index, pair)) for name, pair in RATIOS.items()},
 }
 _LOADS_AT_ONCE = 64
 
@@ -53,7 +51,7 @@ def run_job(job: Job) -> tuple[Array, Array]:
         )
         problem, transform = layout.problem(job.order), layout.first_transform()
         if job.action == "predict":
-            spectra = np.array([problem.spectrum(k) for k in transform.k])
+            spectra = problem.spectra(transform.k)
             return _responses(layout.fields(transform, spectra), job.data)[0], np.zeros(0)
 
         # The weights of the adjoint sources need the whole transform, so the factors are kept.
@@ -99,8 +97,8 @@ def run_job(job: Job) -> tuple[Array, Array]:
             (np.ones(len(cells)), (owner, cells)), (job.parameters + 1, len(cells))
         )
         rows = np.zeros((len(goals), job.parameters), complex)
+        everywhere = np.ones((len(problem.setting.points), 6, 1))
         for index, (k, factorisation, current) in enumerate(steps):
-            everywhere = np.ones((len(problem.setting.points), 6, 1))
             quadrature = transform.transpose(index, everywhere)
             for datum, by_cell in _products(
                 problem, k, factorisation, current, [(p, g * quadrature[p]) for p, g in goals]
@@ -125,13 +123,8 @@ def _responses(fields: Array, data: Array) -> tuple[Array, Array]:
 
 def _current_load(problem: Problem, k: float, solution: Array) -> Array:
     """−∂A/∂ln ρ times the solution in each cell: the conduction term of the operator."""
-    setting, system = problem.setting, problem.system
-    conduction = problem.stiffness(k) - problem.formulation.stiffness(
-        k, setting.zeta, np.zeros((1, 3))
-    )
-    functions = np.arange(len(system.reference.labels))
-    metric = system.metric(conduction, np.arange(len(solution)))
-    return np.asarray(system.cell_matrices(metric, functions, functions) @ solution)
+    curls = problem.formulation.stiffness(k, problem.setting.zeta, np.zeros((1, 3)))
+    return problem.system.apply(problem.stiffness(k) - curls, solution)
 
 
 def _products(

@@ -13,7 +13,7 @@ from ..constants import MU0, TRANSMITTER, Array
 from ..errors import DataWarning, InputError
 from ..files import PathLike
 from .numbers import Notation, is_number
-from .soundings import soundings_table
+from .soundings import impedance_size, soundings_table
 from .stations import line_direction, read_stations
 
 _NAMES = {
@@ -64,7 +64,7 @@ def read_avg(
     is_ex = rows.comp.str.lower().isin(["exhy", "zxy"])
     along_line = is_ex == (ex_along != "strike")
     size = (rows.emag / rows.hmag).fillna(rows.zmag * 1e3 * MU0)
-    size = size.fillna(np.sqrt(rows.rho * 2 * np.pi * rows.freq.abs() * MU0))
+    size = size.fillna(impedance_size(rows.rho, rows.freq))
     phase = rows.phase.fillna(rows.ephz - rows.hphz).where(rows.phase_weight != 0)
     # Ey/Hx has a phase of −135°, unless the processing has already turned it.
     if (~is_ex).any() and np.cos(phase[~is_ex] - np.pi / 4).mean() < 0:

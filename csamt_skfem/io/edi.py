@@ -11,8 +11,9 @@ from .._version import __version__
 from ..constants import MU0, Array
 from ..errors import InputError
 from ..files import PathLike, replacing
+from ..forward.responses import cagniard
 from .numbers import Notation
-from .soundings import soundings_table
+from .soundings import impedance_size, soundings_table
 from .stations import line_direction
 from .text import read_text
 
@@ -83,7 +84,7 @@ class _Site:
         phase = np.radians(self.block(f"PHS{name}", count))
         if mode == "yx" and np.nansum(np.cos(phase - np.pi / 4)) < 0:
             phase += np.pi
-        size = np.sqrt(np.abs(self.block(f"RHO{name}", count) * self.frequency) * 2 * np.pi * MU0)
+        size = impedance_size(self.block(f"RHO{name}", count), self.frequency)
         known = ~np.isnan(z) & (z != 0)
         z = np.where(known, z, size * np.exp(1j * np.nan_to_num(phase)))
         if re.search(r"exp\s*\(\s*-", self.keywords.get("SIGNCONVENTION", ""), re.I):
@@ -187,9 +188,7 @@ def _station_text(name: str, rows: pd.DataFrame) -> str:
         blocks[f"Z{label}I ROT=ZROT"] = np.where(phased, z.imag, np.nan)
         blocks[f"Z{label}.VAR ROT=ZROT"] = (own.error.to_numpy(float) * np.abs(z)) ** 2
         if np.any(~phased & ~np.isnan(z)):
-            blocks[f"RHO{label} ROT=ZROT"] = (
-                np.abs(z) ** 2 * _OHMS**2 / (2 * np.pi * MU0 * frequency)
-            )
+            blocks[f"RHO{label} ROT=ZROT"] = cagniard(z * _OHMS, frequency)
     for title, values in blocks.items():
         cells = [f"{value:17.9E}" for value in np.nan_to_num(values, nan=_EMPTY)]
         lines += ["", f">{title} //{len(cells)}"]

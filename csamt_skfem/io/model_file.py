@@ -53,7 +53,7 @@ def build_model(keys: dict[str, Any], path: PathLike) -> Model:
     try:
         return Model(**keys)
     except InputError as error:
-        raise InputError(f"{path}: {error.place}".removesuffix(": "), error.cause) from None
+        raise error.within(path) from None
 
 
 def _lowered(value: Any) -> Any:

@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..constants import FIELDS, RATIOS
 from ..errors import InputError
 from ..files import PathLike, replacing
-from ..forward.responses import DIMS, FIELDS, model_of
+from ..forward.responses import DIMS, model_of
 from ..mesh.section import Section
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from .numbers import is_number
 
 FORMAT_VERSION = 1
-_LEADING = (*FIELDS, "zxy", "zyx", "tzy", "rho_xy", "phase_xy", "rho_yx", "phase_yx")
+_LEADING = (*FIELDS, *RATIOS, "rho_xy", "phase_xy", "rho_yx", "phase_yx")
 
 
 def save_result(result: xr.Dataset, path: PathLike) -> None:

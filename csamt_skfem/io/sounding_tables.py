@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..constants import MU0, TRANSMITTER
+from ..constants import TRANSMITTER
 from ..errors import InputError
 from ..files import PathLike
-from .soundings import polarised_rows, soundings_table, station_names
+from .soundings import impedance_size, polarised_rows, soundings_table, station_names
 from .stations import line_direction
 from .table import METRES, Column, read_table, require_values
 
@@ -91,7 +91,7 @@ def read_sounding_table(
         for line in lines[rows.rho < 0]:
             raise InputError(f"{path}, line {line}", "the resistivity is negative")
         phase = np.radians(rows.get("phase", np.nan * rows.rho))
-        size = np.sqrt(rows.rho * 2 * np.pi * MU0 * rows.frequency.abs())
+        size = impedance_size(rows.rho, rows.frequency)
         rows = rows.assign(impedance=size * np.exp(1j * phase.fillna(0)), has_phase=phase.notna())
     elif "impedance" not in rows:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..constants import TRANSMITTER
+from ..constants import TRANSMITTER, impedivity
 from ..errors import InputError
 from ..forward.responses import model_of
 from ..model.sources import Wire
@@ -51,6 +51,11 @@ def soundings_table(columns: Mapping[str, Any], place: str = "data") -> pd.DataF
         table["azimuth"] = np.where(table["mode"] == "yx", 90.0, 0.0)
     table["impedance"] = table.impedance.astype(complex).where(table.impedance != 0, NOTHING)
     return table[list(DEFAULTS)].reset_index(drop=True)
+
+
+def impedance_size(rho: Any, frequency: Any) -> Any:
+    """|Z| in ohm for a Cagniard resistivity in ohm·m at a frequency in Hz."""
+    return np.sqrt(np.abs(rho * impedivity(frequency)))
 
 
 def station_names(x: Any, y: Any) -> list[str]:

@@ -55,8 +55,10 @@ def _encoding(content: bytes, place: str) -> str:
     even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + min(len(content), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in content.rstrip(b"\0") or _decodes(content, "utf-8"):
-        return "utf-8" if _decodes(content, "utf-8") else "latin-1"
+    if _decodes(content, "utf-8"):
+        return "utf-8"
+    if b"\0" in content.rstrip(b"\0"):
+        return "latin-1"  # Any decoding will do for a file that is then refused as not text.
     # Common Chinese characters are pairs of high bytes, which accented Latin letters seldom form.
     runs = re.findall(rb"[\x80-\xff]+", content)
     paired = sum(len(run) for run in runs if len(run) % 2 == 0) > 0.7 * sum(map(len, runs))

@@ -64,7 +64,7 @@ def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "
             points=section.points, triangles=section.cells, tags=tags, regions=materials
         )
     except InputError as error:
-        raise InputError(f"{place}: {error.place}".removesuffix(": "), error.cause) from None
+        raise error.within(place) from None
 
 
 def _in_plane(points: Array, triangles: Array, tags: Array, place: str) -> Section:

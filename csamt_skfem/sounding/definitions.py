@@ -14,7 +14,7 @@ import numpy as np
 
 from ..constants import MU0, Array
 from ..errors import InputError
-from ..model.sources import Dipole, FiniteSource
+from ..model.sources import Dipole, FiniteSource, unit_vector
 from .layout import Electric, Horizontal, Vertical
 from .roots import INSENSITIVE, STATUSES, Estimate, find_roots
 
@@ -29,8 +29,7 @@ def _centre_and_moment(source: FiniteSource) -> tuple[Array, Array]:
     if not isinstance(source, FiniteSource):
         raise InputError("source", "must be a Wire or a Dipole")
     if isinstance(source, Dipole):
-        angle = np.radians(source.azimuth)
-        return source.path[0], source.moment * np.array([np.cos(angle), np.sin(angle)])
+        return source.path[0], source.moment * unit_vector(source.azimuth)
     start, end = source.path[[0, -1]]
     return (start + end) / 2, source.current * (end - start)
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..constants import MU0, Array
 from ..errors import InputError
+from ..forward.responses import cagniard
 from ..layered.surface import SurfaceResponse
 from ..mesh.geometry import tags_at, user_section
-from ..model.earth import MAX_LAYERS, Earth
+from ..model.earth import MAX_LAYERS, WORLD_EDGE, Earth
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from ..model.sources import Line, PlaneWave, Source
@@ -28,7 +29,7 @@ def _segments(model: Model) -> Array:
         for b in model.bodies
         for ring in (b.shape.exterior, *b.shape.interiors)
     ]
-    rings += [np.array([[-1e10, z], [1e10, z]]) for z in model.earth.interfaces]
+    rings += [np.array([[-WORLD_EDGE, z], [WORLD_EDGE, z]]) for z in model.earth.interfaces]
     return np.concatenate(
         [np.zeros((0, 2, 2)), *(np.stack([r[:-1], r[1:]], axis=1) for r in rings)]
     )
@@ -88,7 +89,7 @@ def fit_layers(
         raise InputError("impedance", "needs at least three values to fit layers")
     impedance, frequency = impedance[known], frequency[known].astype(float)
     weight = np.concatenate([1 / error[known], use_phase[known] / error[known]])
-    rho = np.abs(impedance) ** 2 / (2 * np.pi * MU0 * frequency)
+    rho = cagniard(impedance, frequency)
     skins = np.sqrt(rho / (np.pi * MU0 * frequency))
     deepest = min(skins.max(), float(source.distance(np.array([x]), np.array([y]))[0]))
     shallowest = max(0.2, min(0.15 * skins.min(), 0.1 * deepest))

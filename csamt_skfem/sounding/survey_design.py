@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..constants import FIELDS
 from ..errors import InputError
-from ..forward.responses import FIELDS
 from ..forward.simulation import simulate_many
 from ..model.earth import Earth
 from ..model.model import Model
