@@ -1,6 +1,5 @@
 """Write scenes to files, and find out first whether this machine can draw them."""
 
-import contextlib
 import functools
 import subprocess
 import sys
@@ -58,7 +57,6 @@ def save_scene(plotter: "pv.Plotter", path: PathLike) -> None:
         if suffix == ".png":
             plotter.screenshot(temporary)
         else:
-            from .web import browser_copy
+            from .web import write_page
 
-            with contextlib.closing(browser_copy(plotter)) as copy:
-                copy.trame.export_html(temporary)
+            write_page(plotter, temporary)

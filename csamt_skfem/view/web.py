@@ -1,14 +1,49 @@
 """Rebuild a scene from what a browser can draw: it has no screen labels and no log colour scale."""
 
+import contextlib
+import io
+import json
+import zipfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyvista as pv
+from trame_vtk.modules.vtk import serializers
+from trame_vtk.tools.vtksz2html import write_html
 
 from .stage import LABELS
 
 
-def browser_copy(plotter: pv.Plotter) -> pv.Plotter:
+def write_page(plotter: pv.Plotter, path: Path) -> None:
+    """Write a scene as one HTML file, with trame-vtk's viewer inside it.
+
+    PyVista's own export starts a web server, which also tries to download files.
+    """
+    serializers.initialize_serializers()
+    serializers.configure_serializer()
+    context = serializers.SynchronizationContext()
+    with contextlib.closing(_browser_copy(plotter)) as copy:
+        copy.show(auto_close=False, jupyter_backend="none")
+        window, camera = copy.render_window, copy.camera
+        scene = serializers.serialize(None, window, serializers.reference_id(window), context, 1)
+        scene["extra"] = {
+            "vtkRefId": serializers.reference_id(window),
+            "centerOfRotation": camera.focal_point,
+            "camera": serializers.reference_id(camera),
+        }
+        arrays = {
+            entry["hash"]: entry | {"content": context.get_cached_data_array(entry["hash"], False)}
+            for entry in serializers.extract_array_hash(scene)
+        }
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("index.json", json.dumps({"hashes": arrays, "scene": scene}))
+    with path.open("w", encoding="utf-8") as page:
+        write_html(packed.getvalue(), page)
+
+
+def _browser_copy(plotter: pv.Plotter) -> pv.Plotter:
     """The active view, with labels as solid text and log-scaled values as their logarithms."""
     copy, camera = pv.Plotter(off_screen=True, window_size=plotter.window_size), plotter.camera
     copy.background_color = plotter.background_color
