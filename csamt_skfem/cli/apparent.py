@@ -7,13 +7,18 @@ import typer
 
 from .common import (
     Columns,
+    Crs,
     DataFile,
     Encoding,
     ExAlong,
+    Lag,
+    LineName,
     NoPlots,
     Out,
     StationFile,
-    column_mapping,
+    Units,
+    by_name,
+    say,
     write_figure,
 )
 
@@ -30,6 +35,10 @@ def apparent(
     stations: StationFile = None,
     column: Columns = None,
     ex_along: ExAlong = None,
+    line: LineName = None,
+    crs: Crs = None,
+    unit: Units = None,
+    lag: Lag = False,
     square_wave: Annotated[
         bool,
         typer.Option(
@@ -44,8 +53,8 @@ def apparent(
     encoding: Encoding = None,
 ) -> None:
     """Apparent resistivities of field data; write apparent.csv and plots."""
-    from ..io.edi import write_edi
-    from ..io.field_data import read_soundings
+    from ..io.formats.edi_writer import write_edi
+    from ..io.read_data import read_soundings
     from ..io.results import write_csv
     from ..sounding.apparent import apparent_table
     from ..sounding.corrections import plane_wave_equivalent
@@ -54,7 +63,11 @@ def apparent(
         data,
         stations=stations,
         transmitter=transmitter,
-        columns=column_mapping(column),
+        columns=by_name(column, "--column"),
+        line=line,
+        crs=crs,
+        units=by_name(unit, "--unit"),
+        lag=lag,
         ex_along=ex_along,
         square_wave=square_wave,
         encoding=encoding,
@@ -87,6 +100,9 @@ def _draw(table: Any, out: Path) -> None:
     quantities = [name for name in wanted if name in table and table[name].notna().any()] or wanted[
         :1
     ]
+    if table.line.nunique() > 1:
+        say(f"The pictures show line {table.line.iloc[0]}; --line chooses another.")
+        table = table[table.line == table.line.iloc[0]]
     count = rows_of(table).station.nunique()
     chosen = sorted({0, count // 3, 2 * count // 3, count - 1})
     write_figure(

@@ -26,15 +26,26 @@ Encoding = Annotated[
     str | None, typer.Option(help="Text encoding, such as gbk, if the guess is wrong.")
 ]
 StationFile = Annotated[
-    Path | None, typer.Option(help="The .stn file, if not named like the AVG file.")
+    Path | None, typer.Option(help="Positions by station: a .stn file or a table.")
 ]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="NAME=HEADER", help="A table's own header for a column."),
 ]
 ExAlong = Annotated[
-    str | None, typer.Option(metavar="line|strike", help="Direction of an AVG or EDI file's Ex.")
+    str | None, typer.Option(metavar="line|strike", help="Direction of the file's Ex.")
 ]
+LineName = Annotated[
+    str | None, typer.Option("--line", metavar="NAME", help="The one line to read, of several.")
+]
+Crs = Annotated[str | None, typer.Option(metavar="EPSG:CODE", help="The map's coordinate system.")]
+Units = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--unit", metavar="NAME=UNIT", help="A quantity's unit, as in impedance=mV/km/nT."
+    ),
+]
+Lag = Annotated[bool, typer.Option("--lag", help="The file's phases are for exp(-iwt).")]
 
 
 def say(message: str) -> None:
@@ -42,11 +53,11 @@ def say(message: str) -> None:
     print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
 
 
-def column_mapping(pairs: list[str] | None) -> dict[str, str]:
-    """NAME=HEADER options as a dictionary."""
+def by_name(pairs: list[str] | None, option: str) -> dict[str, str]:
+    """Repeated NAME=VALUE options as a dictionary."""
     if not all("=" in pair for pair in pairs or ()):
-        raise InputError("--column", "must look like NAME=HEADER")
-    return {name.strip().lower(): header for name, header in (p.split("=", 1) for p in pairs or ())}
+        raise InputError(option, "must look like NAME=VALUE")
+    return {name.strip().lower(): value for name, value in (p.split("=", 1) for p in pairs or ())}
 
 
 @contextlib.contextmanager

@@ -10,17 +10,21 @@ from ..errors import InputError
 from ..files import make_directory, replacing
 from .common import (
     Columns,
+    Crs,
     DataFile,
     Encoding,
     ExAlong,
+    Lag,
+    LineName,
     ModelFile,
     NoPlots,
     Out,
     Scheduler,
     StationFile,
+    Units,
     Workers,
+    by_name,
     cluster,
-    column_mapping,
     optional,
     say,
     write_figure,
@@ -57,6 +61,10 @@ def invert(
     stations: StationFile = None,
     column: Columns = None,
     ex_along: ExAlong = None,
+    line: LineName = None,
+    crs: Crs = None,
+    unit: Units = None,
+    lag: Lag = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_plots: NoPlots = False,
@@ -68,8 +76,8 @@ def invert(
     """
     from .. import inversion
     from ..inversion.data import survey_of, usable_rows
-    from ..io.field_data import read_soundings
     from ..io.model_file import build_model, read_keys
+    from ..io.read_data import read_soundings
 
     keys = read_keys(model_file, encoding)
     options = {
@@ -87,7 +95,11 @@ def invert(
     soundings = read_soundings(
         data,
         stations=stations,
-        columns=column_mapping(column),
+        columns=by_name(column, "--column"),
+        line=line,
+        crs=crs,
+        units=by_name(unit, "--unit"),
+        lag=lag,
         ex_along=ex_along,
         encoding=encoding,
     )

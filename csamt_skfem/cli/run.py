@@ -103,6 +103,7 @@ def _write(model: Any, result: Any, out: Path) -> None:
 def _draw(model: Any, result: Any, out: Path) -> None:
     from .. import view
     from ..view.export import require_opengl
+    from ..view.fonts import set_title
 
     panels = [
         (s.name, mode)
@@ -121,7 +122,7 @@ def _draw(model: Any, result: Any, out: Path) -> None:
                     ax=ax,
                     mask_flagged=model.solver.formulation != "decoupled",
                 )
-                ax.set_title(source, parse_math=False)
+                set_title(ax, source)
 
     write_figure(out / "pseudosection.png", len(panels), 2, pseudosections)
     with optional(out / "section.png") as path:

@@ -85,5 +85,7 @@ def _spanning_tree(section: Section, roots: Array) -> Array:
         [section.edges[by_length], np.column_stack([roots, np.full(len(roots), count)])]
     )
     weights = np.concatenate([np.arange(1, len(by_length) + 1), np.full(len(roots), 0.5)])
-    tree = minimum_spanning_tree(sparse.coo_array((weights, ends.T), shape=(count + 1,) * 2))
+    tree = minimum_spanning_tree(
+        sparse.coo_array((weights, ends.T.astype(np.int32)), shape=(count + 1,) * 2)
+    )
     return np.asarray(by_length[tree.data[tree.data >= 1].astype(int) - 1])

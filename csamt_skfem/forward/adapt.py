@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constants import EY, Array
-from ..errors import InputError
-from ..mesh.design import ON_CORNER, Graded, MeshDesign
+from ..mesh.design import ON_CORNER, Graded, MeshDesign, check_size, unknowns
 from ..mesh.sizes import nearest
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
@@ -16,7 +15,6 @@ from .estimate import Comparison
 from .planning import Group
 
 _MOST_WAVENUMBERS = 80
-_HOPELESS_SIZE = 5
 
 
 class Refined(NamedTuple):
@@ -79,11 +77,7 @@ def _refine(model: Model, group: Group, frequency: float, budget: int, remesh: b
     secondary, order, widen = group.formulation != "edge", first_order(model), 1
     design = MeshDesign.of(model, sources, frequency, secondary)
     graded = design.graded(frequency)
-    if (size := _unknowns(graded, order)) > _HOPELESS_SIZE * solver.max_unknowns:
-        raise InputError(
-            "solver.max_unknowns",
-            f"even the first mesh needs about {size:,} unknowns; simplify the model or raise this",
-        )
+    check_size(len(graded.section.cells), solver.replace(order=order))
     best = state = _start(design, graded, group, frequency, order, 0)
     previous, misses = np.inf, []
     while True:
@@ -162,7 +156,7 @@ def _sample_enough(state: Refined) -> None:
 
 
 def _unknowns(graded: Graded, order: int) -> int:
-    return int(1.5 * order**2 * len(graded.section.cells))
+    return unknowns(len(graded.section.cells), order)
 
 
 def _worst_cells(indicator: Array, miss: float) -> Array:

@@ -1,8 +1,11 @@
 """Run independent jobs here, in a process pool, or on the caller's executor or cluster."""
 
+import contextlib
 import importlib
 import itertools
+import multiprocessing
 import numbers
+import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -19,6 +22,8 @@ MAX_WORKERS = 512
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without these, glibc hands every large temporary back to the system and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+# Keeps the current folder off a child's path, where a user's signal.py would hide the real one.
+_SAFE_PATH = {"PYTHONSAFEPATH": "1"}
 # Also ends workers whose parent was killed.
 _IDLE_SECONDS = 30
 
@@ -55,7 +60,7 @@ def start_workers(workers: int | None, jobs: int) -> None:
     """Start the pool early, so that its processes load the engine while the caller does."""
     _check_workers(workers)
     if (count := _process_count(workers, jobs)) > 1:
-        _pool(count).submit(int)
+        _pool(count)
 
 
 def _check_workers(workers: int | None) -> None:
@@ -65,14 +70,36 @@ def _check_workers(workers: int | None) -> None:
 
 
 def _process_count(workers: int | None, jobs: int) -> int:
+    # A worker of the caller's own pool may not start processes.
+    if multiprocessing.current_process().daemon:
+        return 1
     return max(1, min(workers or loky.cpu_count(), jobs))
 
 
 def _pool(count: int) -> Any:
     # Unlike the standard pool, loky needs no __main__ guard in the user's script.
-    return loky.get_reusable_executor(
-        count, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_prepare_worker
-    )
+    with _safe_path():
+        pool = loky.get_reusable_executor(
+            count,
+            timeout=_IDLE_SECONDS,
+            env=_ONE_THREAD | _KEEP_MEMORY | _SAFE_PATH,
+            initializer=_prepare_worker,
+        )
+        # The first job starts the workers, and the helpers that track their resources.
+        pool.submit(int)
+    return pool
+
+
+@contextlib.contextmanager
+def _safe_path() -> Iterator[None]:
+    """Helpers take their environment from this process, with no way to pass another."""
+    added = {name: value for name, value in _SAFE_PATH.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
 
 
 def _prepare_worker() -> None:

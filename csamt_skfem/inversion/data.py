@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..constants import Array
+from ..data.columns import completed
+from ..data.positions import section_axes
 from ..errors import DataWarning, InputError
 from ..model.model import Model
 from ..model.sources import Line, Wire
@@ -19,6 +21,7 @@ def usable_rows(soundings: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
     That is the impedance or, in data that have none, the amplitude of E per ampere.
     """
+    soundings = completed(soundings)
     band = soundings.frequency.between(settings.min_frequency, settings.max_frequency)
     amplitudes = soundings.impedance.isna().all()
     rows = soundings.assign(observed=soundings.e + 0j if amplitudes else soundings.impedance)
@@ -26,10 +29,29 @@ def usable_rows(soundings: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     if rows.empty:
         raise InputError("data", "hold no good value within the band of frequencies")
     for station in rows.station[rows.y.isna() | rows.x.isna()]:
-        raise InputError("data", f"station '{station}' has no position along the line")
+        raise InputError(
+            "data", f"station '{station}' has no position along the line; see --stations"
+        )
+    _check_lines(rows)
     phase, (low, high) = np.angle(rows.impedance, deg=True), settings.phase_range
     plausible = (phase >= low) & (phase <= high)
     return rows.assign(has_phase=rows.has_phase & plausible).reset_index(drop=True)
+
+
+def _check_lines(rows: pd.DataFrame) -> None:
+    """Lines that lie apart can share a section; lines with no positions of their own cannot."""
+    if len(names := rows.line.unique()) < 2:
+        return
+    lines = f"{len(names)} lines ({', '.join(names[:8])})"
+    if rows.groupby("line").x.mean().nunique() == 1:
+        spans = rows.groupby("line").y.agg(["min", "max"]).sort_values("min").to_numpy()
+        if np.any(spans[1:, 0] <= spans[:-1, 1]):
+            raise InputError("data", f"hold {lines} in one place; choose one with --line")
+    warnings.warn(
+        f"the data hold {lines}, and one section is fitted to all; --line chooses one",
+        DataWarning,
+        stacklevel=2,
+    )
 
 
 def survey_of(rows: pd.DataFrame) -> Survey:
@@ -74,10 +96,8 @@ def match_sources(model: Model, rows: pd.DataFrame) -> Array:
 
 def _compare_wires(modelled: Wire, recorded: Wire, rows: pd.DataFrame) -> None:
     """Warn if the model's wire is not where the data say; the two use different frames."""
-    on_map, on_line = rows.map_x + 1j * rows.map_y, rows.x + 1j * rows.y
-    turn = np.vdot(on_map - on_map.mean(), on_line - on_line.mean()) or 1
-    ends = (recorded.path @ [1, 1j] - on_map.mean()) * turn / abs(turn) + on_line.mean()
-    stated = Wire(points=np.column_stack([ends.real, ends.imag]))
+    axes, on_map, in_section = section_axes(rows)
+    stated = Wire(points=(recorded.path - on_map) @ axes.T + in_section)
     ratio = modelled.distance(rows.x, rows.y) / stated.distance(rows.x, rows.y)
     if np.abs(ratio - 1).max() > 0.03:
         warnings.warn(

@@ -66,7 +66,13 @@ class Misfit:
         )
         self._corrected = settings.forward == "correction"
         self.error = np.fmax(rows.error.to_numpy(), settings.error_floor)
-        self._weight = np.concatenate([1 / self.error, rows.has_phase.to_numpy() / self.error])
+        stated = np.radians(rows.phase_error.to_numpy())
+        self.phase_error = np.where(
+            np.isnan(stated), self.error, np.fmax(stated, settings.error_floor)
+        )
+        self._weight = np.concatenate(
+            [1 / self.error, rows.has_phase.to_numpy() / self.phase_error]
+        )
         self.curve = np.unique(2 * station + self._across, return_inverse=True)[1]
 
     def predict(self, log_rho: Array, order: int, jacobian: bool = False) -> tuple[Array, Array]:

@@ -226,6 +226,7 @@ def _finished(occam: _Occam, state: _State, predicted: Array, coarse: Array) -> 
         phase=np.where(rows.has_phase, np.angle(rows.impedance, deg=True), np.nan),
         phase_predicted=np.angle(predicted, deg=True),
         static_shift=occam.shift(change),
+        phase_error=np.degrees(misfit.phase_error),
     )
     if misfit.amplitudes:
         kept = ["source", "station", "frequency", "mode", "x", "y", "error", "static_shift"]

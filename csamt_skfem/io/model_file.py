@@ -4,12 +4,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..files import PathLike
 from ..model.base import suggestion
-from ..model.earth import MAX_VERTICES
 from ..model.model import Model
 from .text import read_text
 
@@ -35,6 +32,8 @@ def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
         ) from None
     folder, earth, mesh = Path(path).parent, keys.get("earth"), keys.get("mesh")
     if isinstance(earth, dict) and isinstance(earth.get("topography"), str):
+        from .formats.topography import read_topography
+
         earth["topography"] = read_topography(folder / earth["topography"], encoding=encoding)
     if isinstance(mesh, dict) and "points" not in mesh:
         from ..mesh.importing import import_mesh
@@ -65,30 +64,3 @@ def _lowered(value: Any) -> Any:
     if len(lowered) < len(value):
         raise ValueError(f"one of the keys {', '.join(value)} is given twice, in different case")
     return lowered
-
-
-def read_topography(path: PathLike, *, encoding: str | None = None) -> list[tuple[float, float]]:
-    """(y, z) points in m, z down, from a .stn file or a table of `y` with `z` or `elevation`."""
-    from .stations import read_stations
-    from .table import METRES, Column, read_table, require_values
-
-    if Path(path).suffix.lower() == ".stn":
-        table = read_stations(path, encoding)
-    else:
-        columns = {
-            "y": Column(("distance", "position", "距离"), METRES),
-            "z": Column(("depth",), METRES, measured=True),
-            "elevation": Column(("elev", "height", "altitude", "高程"), METRES, measured=True),
-        }
-        table = read_table(path, columns, encoding=encoding)
-    if "elevation" in table and "z" in table:
-        raise InputError(str(path), "has both z (down) and elevation (up); keep one")
-    vertical = "elevation" if "elevation" in table else "z"
-    require_values(table, ["y", vertical], path)
-    table = table.drop_duplicates(["y", vertical]).sort_values("y")
-    for line in table.index[table.y.duplicated()]:
-        raise InputError(f"{path}, line {line}", "gives a second height for the same y")
-    if len(table) > MAX_VERTICES:
-        raise InputError(str(path), f"has {len(table):,} points; the limit is {MAX_VERTICES:,}")
-    z = table[vertical].to_numpy() * (-1 if vertical == "elevation" else 1)
-    return [(float(a), float(b)) for a, b in np.column_stack([table.y, z + 0.0])]

@@ -25,6 +25,8 @@ MISSING = frozenset(
         "\\n",
     ]
 )
+# This many numbers with one decimal mark, and none with the other, make the other a thousands mark.
+_CLEAR_EVIDENCE = 3
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -66,14 +68,19 @@ class Notation:
 
     def __init__(self, cells: Iterable[str], separator: str = "") -> None:
         votes, self._grouping = {".": 0, ",": 0}, False
+        either = ""
         for cell in map(tidy, cells):
             if "," in cell or "." in cell:
                 fits = [mark for mark in votes if _value(cell, mark, True) is not None]
+                either = cell if len(fits) == 2 and "." in cell else either
                 if len(fits) == 1:
                     votes[fits[0]] += 1
                     self._grouping |= _value(cell, fits[0], False) is None
         self._decimal = "," if votes[","] > votes["."] else "."
+        # Semicolons suggest decimal commas, and so a point that marks thousands.
+        self.doubtful = either if separator == ";" and not any(votes.values()) else ""
         self._grouping |= separator == "," and votes["."] > 0 == votes[","]
+        self._grouping |= max(votes.values()) >= _CLEAR_EVIDENCE and min(votes.values()) == 0
 
     def parse(self, cell: str) -> float:
         """The cell's value, NaN if it is marked missing. Raises ValueError with the cause."""
@@ -89,3 +96,17 @@ class Notation:
         if value is None or not math.isfinite(value):
             raise ValueError(f"'{cell[:40]}' is not a number")
         return math.nan if abs(value) >= 1e31 else value
+
+
+def parse_degrees(cell: str) -> float:
+    """An angle as a decimal or as degrees, minutes and seconds, with a sign or N, S, E or W."""
+    text = re.sub(r"[−–]", "-", cell.strip().upper())
+    compass = re.fullmatch(r"([NSEW]?)\s*(.*?)\s*([NSEW]?)", text, re.S)
+    assert compass is not None
+    if text.lower() in MISSING:
+        return math.nan
+    parts = [part for part in re.split(r"[:°'′\"″\s]+", compass[2].replace(",", ".")) if part]
+    if not 1 <= len(parts) <= 3:
+        raise ValueError(f"'{cell[:40]}' is not an angle")
+    size = sum(abs(Notation([]).parse(part)) / 60**n for n, part in enumerate(parts))
+    return -size if compass[2].startswith("-") or {compass[1], compass[3]} & {"S", "W"} else size

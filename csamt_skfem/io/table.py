@@ -3,18 +3,19 @@
 import csv
 import io
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataWarning, InputError
+from ..data.stated import doubt
+from ..data.units import checked, plain, unit_key
+from ..errors import InputError
 from ..files import PathLike
 from ..model.base import suggestion
-from .numbers import MISSING, Notation, is_number
+from .numbers import MISSING, Notation, is_number, parse_degrees
 from .text import read_bytes, read_text
 
 MAX_ROWS = 2_000_000
@@ -22,26 +23,24 @@ _TITLE_ROWS = 60
 _SENTINELS = (-999, -999.25, -9999, -99999, -999999)
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "合计", "总计", "平均")
 _UNIT = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|/(.*))")
+# Files saved from a web page keep its tags, and printed ones a ruler under the header.
+_TAG = re.compile(r"</?(?:!doctype|html|head|meta|body|pre|title|br|p|div|span)\b[^<>]*>", re.I)
+_RULER = re.compile(r"\\?[-+=_~*|\s]{6,}")
 Row = tuple[int, list[str]]
-
-METRES = {"m": 1.0, "米": 1.0, "km": 1e3, "ft": 0.3048}
 
 
 class Column(NamedTuple):
-    """How to find and read a column: its other names, and factors for the units it may state.
+    """How to find and read a column: its other names, and the units that it may state.
 
-    In a `measured` column, -999 and its like mean a missing value.
+    In a `measured` column, -999 and its like mean a missing value. `degrees` may be written
+    with minutes and seconds.
     """
 
     aliases: tuple[str, ...] = ()
     units: Mapping[str, float] = {}
     text: bool = False
     measured: bool = False
-
-
-def _key(header: str) -> str:
-    text = unicodedata.normalize("NFKC", header).casefold().replace("μ", "u").replace("ω", "ohm")
-    return re.sub(r"[\s_.\-·*\"'#]+", "", text)
+    degrees: bool = False
 
 
 class _Headers:
@@ -49,16 +48,16 @@ class _Headers:
         for name in mapping.keys() - columns.keys():
             raise InputError("columns", f"unknown column '{name}'; {suggestion(name, columns)}")
         self._known = {
-            _key(alias + unit): (name, unit)
+            plain(alias + unit): (name, unit)
             for name, column in columns.items()
             if name not in mapping
             for alias in (name, *column.aliases)
             for unit in ("", *column.units)
         }
-        self._known |= {_key(name): (name, "") for name in columns if name not in mapping}
+        self._known |= {plain(name): (name, "") for name in columns if name not in mapping}
         for name, header in mapping.items():
-            split = _UNIT.fullmatch(_key(header))
-            self._known[_key(header)] = (
+            split = _UNIT.fullmatch(plain(header))
+            self._known[plain(header)] = (
                 name,
                 _unit_of(split) if split and columns[name].units else "",
             )
@@ -66,7 +65,7 @@ class _Headers:
     def find(self, cells: Sequence[str]) -> list[tuple[int, str, str]]:
         """Position, name and stated unit of each known header."""
         found = []
-        for position, key in enumerate(map(_key, cells)):
+        for position, key in enumerate(map(plain, cells)):
             if key in self._known:
                 found.append((position, *self._known[key]))
             elif (split := _UNIT.fullmatch(key)) and split[1] in self._known:
@@ -83,10 +82,13 @@ def read_table(
     columns: Mapping[str, Column],
     mapping: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    unheaded: Mapping[int, Sequence[str]] | None = None,
 ) -> pd.DataFrame:
-    """Those of `columns` that the file has, in base units, indexed by line number.
+    """Those of `columns` that the file has, as written, indexed by line number.
 
-    `mapping` gives the file's own header for a column. Every sheet of a workbook is read.
+    `NAME_unit` holds the unit of a column, or "" if the file states none. `mapping` gives the
+    file's own header for a column, and `unheaded` the names to assume, by their count, in a text
+    file with no header. Every sheet of a workbook is read.
     """
     headers, place = _Headers(columns, mapping or {}), str(path)
     content = read_bytes(path)
@@ -95,7 +97,8 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         sheets = [(f"{place}, sheet {name}", rows, "") for name, rows in _sheets(content, place)]
     else:
-        sheets = [(place, *_split(read_text(path, encoding), headers, place))]
+        text = _TAG.sub("", read_text(path, encoding))
+        sheets = [(place, *_split(text, headers, place, unheaded or {}))]
     frames = []
     for where, rows, separator in sheets:
         scores = [
@@ -132,14 +135,18 @@ def _sheets(content: bytes, place: str) -> Iterator[tuple[str, list[Row]]]:
         raise InputError(place, f"is not a readable Excel workbook ({error})") from None
 
 
-def _split(text: str, headers: _Headers, place: str) -> tuple[list[Row], str]:
-    lines = text.split("\n")
+def _split(
+    text: str, headers: _Headers, place: str, unheaded: Mapping[int, Sequence[str]]
+) -> tuple[list[Row], str]:
+    lines = ["" if _RULER.fullmatch(line) else line for line in text.split("\n")]
     if len(lines) > MAX_ROWS + _TITLE_ROWS:
         raise InputError(place, f"has {len(lines):,} lines; the limit is {MAX_ROWS:,}")
 
     def rows(separator: str, source: list[str]) -> list[Row]:
         if separator == " ":
-            source = [line.replace("\t", " ").strip() for line in source]
+            source = [
+                re.sub(r" +(?=[(\[])", "", line.replace("\t", " ")).strip() for line in source
+            ]
         reader = csv.reader(
             (line + "\n" for line in source), delimiter=separator, skipinitialspace=True
         )
@@ -156,7 +163,20 @@ def _split(text: str, headers: _Headers, place: str) -> tuple[list[Row], str]:
         )
 
     separator = max(",;\t|， ", key=score)
+    if score(separator) < 2:
+        for mark in ";\t, ":
+            body = [(n, cells) for n, cells in rows(mark, lines) if _holds_data(cells)]
+            names = unheaded.get(len(body[0][1]) if body else 0)
+            if names and all(map(is_number, body[0][1][1:])):
+                doubt(place, f"has no header, so its columns are taken as {', '.join(names)}")
+                return [(0, list(names)), *body], mark
     return rows(separator, lines), separator
+
+
+def _holds_data(cells: list[str]) -> bool:
+    return any(cell.strip() for cell in cells) and not re.match(
+        r"\s*(#(\s|$)|\\(\s|$)|\$[\w.]+\s*=)", cells[0]
+    )
 
 
 def _frame(
@@ -173,34 +193,41 @@ def _frame(
     body = list(_data_rows(place, rows[1:], header, found[-1][0], bool(separator)))
     numeric = [position for position, name, _ in found if not columns[name].text]
     units = [""] * len(header)
-    if body and not any(is_number(body[0][1][position]) for position in numeric):
-        units = [_key(cell).strip("()[]") for cell in body.pop(0)[1]]
+    if body and not any(re.search(r"^\W*\d", body[0][1][position]) for position in numeric):
+        first = body[0][1]
+        bracketed = any(cell.startswith(("(", "[")) for cell in first)
+        if bracketed or any(unit_key(first[position]) not in MISSING for position in numeric):
+            units = body.pop(0)[1]
     if not body:
         raise InputError(place, "has a header but no data")
-    notation = Notation((cells[n] for _, cells in body for n in numeric), separator)
-    table = {}
+    notation = Notation((cells[n].rstrip("%％") for _, cells in body for n in numeric), separator)
+    if notation.doubtful:
+        doubt(place, f"the point in '{notation.doubtful}' is taken as a decimal mark")
+    table: dict[str, Any] = {}
     for position, name, unit in found:
-        column, values = columns[name], []
+        column, cells = columns[name], [(line, row[position]) for line, row in body]
         if column.text:
-            table[name] = [re.sub(r"^'(?=[=+\-@])", "", cells[position]) for _, cells in body]
+            table[name] = [re.sub(r"^'(?=[=+\-@])", "", cell) for _, cell in cells]
             continue
-        unit = unit or ("" if units[position] in MISSING else units[position])
-        if unit and column.units and unit not in column.units:
-            known = ", ".join(u for u in column.units if u.isascii())
-            raise InputError(
-                f"{place}, column {header[position]}", f"unknown unit '{unit}'; expected {known}"
-            )
-        for line, cells in body:
-            try:
-                value = notation.parse(cells[position])
-            except ValueError as error:
-                raise InputError(
-                    f"{place}, line {line}, column {header[position]}", str(error)
-                ) from None
-            missing = column.measured and value in _SENTINELS
-            values.append(np.nan if missing else value * column.units.get(unit, 1.0))
-        table[name] = values  # type: ignore[assignment]
+        unit = unit or ("" if unit_key(units[position]) in MISSING else units[position])
+        if column.units:
+            unit = unit and checked(unit, column.units, f"{place}, column {header[position]}")
+            percent = ["%" in column.units and cell.endswith(("%", "％")) for _, cell in cells]
+            table[f"{name}_unit"] = np.where(percent, "%", unit)
+        table[name] = list(_numbers(cells, column, notation, place, header[position]))
     return pd.DataFrame(table, index=[line for line, _ in body])
+
+
+def _numbers(
+    cells: list[tuple[int, str]], column: Column, notation: Notation, place: str, header: str
+) -> Iterator[float]:
+    parse = parse_degrees if column.degrees else notation.parse
+    for line, cell in cells:
+        try:
+            value = parse(cell.rstrip("%％") if "%" in column.units else cell)
+        except ValueError as error:
+            raise InputError(f"{place}, line {line}, column {header}", str(error)) from None
+        yield np.nan if column.measured and value in _SENTINELS else value
 
 
 def _data_rows(
@@ -210,10 +237,10 @@ def _data_rows(
     named = max(n for n, cell in enumerate(header) if cell) + 1
     for line, raw in rows:
         cells = [cell.strip() for cell in raw]
-        if not any(cells) or cells == header or re.match(r"#(\s|$)", cells[0]):
+        if not _holds_data(cells) or cells == header:
             continue
         if cells[0].casefold().rstrip(":：") in _SUMMARIES:
-            warnings.warn(f"{place}, line {line}: skipped a summary row", DataWarning, stacklevel=2)
+            doubt(f"{place}, line {line}", "skipped a summary row")
             continue
         # A cell too many or too few shifts the others into the wrong columns.
         if strict and (any(cells[len(header) :]) or len(cells) < max(last + 1, min(named, 2))):

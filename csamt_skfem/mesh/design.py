@@ -10,6 +10,7 @@ import shapely
 from ..constants import Array, impedivity
 from ..errors import InputError
 from ..model.model import Model
+from ..model.solver import Solver
 from ..model.sources import FiniteSource, PlaneWave, Source
 from .corners import Corners, find_corners
 from .generate import generate
@@ -22,12 +23,31 @@ from .sizes import Footprint, corner_scales, nearest, size_field
 # A station within this, in m, counts as lying on a corner.
 ON_CORNER = 2e-3
 _LARGEST_DOMAIN = 1e9
+# From this `mesh_scale` up, meshing takes no longer than predicting the mesh's size would.
+_SURELY_AFFORDABLE = 0.5
+# A first mesh may exceed `max_unknowns`, which bounds refinement, by this factor.
+_HOPELESS_SIZE = 5
 
 
 def skin_depths(sigma: Array, frequency: float) -> Array:
     """Skin depth in m by tag, along the most conductive axis; infinite in the air."""
     with np.errstate(divide="ignore"):
         return np.asarray(np.sqrt(2 / np.abs(impedivity(frequency)) / np.abs(sigma).max(axis=1)))
+
+
+def unknowns(cells: float, order: int) -> int:
+    """About how many unknowns some triangles have at an element order."""
+    return int(1.5 * order**2 * cells)
+
+
+def check_size(cells: float, solver: Solver) -> None:
+    """Refuse a first mesh that is far beyond the budget."""
+    if (size := unknowns(cells, solver.order or 3)) > _HOPELESS_SIZE * solver.max_unknowns:
+        raise InputError(
+            "solver.max_unknowns",
+            f"even the first mesh needs about {size:,} unknowns; raise mesh_scale, lower "
+            "subdivisions, simplify the model or raise this",
+        )
 
 
 class Graded(NamedTuple):
@@ -110,6 +130,8 @@ class MeshDesign:
             section, skins, self.footprint.points, opacity, reach, scale
         )
         parents = parents[more]
+        if solver.subdivisions:
+            check_size(len(section.cells) * 4**solver.subdivisions, solver)
         for _ in range(solver.subdivisions):
             section, more = subdivide(section)
             parents = parents[more]
@@ -156,6 +178,9 @@ def _design(
         outline = skeleton(tiles)
     corners = find_corners(outline, sigma)
     sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts)
+    if solver.subdivisions or solver.mesh_scale < _SURELY_AFFORDABLE:
+        cells = sizes.triangles(outline.points.min(axis=0), outline.points.max(axis=0))
+        check_size(cells * 4**solver.subdivisions, solver)
     if model.mesh is not None:
         base = refine_to(outline, sizes, 1.8, 3)
     else:

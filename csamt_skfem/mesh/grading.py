@@ -21,7 +21,9 @@ _STRIPS = (1.7, 5.5)
 def attenuation(section: Section, skin_depths: Array) -> Array:
     """Skin depths that a field crosses from the ground to each vertex; `skin_depths` is by tag."""
     weights = section.edge_lengths / skin_depths[section.tags[section.edge_cells]].max(axis=1)
-    graph = sparse.coo_array((weights + 1e-300, section.edges.T), shape=(len(section.points),) * 2)
+    # Before SciPy 1.15, graph routines take only 32-bit indices.
+    ends = section.edges.T.astype(np.int32)
+    graph = sparse.coo_array((weights + 1e-300, ends), shape=(len(section.points),) * 2)
     return np.asarray(
         dijkstra(graph, directed=False, indices=section.ground.vertices, min_only=True)
     )

@@ -13,11 +13,12 @@ from ..constants import Array
 from ..errors import InputError
 from ..model.base import suggestion
 from ..model.tagged import MAX_TRIANGLES, TaggedMesh
-from .gmsh_session import gmsh_model
+from .geo_script import mesh_script
 from .section import Section
 
 # Points (n, 2 or 3), triangles (m, 3), and the triangles of each named region.
 _Raw = tuple[Array, Array, dict[str, Array]]
+_REGION_KEYS = ("gmsh:physical", "region")
 
 
 def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "air") -> TaggedMesh:
@@ -41,12 +42,25 @@ def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "
     if air in wanted:
         raise InputError("resistivity", f"'{air}' is the air, an insulator; leave it out")
     tags = np.full(len(triangles), -1)
-    for tag, name in enumerate([air, *wanted]):
-        if name not in regions:
-            raise InputError(place, f"has no region '{name}'; {suggestion(name, regions)}")
-        if tag and np.any(tags[regions[name]] == 0):
-            raise InputError(place, f"region '{name}' overlaps the air")
+    names = [air, *wanted]
+    for name in (name for name in names if name not in regions):
+        raise InputError(place, f"has no region '{name}'; {suggestion(name, regions)}")
+    # A region inside another takes its cells, whatever the order of the keys.
+    for tag, name in sorted(enumerate(names), key=lambda pair: -len(regions[pair[1]])):
+        for other in set(tags[regions[name]]) - {-1}:
+            outer = regions[names[other]]
+            if 0 in (tag, other):
+                raise InputError(place, f"region '{names[tag + other]}' overlaps the air")
+            if len(outer) == len(regions[name]) or not np.isin(regions[name], outer).all():
+                raise InputError(
+                    place,
+                    f"regions '{names[other]}' and '{name}' overlap, and neither is the inner",
+                )
         tags[regions[name]] = tag
+    for tag in set(range(len(names))) - set(tags.tolist()):
+        raise InputError(
+            place, f"region '{names[tag]}' lies wholly under smaller ones; leave it out"
+        )
     for name in (name for name, cells in regions.items() if np.any(tags[cells] < 0)):
         raise InputError(place, f"region '{name}' has no resistivity")
     section = _in_plane(points, triangles, tags, place)
@@ -106,7 +120,7 @@ def _raw(mesh: Any, place: str) -> _Raw:
         if not Path(mesh).is_file():
             raise InputError(place, "is not a file")
         return (
-            _from_geo(place)
+            mesh_script(place)
             if Path(mesh).suffix.lower() == ".geo"
             else _from_meshio(_read(place), place)
         )
@@ -125,10 +139,31 @@ def _read(path: str) -> Any:
     try:
         # meshio prints, and even exits, when it fails.
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            if Path(path).suffix.lower() in (".ele", ".node") and (mesh := _triangle(Path(path))):
+                return mesh
             return meshio.read(path, "gmsh" if path.lower().endswith(".msh") else None)
     except (Exception, SystemExit) as error:
         cause = "" if isinstance(error, SystemExit) else str(error)[:200]
         raise InputError(path, f"cannot be read as a mesh ({cause or 'unknown format'})") from None
+
+
+def _triangle(path: Path) -> Any:
+    """A mesh of Shewchuk's Triangle, whose suffixes meshio takes for TetGen's; None if in 3D."""
+    import meshio
+
+    def table(suffix: str) -> tuple[list[str], Array]:
+        lines = path.with_suffix(suffix).read_text(errors="replace").splitlines()
+        header, *rows = filter(None, (line.split("#")[0].split() for line in lines))
+        return header, np.array(rows[: int(header[0])], float)
+
+    (about_nodes, nodes), (about_cells, cells) = table(".node"), table(".ele")
+    if about_nodes[1] != "2":
+        return None
+    corners = cells[:, 1:4].astype(int) - int(nodes[0, 0])
+    if corners.min() < 0 or corners.max() >= len(nodes):
+        raise ValueError("a triangle refers to a node that does not exist")
+    regions = {"region": [cells[:, -1]]} if cells.shape[1] > 1 + int(about_cells[1]) else {}
+    return meshio.Mesh(nodes[:, 1:3], [("triangle", corners)], cell_data=regions)
 
 
 def _from_meshio(mesh: Any, place: str) -> _Raw:
@@ -149,35 +184,19 @@ def _from_meshio(mesh: Any, place: str) -> _Raw:
         for name, sets in mesh.cell_sets.items()
         if not name.startswith("gmsh:")
     }
-    whole = [key for key, data in mesh.cell_data.items() if data[blocks[0]].dtype.kind in "iu"]
-    if whole and not any(map(len, named.values())):
-        key = next((key for key in ("gmsh:physical", "region") if key in whole), whole[0])
-        numbers = np.concatenate([mesh.cell_data[key][n].ravel() for n in blocks])
+    data = {
+        key: np.concatenate([np.ravel(values[n]) for n in blocks])
+        for key, values in mesh.cell_data.items()
+    }
+    whole = [k for k, v in data.items() if len(v) == starts[-1] and np.all(np.round(v) == v)]
+    whole.sort(key=lambda key: (key not in _REGION_KEYS, data[key].dtype.kind == "f"))
+    in_a_set = np.isin(np.arange(starts[-1]), np.concatenate([[], *named.values()]))
+    # Gmsh may name some groups and only number the others.
+    if whole and (whole[0] == "gmsh:physical" or not in_a_set.any()):
+        numbers = data[whole[0]].astype(int)
         names = {v[0]: name for name, v in mesh.field_data.items() if len(v) == 2 and v[1] == 2}
-        named = {names.get(n, str(n)): np.flatnonzero(numbers == n) for n in np.unique(numbers)}
+        for number in np.unique(numbers):
+            name = names.get(number, str(number))
+            if not len(named.get(name, ())):
+                named[name] = np.flatnonzero(numbers == number)
     return mesh.points, np.concatenate([mesh.cells[n].data[:, :3] for n in blocks]), named
-
-
-def _from_geo(path: str) -> _Raw:
-    with gmsh_model({"General.AbortOnError": 2, "Mesh.ElementOrder": 1}) as gmsh:
-        model = gmsh.model
-        try:
-            gmsh.merge(path)
-            model.mesh.generate(2)
-        except Exception as error:  # Gmsh raises nothing more specific.
-            raise InputError(path, f"Gmsh failed: {error}") from None
-        if list(model.mesh.getElementTypes(2)) != [2]:
-            raise InputError(path, "must give a mesh of triangles only")
-        nodes, coordinates, _ = model.mesh.getNodes()
-        points = np.zeros((int(nodes.max()) + 1, 3))
-        points[nodes] = coordinates.reshape(-1, 3)
-        elements, corners = model.mesh.getElementsByType(2)
-        named = {}
-        for _, group in model.getPhysicalGroups(2):
-            own = [
-                model.mesh.getElementsByType(2, s)[0]
-                for s in model.getEntitiesForPhysicalGroup(2, group)
-            ]
-            name = model.getPhysicalName(2, group) or str(group)
-            named[name] = np.flatnonzero(np.isin(elements, np.concatenate(own)))
-        return points, corners.reshape(-1, 3).astype(int), named

@@ -42,6 +42,18 @@ class SizeField:
     def __call__(self, points: Array) -> Array:
         return nearest(points, self.points, self.growth, self.sizes)
 
+    def triangles(self, low: Array, high: Array) -> float:
+        """About how many triangles fill the box between two corners (y, z), without making them."""
+        centres, sides, count = ((low + high) / 2)[None], high - low, 0.0
+        quarters = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
+        while len(centres):
+            sizes = self(centres)
+            # A box is summed once the size varies little across it.
+            even = self.growth * sides.max() < 0.7 * sizes
+            count += float(np.sum(sides.prod() / (np.sqrt(3) / 4 * sizes[even] ** 2)))
+            centres, sides = (centres[~even, None] + quarters * sides).reshape(-1, 2), sides / 2
+        return count
+
 
 @dataclass(frozen=True)
 class Footprint:

@@ -134,6 +134,12 @@ def by_transmitter(soundings: pd.DataFrame) -> Iterator[tuple[Wire, Array]]:
             raise InputError("transmitter", error.cause) from None
 
 
+def curve_numbers(soundings: pd.DataFrame) -> Array:
+    """A number for each row, shared by those of one line, station and mode."""
+    keys = [name for name in ("line", "station", "mode") if name in soundings]
+    return np.asarray(soundings.groupby(keys, dropna=False).ngroup())
+
+
 def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
     """A table from `read_soundings`, with `rho_cagniard`, `phase` and every full-zone definition.
 
@@ -141,7 +147,7 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
     """
     data = {name: values.to_numpy() for name, values in soundings.items()}
     columns, distance = _Columns(len(soundings)), np.full(len(soundings), np.nan)
-    curve = soundings.groupby(["station", "mode"]).ngroup().to_numpy()
+    curve = curve_numbers(soundings)
     for wire, rows in by_transmitter(soundings):
         x, y = data["map_x"][rows], data["map_y"][rows]
         with np.errstate(invalid="ignore"):

@@ -18,7 +18,7 @@ from ..layered.kernel import Layers
 from ..layered.space import source_fields
 from ..model.earth import Earth
 from ..model.sources import PlaneWave, Source, unit_vector
-from .apparent import by_transmitter
+from .apparent import by_transmitter, curve_numbers
 from .equivalent import equivalent_earth, fit_layers
 
 _POOR_FIT = 2.0
@@ -97,9 +97,8 @@ def correct_source(
 
 
 def _curves(soundings: pd.DataFrame, rows: Array) -> Iterable[Array]:
-    return (
-        rows[part] for part in soundings.iloc[rows].groupby(["station", "mode"]).indices.values()
-    )
+    curve = curve_numbers(soundings)[rows]
+    return (rows[curve == number] for number in np.unique(curve))
 
 
 def plane_wave_equivalent(soundings: pd.DataFrame, *, error_floor: float = 0.03) -> pd.DataFrame:

@@ -26,7 +26,7 @@ assert {off_screen} or not ("EGL" in kind or "OSOpenGL" in kind)
 @functools.cache
 def can_render(window: bool = False) -> bool:
     """Whether OpenGL works here. VTK crashes when it does not, so another process tries."""
-    command = [sys.executable, "-c", _PROBE.format(off_screen=not window)]
+    command = [sys.executable, "-P", "-c", _PROBE.format(off_screen=not window)]
     try:
         return subprocess.run(command, capture_output=True, timeout=120).returncode == 0
     except (OSError, subprocess.TimeoutExpired):

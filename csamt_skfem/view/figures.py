@@ -12,6 +12,7 @@ from matplotlib.collections import PolyCollection
 
 from ..constants import Array
 from ..errors import InputError
+from .fonts import set_title
 from .rows import RESISTIVITY_COLOURS, Data, limits, rows_of, style_of, survey_lines, values_of
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def plot_sounding(
     ):
         raise InputError("station", f"must be a name such as '{names[0]}', or below {len(names)}")
     name = station if isinstance(station, str) else names[station]
-    rows = rows[rows.station == name].sort_values("frequency")
+    rows = survey_lines(rows[rows.station == name])[0][1].sort_values("frequency")
     quantities = (
         quantities or [q for q in _CURVES if q in rows and rows[q].notna().any()] or _CURVES[:1]
     )
@@ -115,7 +116,7 @@ def plot_sounding(
     label = "Apparent resistivity (ohm·m)" if quantities[0].startswith("rho") else style.label
     ax.set(xscale="log", xlim=(edges[-1], edges[0]), xlabel="Frequency (Hz)", ylabel=label)
     _value_axis(ax, style.log)
-    ax.set_title(f"Station {name}", parse_math=False)
+    set_title(ax, f"Station {name}")
     ax.legend(fontsize="small")
     return ax
 

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from ..constants import Array
+from ..data.columns import station_names
 from ..errors import InputError
 from ..forward.responses import cagniard
 from ..io.results import responses_table
-from ..io.soundings import station_names
 from ..model.base import suggestion
 
 RESISTIVITY_COLOURS = "viridis"
@@ -96,6 +96,9 @@ def values_of(rows: pd.DataFrame, quantity: str, mask_flagged: bool = True) -> p
 
 def survey_lines(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """The rows of each line, after the coordinate that varies along it."""
+    if "line" in rows and rows.line.nunique() > 1:
+        named = [line for _, line in rows.groupby("line", sort=False)]
+        return [("x" if np.ptp(line.x) > np.ptp(line.y) else "y", line) for line in named]
     stations = rows[["x", "y"]].drop_duplicates()
     along, across = ("y", "x") if stations.y.nunique() >= stations.x.nunique() else ("x", "y")
     if stations[across].nunique() == len(stations) or stations[across].isna().all():

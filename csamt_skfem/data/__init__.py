@@ -1,0 +1,1 @@
+"""Measured data: the one table that holds them, and the shared step that fills it."""

@@ -1,0 +1,74 @@
+"""The one table in which all measured data are held, whatever file they came from."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..constants import TRANSMITTER, impedivity
+
+NOTHING = complex(np.nan, np.nan)
+# Column: value where the file gives none. docs/field-data.md describes each.
+DEFAULTS: dict[str, Any] = {
+    "source": "",
+    "station": "",
+    "frequency": np.nan,
+    "mode": "yx",
+    "x": 0.0,
+    "y": np.nan,
+    "z": np.nan,
+    "impedance": NOTHING,
+    "has_phase": True,
+    "error": np.nan,
+    "e": np.nan,
+    "hz": np.nan,
+    "good": True,
+    "map_x": np.nan,
+    "map_y": np.nan,
+    "azimuth": np.nan,
+    "length": 0.0,
+    **dict.fromkeys(TRANSMITTER, np.nan),
+    "rho_file": np.nan,
+    "line": "",
+    "phase_error": np.nan,
+    "diagonal": NOTHING,
+    "diagonal_error": np.nan,
+    "tipper": NOTHING,
+    "tipper_error": np.nan,
+    "h": np.nan,
+    **{
+        f"{field}_{part}": np.nan
+        for field in ("e", "h", "hz")
+        for part in ("phase", "error", "phase_error")
+    },
+    "dip": np.nan,
+    "az": np.nan,
+    "bz": np.nan,
+    "crs": "",
+    "x_azimuth": 0.0,
+    "y_azimuth": 90.0,
+    "rotation": np.nan,
+    "turn": 0.0,
+}
+# What names one station's record of one transmitter.
+SITE = ["line", "source", "station"]
+
+
+def completed(rows: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every column, also of a table that a user built or an older release wrote."""
+    absent = {name: value for name, value in DEFAULTS.items() if name not in rows}
+    table = pd.concat([rows, pd.DataFrame(absent, index=rows.index)], axis=1)
+    table.attrs = rows.attrs
+    return table
+
+
+def impedance_size(rho: Any, frequency: Any) -> Any:
+    """|Z| in ohm for a Cagniard resistivity in ohm·m at a frequency in Hz."""
+    return np.sqrt(np.abs(rho * impedivity(frequency)))
+
+
+def station_names(x: Any, y: Any) -> list[str]:
+    """Names for stations that have only a position."""
+    if np.ptp(x) == 0:
+        return [f"{b:.12g}" for b in y]
+    return [f"{a:.12g}/{b:.12g}" for a, b in zip(x, y, strict=True)]

@@ -1,0 +1,169 @@
+"""Place the stations on the map and in the section."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..constants import TRANSMITTER, Array
+from ..errors import InputError
+from ..model.sources import unit_vector
+from .maps import line_direction, projected
+from .stated import Choices, doubt, given, has, refuse
+
+# Stations farther than this share of the line's length from it keep their own x.
+_CROOKED = 0.15
+# Lines whose directions differ by less than this sine share the direction of y.
+_PARALLEL = 0.17
+# A line of electrodes within this sine of the map's y keeps the map's coordinates.
+_ALIGNED = 0.02
+# No transmitter is this far, in m, from its stations.
+_OUT_OF_REACH = 2e5
+
+
+def from_electrodes(rows: pd.DataFrame, place: str) -> pd.DataFrame:
+    """The rows with the centre, length, direction and dip of each MN dipole."""
+    for name in "ab":
+        rows[f"{name}z"] = given(rows, f"{name}z", 0.0 - given(rows, f"{name}_height"))
+    rows["z"] = given(rows, "z", 0.0 - given(rows, "elevation"))
+    if not has(rows, "mx", "my", "nx", "ny"):
+        return rows
+    m, n = rows[["mx", "my"]].to_numpy(), rows[["nx", "ny"]].to_numpy()
+    length, heights = np.hypot(*(n - m).T), (given(rows, "m_height"), given(rows, "n_height"))
+    refuse(rows, length == 0, place, "M and N are the same point")
+    return rows.assign(
+        map_x=(m + n)[:, 0] / 2,
+        map_y=(m + n)[:, 1] / 2,
+        z=rows.z.fillna(0.0 - (heights[0] + heights[1]) / 2),
+        length=length,
+        azimuth=np.degrees(np.arctan2(*(n - m).T[::-1])),
+        dip=np.degrees(np.arctan2(heights[0] - heights[1], length)),
+    )
+
+
+def placed(
+    rows: pd.DataFrame, place: str, choices: Choices, pegs: pd.DataFrame | None
+) -> pd.DataFrame:
+    """The rows with `x`, `y`, `map_x`, `map_y`, and the directions of x and y on the map."""
+    rows = projected(rows, choices.crs, place)
+    if has(rows, "easting", "northing") and not has(rows, "map_x", "map_y"):
+        rows = _on_geographic_map(rows, place, pegs)
+    elif has(rows, "mx", "my", "nx", "ny") or (has(rows, "map_x", "map_y") and not has(rows, "y")):
+        rows = _on_own_map(rows, place)
+    elif not has(rows, "y"):
+        rows["y"] = given(rows, "chainage")
+        if rows.y.notna().any():
+            doubt(place, "gives no positions, so a station's number is its y; see --stations")
+    rows["x"] = given(rows, "x", 0.0)
+    if not has(rows, "map_x", "map_y"):
+        if has(rows, "ax") and "chainage_unit" in rows:
+            doubt(place, "the transmitter's position is of no use without the stations' on the map")
+            rows[TRANSMITTER] = np.nan
+        rows["map_x"], rows["map_y"] = rows.x, rows.y
+    elif not has(rows, "y_azimuth"):
+        rows = rows.assign(**_fitted_axes(rows))
+    rows["x_azimuth"], rows["y_azimuth"] = given(rows, "x_azimuth", 0), given(rows, "y_azimuth", 90)
+    if choices.transmitter is not None:
+        rows[TRANSMITTER] = _transmitter_on_map(rows, choices.transmitter)
+    return rows
+
+
+def _on_geographic_map(rows: pd.DataFrame, place: str, pegs: pd.DataFrame | None) -> pd.DataFrame:
+    """Easting, northing and down are left-handed, so x lies anticlockwise from y on this map."""
+    rows = rows.assign(map_x=rows.easting, map_y=rows.northing)
+    points = _distinct(rows if pegs is None or not has(pegs, "y") else pegs, "easting", "northing")
+    if len(points) == 1 and rows.station.nunique() > 1:
+        doubt(place, "all stations have the same position; give theirs with --stations")
+        return rows.assign(map_x=np.nan, map_y=np.nan, y=given(rows, "y", given(rows, "chainage")))
+    if missing := rows.station[rows.easting.isna() | rows.northing.isna()].unique().tolist():
+        doubt(place, f"{len(missing)} station(s) have no position, first {missing[0]}")
+    if has(rows, "y"):
+        direction = line_direction(points) if pegs is not None else None
+    else:
+        direction = _first_direction(rows)
+        rows["x"], rows["y"] = _in_section(rows, direction, [-direction[1], direction[0]], place)
+    if direction is None:
+        return rows
+    along = float(np.degrees(np.arctan2(direction[1], direction[0])))
+    return rows.assign(x_azimuth=along + 90, y_azimuth=along, on_a_line=len(points) > 1)
+
+
+def _on_own_map(rows: pd.DataFrame, place: str) -> pd.DataFrame:
+    """A map of X and Y is taken as right-handed, like the section."""
+    direction = _first_direction(rows)
+    if len(_distinct(rows, "map_x", "map_y")) == 1 and has(rows, "azimuth"):
+        direction = unit_vector(rows.azimuth.iloc[0])
+    if abs(direction[0]) < _ALIGNED:
+        return rows.assign(x=rows.map_x, y=rows.map_y, x_azimuth=0.0, y_azimuth=90.0)
+    x, y = _in_section(rows, direction, [direction[1], -direction[0]], place)
+    along = float(np.degrees(np.arctan2(direction[1], direction[0])))
+    return rows.assign(x=x, y=y, x_azimuth=along - 90, y_azimuth=along)
+
+
+def _distinct(rows: pd.DataFrame, *names: str) -> Array:
+    return np.asarray(rows[list(names)].dropna().drop_duplicates().to_numpy(float))
+
+
+def _first_direction(rows: pd.DataFrame) -> Array:
+    """The direction of the first line that has one. A lone station faces the map's x."""
+    for _, line in rows.groupby("line", sort=False):
+        if len(points := _distinct(line, "map_x", "map_y")) > 1:
+            return line_direction(points)
+    return np.array([1.0, 0.0])
+
+
+def _in_section(
+    rows: pd.DataFrame, along: Array, across: Sequence[float], place: str
+) -> tuple[Array, Array]:
+    """x and y from the first station. A straight line along y is put at one x, the first at 0."""
+    offsets = rows[["map_x", "map_y"]].to_numpy(float) - _distinct(rows, "map_x", "map_y")[0]
+    x, y, origin = offsets @ np.array(across), offsets @ along, None
+    for line, own in rows.groupby("line", sort=False).indices.items():
+        if not len(points := _distinct(rows.iloc[own], "map_x", "map_y")):
+            continue
+        direction, centred = line_direction(points), points - points.mean(axis=0)
+        stray = np.abs(centred @ [direction[1], -direction[0]]).max()
+        middle = np.nanmean(np.unique(x[own]))
+        origin = middle if origin is None else origin
+        if stray > _CROOKED * np.ptp(centred @ direction):
+            name = f"line {line}" if line else "a straight line"
+            doubt(place, f"stations lie up to {stray:.0f} m off {name}, so each keeps its own x")
+        elif len(points) == 1 or abs(direction @ np.array(across)) < _PARALLEL:
+            x[own] = middle
+    return np.round(x - (origin or 0), 3) + 0.0, np.round(y, 3) + 0.0
+
+
+def _fitted_axes(rows: pd.DataFrame) -> dict[str, float]:
+    """The section's axes on the map, for a file that gives positions in both."""
+    both = _distinct(rows, "map_x", "map_y", "x", "y")
+    on_map, in_section = (
+        a - a.mean() if len(a) else a for a in (both[:, :2] @ [1, 1j], both[:, 2:] @ [1, 1j])
+    )
+    # Only a map of eastings and northings is known to be the mirror image of the section.
+    mirrored = has(rows, "easting")
+    turn = np.angle(np.vdot(in_section.conj() if mirrored else in_section, on_map) or 1, deg=True)
+    return {"x_azimuth": float(turn), "y_azimuth": float(turn + (-90 if mirrored else 90))}
+
+
+def section_axes(rows: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """(axes, map point, section point), such that p on the map is axes·(p − map) + section."""
+    known = rows.dropna(subset=["map_x", "map_y", "x", "y"])
+    if known.empty:
+        return np.eye(2), np.zeros(2), np.zeros(2)
+    axes = unit_vector(known[["x_azimuth", "y_azimuth"]].to_numpy(float)[0])
+    return axes, known[["map_x", "map_y"]].mean().to_numpy(), known[["x", "y"]].mean().to_numpy()
+
+
+def _transmitter_on_map(rows: pd.DataFrame, transmitter: Sequence[float]) -> Array:
+    """The wire is given on the map, or in the section if only that puts it near the stations."""
+    if len(transmitter) != 4 or not np.isfinite(transmitter).all():
+        raise InputError("transmitter", "needs four numbers: ax, ay, bx, by")
+    ends, (axes, on_map, in_section) = np.reshape(transmitter, (2, 2)), section_axes(rows)
+    if np.hypot(*(ends[0] - on_map)) > _OUT_OF_REACH > np.hypot(*(ends[0] - in_section)):
+        doubt(
+            "transmitter",
+            "is taken as x across the line and y along it, since on the map the stations lie "
+            f"about {on_map[0]:.0f}, {on_map[1]:.0f}",
+        )
+        ends = (ends - in_section) @ axes + on_map
+    return np.asarray(ends.ravel(), float)

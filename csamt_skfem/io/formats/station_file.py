@@ -1,0 +1,66 @@
+"""Station files: Zonge's .stn, or any table of names with positions."""
+
+import re
+from pathlib import Path
+
+from ...data.stated import Stated
+from ...data.units import LENGTH, checked
+from ...files import PathLike
+from ..table import Column, read_table
+from ..text import read_bytes
+
+NAMES = {
+    "station": Column(
+        ("dot", "stn", "sta", "site", "point", "name", "测点", "点号", "测点号", "测点编号"),
+        text=True,
+    ),
+    "line": Column(("line_name", "line_no", "profile", "线号", "测线", "测线号"), text=True),
+}
+ON_MAP = {
+    "easting": Column(("east", "grid_e", "utm_e", "utm_x", "东坐标"), LENGTH),
+    "northing": Column(("north", "grid_n", "utm_n", "utm_y", "北坐标"), LENGTH),
+    "latitude": Column(("lat", "纬度"), degrees=True),
+    "longitude": Column(("lon", "long", "经度"), degrees=True),
+    "elevation": Column(("elev", "height", "altitude", "alt", "高程"), LENGTH, measured=True),
+}
+# Single letters are safe only in a file that holds nothing but positions.
+COLUMNS = {
+    **NAMES,
+    **ON_MAP,
+    **{
+        name: ON_MAP[name]._replace(aliases=(*ON_MAP[name].aliases, letter))
+        for name, letter in (("easting", "e"), ("northing", "n"), ("elevation", "h"))
+    },
+    "x": Column((), LENGTH),
+    "y": Column(("distance", "position", "chainage", "距离"), LENGTH),
+    "z": Column(("depth",), LENGTH, measured=True),
+}
+_UNHEADED = {
+    count: ("station", "easting", "northing", "elevation", "heading", "pitch", "roll")[:count]
+    for count in (4, 5, 7)
+}
+_LENGTH_UNIT = re.compile(rb"(?im)^\\?\s*\$\s*unit\.length\s*=[\s\"]*([a-z]+)")
+
+
+def twin(path: PathLike, suffix: str) -> Path | None:
+    """The file beside `path` with the same name and another suffix, in any letter case."""
+    wanted = f"{Path(path).stem}{suffix}".lower()
+    return next((p for p in sorted(Path(path).parent.iterdir()) if p.name.lower() == wanted), None)
+
+
+def parse_stations(
+    path: PathLike,
+    encoding: str | None,
+    length_unit: str = "",
+    unheaded: dict[int, tuple[str, ...]] | None = None,
+) -> Stated:
+    """The pegs in a file. Lengths with no unit are in `length_unit`, or in that of its AVG file."""
+    rows = read_table(path, COLUMNS, encoding=encoding, unheaded=_UNHEADED | (unheaded or {}))
+    keywords = read_bytes(path)
+    if not length_unit and (partner := twin(path, ".avg")):
+        keywords += b"\n" + read_bytes(partner)
+    if keyword := _LENGTH_UNIT.search(keywords.replace(b"\0", b"")):
+        length_unit = checked(keyword[1].decode(), LENGTH, f"{path}, $Unit.Length")
+    for name in rows.columns[rows.columns.str.endswith("_unit")]:
+        rows[name] = rows[name].where(rows[name] != "", length_unit)
+    return Stated(str(path), rows)

@@ -1,0 +1,93 @@
+"""Read measured data: find the format, let it parse, and hand over to the shared step."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ..data.standardise import standardised
+from ..data.stated import Choices, Stated, given
+from ..errors import DataWarning, InputError
+from ..files import PathLike
+from .formats.avg import looks_like_avg, parse_avg
+from .formats.components import parse_result
+from .formats.edi import looks_like_edi, parse_edi
+from .formats.spreadsheet import parse_spreadsheet
+from .formats.station_file import parse_stations, twin
+from .results import load_result
+from .table import require_values
+from .text import read_bytes, read_text
+
+_NETCDF, _WORKBOOKS = b"\x89HDF", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_soundings(
+    path: PathLike,
+    *,
+    stations: PathLike | None = None,
+    transmitter: Sequence[float] | None = None,
+    columns: Mapping[str, str] | None = None,
+    ex_along: str | None = None,
+    square_wave: bool = False,
+    encoding: str | None = None,
+    line: str | None = None,
+    crs: str | None = None,
+    units: Mapping[str, str] | None = None,
+    lag: bool = False,
+) -> pd.DataFrame:
+    """One row per station, frequency and mode, in SI units, with fields per ampere.
+
+    Every guess is a `DataWarning` that names the option which overrides it.
+
+    Args:
+        path: A Zonge AVG file, an EDI file or a folder of them, a CSV or Excel table, or a result.
+        stations: A file of positions by station; by default an AVG file's .stn of the same name.
+        transmitter: (ax, ay, bx, by) in m, in the stations' map coordinates.
+        columns: A table's own header for each column, such as {"frequency": "Hertz"}.
+        ex_along: "line" or "strike", the direction of the file's x axis.
+        square_wave: The current is the height of a square wave, whose fundamental is 4/π of it.
+        encoding: The text encoding, where it cannot be detected.
+        line: The one line to keep, of a file that has several.
+        crs: The map's coordinate system, such as "EPSG:32633". Latitudes go to UTM by default.
+        units: The unit of a quantity, in place of the file's, such as {"impedance": "mV/km/nT"}.
+        lag: The file's phases are for exp(−iωt).
+    """
+    stated = _parsed(Path(path), columns, encoding)
+    pegs = None
+    if "chainage_unit" in stated.rows:
+        stations = stations or twin(path, ".stn")
+    if stations is not None:
+        pegs = parse_stations(stations, encoding, given(stated.rows, "chainage_unit", "").iloc[0])
+        require_values(pegs.rows, ["station"], stations)
+    choices = Choices(
+        transmitter=transmitter,
+        ex_along=ex_along,
+        square_wave=square_wave,
+        line=line,
+        crs=crs,
+        units=units or {},
+        lag=lag,
+    )
+    return standardised(stated, choices, pegs)
+
+
+def _parsed(path: Path, columns: Mapping[str, str] | None, encoding: str | None) -> Stated:
+    if path.is_dir():
+        files = sorted(p for p in path.iterdir() if p.suffix.lower() == ".edi" and p.name[0] != ".")
+        if not files:
+            raise InputError(str(path), "is a folder with no .edi file")
+        return parse_edi(files, str(path), encoding)
+    start = read_bytes(path)[:4]
+    if start == _NETCDF:
+        return parse_result(load_result(path), str(path), stronger_only=True)
+    if start not in _WORKBOOKS:
+        # The format's own reading warns of a guessed encoding.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            text = read_text(path, encoding)
+        if looks_like_edi(text) or path.suffix.lower() == ".edi":
+            return parse_edi([path], str(path), encoding)
+        if looks_like_avg(text) or path.suffix.lower() == ".avg":
+            return parse_avg(read_text(path, encoding), str(path))
+    return parse_spreadsheet(path, columns, encoding)
