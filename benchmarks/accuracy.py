@@ -3,7 +3,8 @@
     python -m benchmarks.accuracy [FIRST_SEED] [COUNT]
 
 Even seeds are layers given as bodies, judged by empymod. Odd seeds have bodies and often
-topography, and are judged by a run with smaller, higher-order elements and more wavenumbers.
+topography, which is rough in every other one, mostly with MN dipoles. They are judged by a run with
+smaller, higher-order elements and more wavenumbers.
 """
 
 import sys
@@ -32,6 +33,15 @@ def _structure(rng, rho):
     return builders[rng.integers(len(builders))]()
 
 
+def _rough_line(rng, survey, spread):
+    """A height at each of 17 pegs, and dipoles from peg to peg, dipoles between them, or points."""
+    pegs, step = np.linspace(-spread / 2, spread / 2, 17, retstep=True)
+    heights = np.cumsum(rng.normal(0, rng.uniform(0.05, 0.3) * step, len(pegs)))
+    shift, length = [(0, step), (0, step), (0.3 * step, step), (0, 0)][rng.integers(4)]
+    stations = cs.Stations(y=pegs[1:] - step / 2 + shift, length=length)
+    return np.column_stack([pegs, heights - heights.max()]), survey.replace(stations=stations)
+
+
 def random_model(seed):
     """A model, and the layers that it amounts to, if any."""
     rng = np.random.default_rng(seed)
@@ -54,9 +64,21 @@ def random_model(seed):
         earth = cs.Earth(resistivity=rho[:count], thickness=10 ** rng.uniform(1, 3, count - 1))
         return cs.Model(**as_bodies(earth), **survey), earth
     relief = np.column_stack([np.linspace(-1200, 1200, 5), rng.uniform(-150, 0, 5)])
-    earth = cs.Earth(resistivity=rho[:1], topography=relief if rng.uniform() < 0.6 else ())
+    relief = relief if rng.uniform() < 0.6 else ()
+    if seed % 4 == 3:
+        relief, survey["survey"] = _rough_line(rng, survey["survey"], spread)
+    earth = cs.Earth(resistivity=rho[:1], topography=relief)
     bodies = [_structure(rng, value) for value in rho[1 : 1 + rng.integers(1, 3)]]
     return cs.Model(earth=earth, bodies=bodies, **survey), None
+
+
+def reference(model, layers):
+    if layers is not None:
+        return empymod_result(layers, model)
+    finer = {"tolerance": 5e-4, "order": 6, "mesh_scale": 0.7, "max_refinements": 0}
+    return fields_of(
+        cs.simulate(model.with_solver(formulation="edge", max_unknowns=10**6, **finer))
+    )
 
 
 def judge(seed):
@@ -64,17 +86,12 @@ def judge(seed):
     model, layers = random_model(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cs.AccuracyWarning)
-        result = cs.simulate(model)
-        if layers is not None:
-            truth = empymod_result(layers, model)
-        else:
-            finer = {"tolerance": 5e-4, "order": 6, "mesh_scale": 0.8, "max_refinements": 0}
-            truth = fields_of(cs.simulate(model.with_solver(formulation="edge", **finer)))
+        result, truth = cs.simulate(model), reference(model, layers)
     error = field_error(fields_of(result), truth) / model.solver.tolerance
     return error.ravel(), result.flagged.values.ravel(), result
 
 
-def main(first=0, count=32):
+def main(first=0, count=64):
     errors, flags = [], []
     for seed in range(first, first + count):
         error, flagged, result = judge(seed)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -10,6 +11,8 @@ Array = NDArray[Any]
 MU0 = 4e-7 * math.pi
 COMPONENTS = ("ex", "ey", "ez", "hx", "hy", "hz")
 EX, EY, EZ, HX, HY, HZ = range(6)
+# 0 for the components that are even in x about a source along strike, 1 for the odd ones.
+PARITY = np.array([0 if component in (EX, HY, HZ) else 1 for component in range(6)])
 # The components that a result holds, and each transfer function as one of them over another.
 FIELDS = ("ex", "ey", "hx", "hy", "hz")
 RATIOS = {"zxy": ("ex", "hy"), "zyx": ("ey", "hx"), "tzy": ("hz", "hy")}

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from skfem import BilinearForm, LinearForm
 
-from .fem.elements import ElementTriHierarchical, ElementTriRotational
+from .elements import ElementTriHierarchical, ElementTriRotational
 
 __all__ = [
     "ElementTriHierarchical",

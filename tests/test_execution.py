@@ -31,7 +31,7 @@ def test_processes_and_threads_agree_with_one_worker():
     models = [MODEL, MODEL.replace(bodies=[BLOCK.replace(resistivity=900)])]
     alone = [cs.simulate(model, workers=1) for model in models]
     with ThreadPoolExecutor(2) as threads:
-        for options in ({"workers": 2}, {"executor": threads}):
+        for options in ({"workers": 2}, {"workers": 3}, {"executor": threads}):
             for got, want in zip(cs.simulate_many(models, **options), alone, strict=True):
                 assert_same(got, want)
 
@@ -81,7 +81,9 @@ def test_checkpoints_are_reused_unless_damaged_or_stale(tmp_path):
     assert_same(cs.simulate(changed, checkpoints=tmp_path), cs.simulate(changed))
 
 
-@pytest.mark.parametrize(("how", "workers"), [(signal.SIGINT, "2"), (signal.SIGKILL, "1")])
+@pytest.mark.parametrize(
+    ("how", "workers"), [(signal.SIGINT, "2"), (signal.SIGINT, "3"), (signal.SIGKILL, "1")]
+)
 def test_an_interrupted_command_resumes(tmp_path, how, workers):
     (tmp_path / "m.toml").write_text(
         SMALL_TOML.replace("[8, 128]", "{ start = 1, stop = 1000, count = 9 }")

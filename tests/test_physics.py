@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import csamt_skfem as cs
-from csamt_skfem.fem.frontal import FrontalFactors, plan_fronts
 
 from .helpers import BLOCK, WIRE, small_model
 from .oracle import as_bodies, empymod_result, field_error, fields_of
@@ -114,20 +113,6 @@ def test_both_formulations_agree_over_an_outcrop():
         fields_of(cs.simulate(model.with_solver(formulation=f))) for f in ("ex-hx", "edge")
     )
     assert field_error(first, second).max() < 0.005
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_frontal_solver_agrees_with_a_dense_one(seed):
-    rng, mesh = np.random.default_rng(seed), cs.make_mesh(small_model())
-    size = len(mesh.points) - 5
-    numbers = np.minimum(rng.permutation(len(mesh.points))[mesh.cells], size)
-    halves = rng.normal(size=(2, len(numbers), 3, 3))
-    matrices = np.tensordot([1, 1j], halves @ halves.swapaxes(2, 3), 1)
-    dense, right = np.zeros((size + 1, size + 1), complex), rng.normal(size=(size, 2)) + 0j
-    np.add.at(dense, (numbers[:, :, None], numbers[:, None]), matrices)
-    want = np.linalg.solve(dense[:-1, :-1], right)
-    FrontalFactors(plan_fronts([numbers], np.arange(size) // 2), [matrices]).solve(right)
-    np.testing.assert_allclose(right, want, rtol=1e-8)
 
 
 def test_utm_coordinates_change_nothing():

@@ -43,7 +43,7 @@ def test_a_users_own_modules_are_not_imported(tmp_path, command):
         (tmp_path / f"{name}.py").write_text("open('imported', 'w'); raise SystemExit(3)")
     (tmp_path / "m.toml").write_text(SMALL_TOML)
     path = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
-    arguments = ["run", "m.toml", "--out", "out", "--workers", "2"]
+    arguments = ["run", "m.toml", "--out", "out", "--workers", "3"]
     subprocess.run(
         [*command, *arguments], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True
     )
@@ -51,14 +51,14 @@ def test_a_users_own_modules_are_not_imported(tmp_path, command):
     assert (tmp_path / "out/section.png").exists()
 
 
-def simulate_with_two_workers(model):
-    return cs.simulate(model, workers=2).rho_xy.values
+def simulate_with_workers(model):
+    return cs.simulate(model, workers=3).rho_xy.values
 
 
 def test_simulate_runs_inside_a_callers_pool():
     model = small_model(cs.PlaneWave(), [1, 10], tolerance=0.05)
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        got = pool.apply(simulate_with_two_workers, [model])
+        got = pool.apply(simulate_with_workers, [model])
     np.testing.assert_allclose(got, cs.simulate(model, workers=1).rho_xy)
 
 

@@ -1,5 +1,7 @@
 """The `csamt-skfem` command. Each subcommand loads the library only when it runs."""
 
+import atexit
+import gc
 import sys
 import warnings
 
@@ -13,6 +15,8 @@ from .converge import converge
 from .invert import invert
 from .run import run
 from .view import view
+
+_OBJECTS_PER_COLLECTION = 300_000
 
 app = typer.Typer(
     add_completion=False,
@@ -35,6 +39,9 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 def main() -> None:
     """Run the command line, with one-line errors and warnings."""
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    # Loading the libraries makes a million objects that stay, and no garbage worth collecting.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="csamt-skfem")
     except (CsamtError, OSError) as error:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..constants import TRANSMITTER, Array
 from ..errors import InputError
-from ..model.sources import unit_vector
+from ..model.base import unit_vector
 from .maps import line_direction, projected
 from .stated import Choices, doubt, given, has, refuse
 

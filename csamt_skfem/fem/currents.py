@@ -5,91 +5,63 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from ..constants import Array
-from ..mesh.section import Ground
-from ..model.sources import Dipole, Line, PlaneWave, Source, Wire, unit_vector
-from ..quadrature import composite_gauss, gauss, lagrange_weights, nodes_needed, split_by_distance
+from ..constants import EX, PARITY, Array
+from ..model.layout import ground_z, on_ground, resolved, source_points
+from ..model.sources import Dipole, Line, Loop, MagneticDipole, PlaneWave, Source
+from .strands import Quadrature, Strand
 
-_ACCURACY = 1e-6
+# The ground's slope under a dipole is taken over this distance in m to each side.
+_SLOPE_BASE = 1e-3
 
 
 class Pattern(NamedTuple):
-    """Dipoles at `y` with `moments` in A·m, repeated at each `x` with a share of `weights`.
+    """A `strand` of dipoles with a `moment` (6,): electric in A·m, then magnetic in A·m².
 
-    They point along strike, or else along the ground in the section (the moment is then that of
-    the y component). The two kinds have opposite parity in the wavenumber.
+    On the ground, the moment along y follows the ground. All of a moment has one parity.
     """
 
     source: int
-    along_strike: bool
-    y: Array
-    moments: Array
-    x: Array
-    weights: Array
+    moment: Array
+    strand: Strand
+
+    @property
+    def along_strike(self) -> bool:
+        """Whether its field has the symmetry in x of an electric dipole along strike."""
+        return not self.moment[PARITY == 1].any()
 
 
-def patterns(
-    sources: Sequence[Source], receivers: Array, ground: Ground, breaks: Array, degree: int
-) -> list[Pattern]:
-    """The patterns of all sources, accurate at the map points `receivers` (n, 2).
-
-    A wire is integrated exactly for a field that is a polynomial of `degree` between the y values
-    in `breaks`.
-    """
-    one = np.ones(1)
-    found: list[Pattern] = []
-    for index, source in enumerate(sources):
-        if isinstance(source, PlaneWave):
-            found.append(Pattern(index, True, one[:0], one[:0], 0 * one, one))
-        elif isinstance(source, Line):
-            found.append(Pattern(index, True, source.y * one, source.current * one, 0 * one, one))
-        elif isinstance(source, Dipole):
-            (x, y), direction = source.path.T, unit_vector(source.azimuth)
-            moment = (
-                source.moment
-                * direction
-                / np.hypot(1, direction[1] * ground.slopes[ground.edge_at(y)])
-            )
-            found += [
-                Pattern(index, n == 0, y, moment[n] * one, x, one) for n in (0, 1) if moment[n]
-            ]
-        else:
-            found += _wire(index, source, shapely.multipoints(receivers), breaks, degree)
-    return found
+def patterns(sources: Sequence[Source], rules: Sequence[Quadrature]) -> list[Pattern]:
+    """The patterns of all sources, each integrated by its own rule."""
+    return [
+        Pattern(index, part, strand)
+        for index, (source, rule) in enumerate(zip(sources, rules, strict=True))
+        for moment, strand in _dipoles(source, rule)
+        for parity in (0, 1)
+        if (part := moment * (parity == PARITY)).any()
+    ]
 
 
-def _wire(
-    index: int, wire: Wire, receivers: shapely.Geometry, breaks: Array, degree: int
-) -> Iterator[Pattern]:
-    for start, end in itertools.pairwise(wire.path):
-        step = end - start
-
-        def distance(a: float, b: float, start: Array = start, step: Array = step) -> float:
-            return float(
-                receivers.distance(shapely.LineString([start + a * step, start + b * step]))
-            )
-
-        # The field is smooth in the source's x over a piece no longer than its distance.
-        cuts = split_by_distance(abs(step[0]), distance)
-        pieces = [
-            (a, b, nodes_needed(abs(step[0]) * (b - a), distance(a, b), _ACCURACY))
-            for a, b in itertools.pairwise(cuts)
-        ]
-        if step[1] == 0:
-            rules = [composite_gauss(np.array([a, b]), count // 2 + 2) for a, b, count in pieces]
-            nodes, weights = np.hstack(rules)
-            moment = np.array([wire.current * step[0]])
-            yield Pattern(index, True, start[1:], moment, start[0] + nodes * step[0], weights)
-            continue
-        crossings = (breaks - start[1]) / step[1]
-        for a, b, count in pieces:
-            ends = np.unique([a, b, *crossings[(crossings > a) & (crossings < b)]])
-            along, weights = composite_gauss(ends, (degree + count) // 2 + 1)
-            nodes = a + (b - a) * gauss(count)[0]
-            shares = wire.current * weights[:, None] * lagrange_weights(nodes, along)
-            for node, share in zip(nodes, shares.T, strict=True):
-                y, x = start[1] + along * step[1], start[:1] + node * step[0]
-                for axis in np.flatnonzero(step):
-                    yield Pattern(index, bool(axis == 0), y, share * step[axis], x, np.ones(1))
+def _dipoles(source: Source, rule: Quadrature) -> Iterator[tuple[Array, Strand]]:
+    points, along_x = source_points(source, rule.ground), np.eye(6)[EX]
+    if isinstance(source, PlaneWave):
+        yield along_x, Strand.at(np.array([0, 0, np.nan]), rule.ground)
+    elif isinstance(source, Line):
+        yield source.current * along_x, Strand.at(points[0], rule.ground)
+    elif isinstance(source, MagneticDipole):
+        yield np.append(np.zeros(3), source.vector), Strand.at(points[0], rule.ground)
+    elif isinstance(source, Dipole):
+        moment = np.append(source.vector, np.zeros(3))
+        if np.isnan(points[0, 2]):
+            rise = np.diff(ground_z(rule.ground, points[0, 1] + np.array([-1, 1]) * _SLOPE_BASE))[0]
+            moment /= np.hypot(1, moment[1] / source.moment * rise / (2 * _SLOPE_BASE))
+        yield moment, Strand.at(points[0], rule.ground)
+    elif isinstance(source, Loop) and not on_ground(source, rule.ground):
+        for strand in rule.sheet(resolved(points, rule.ground)):
+            yield source.current * np.eye(6)[-1], strand
+    else:
+        for pair in map(np.array, itertools.pairwise(points)):
+            follows = np.isnan(pair[:, 2]).all()
+            step = np.diff(np.nan_to_num(pair) if follows else resolved(pair, rule.ground), axis=0)
+            for strand in rule.strands(*pair):
+                yield np.append(source.current * step, np.zeros(3)), strand

@@ -16,7 +16,8 @@ from skfem.quadrature import get_quadrature_tri
 
 from .. import forms
 from ..constants import Array
-from .elements import ElementTriHierarchical, ElementTriRotational
+from ..elements import ElementTriHierarchical, ElementTriRotational
+from ..kernel.cells import Operator
 
 VERTEX, EDGE, INTERIOR = range(3)
 
@@ -39,29 +40,45 @@ class Formulation:
             for vector, jet in zip(self.vector, jets, strict=True)
         ]
 
-    def stiffness(self, k: float, zeta: complex, sigma: Array) -> Array:
-        """The operator between jets for each row of `sigma`; shape (materials, jets, jets)."""
-        table = self.operator.form(
-            *self._unit_fields(2), *self._unit_fields(1), _keywords(k, zeta, sigma)
-        )
-        return np.asarray(table).transpose(2, 0, 1)
+    def stiffness(self, k: Array, zeta: complex, sigma: Array) -> Array:
+        """The operator for each row of `sigma` and each k; shape (materials, jets, jets, k)."""
+        fields = *self._unit_fields(2), *self._unit_fields(1)
+        return _by_material(self.operator.form(*fields, _keywords(k, zeta, sigma)), k, sigma)
 
-    def forcing(self, k: float, zeta: complex, sigma: Array) -> Array:
-        """The load on each jet per unit of (Jx, Jy, Jz); shape (materials, jets, 3)."""
+    def in_cells(self, k: Array, zeta: complex, sigma: Array, materials: Array) -> Operator:
+        """The operator in cells that have these `materials`, which are rows of `sigma`."""
+        if self is not POTENTIALS:
+            weights = np.ones((len(materials), 1), complex)
+            return Operator(self.stiffness(k, zeta, sigma), materials[:, None].copy(), weights)
+        # This form is linear in σ, so four tables serve any number of materials.
+        tables = self.stiffness(k, zeta, np.eye(4, 3, -1))
+        tables[1:] -= tables[0]
+        weights = np.column_stack([np.ones(len(sigma), complex), sigma])[materials]
+        return Operator(tables, np.tile(np.arange(4), (len(materials), 1)), weights)
+
+    @functools.cached_property
+    def couplings(self) -> Array:
+        """Mask (jets, jets) of the pairs that the operator joins, in a cell of any shape."""
+        table = self.stiffness(np.ones(1), 1j, np.array([[1.0, 2, 3]]))[0, :, :, 0]
+        maps = np.abs(self.jet_maps(np.array([[[2.0, 1], [1, 3]]]), np.ones(1))[0])
+        return np.asarray(maps.T @ np.abs(table) @ maps > 0)
+
+    def forcing(self, k: Array, zeta: complex, sigma: Array) -> Array:
+        """The load on each jet per unit of (Jx, Jy, Jz); shape (materials, jets, 3, k)."""
         table = self.source.form(*self._unit_fields(2), _keywords(k, zeta, sigma) | _UNIT_CURRENTS)
-        return np.broadcast_to(table, (3 * len(self.vector), 3, len(sigma))).transpose(2, 0, 1)
+        return _by_material(table, k, sigma)
 
-    def fields(self, k: float, zeta: complex, sigma: Array) -> Array:
-        """The six field components per unit of each jet; shape (materials, 6, jets)."""
-        return _stacked(self.recovery(*self._unit_fields(1), _keywords(k, zeta, sigma)), len(sigma))
+    def fields(self, k: Array, zeta: complex, sigma: Array) -> Array:
+        """The six field components per unit of each jet; shape (materials, 6, jets, k)."""
+        components = self.recovery(*self._unit_fields(1), _keywords(k, zeta, sigma))
+        return _by_material(np.broadcast_arrays(*components), k, sigma)
 
-    def fields_of_current(self, k: float, zeta: complex, sigma: Array) -> Array:
-        """The six components per unit of the local impressed current; shape (materials, 6, 3)."""
+    def fields_of_current(self, k: Array, zeta: complex, sigma: Array) -> Array:
+        """The six components per unit of local impressed current; shape (materials, 6, 3, k)."""
         zero = np.zeros((3, 3, 1))
         nothing = [DiscreteField(zero[0], grad=zero[1:])] * len(self.vector)
-        return _stacked(
-            self.recovery(*nothing, _keywords(k, zeta, sigma) | _UNIT_CURRENTS), len(sigma)
-        )
+        components = self.recovery(*nothing, _keywords(k, zeta, sigma) | _UNIT_CURRENTS)
+        return _by_material(np.broadcast_arrays(*components), k, sigma)
 
     def jet_maps(self, jacobians: Array, determinants: Array) -> Array:
         """From jets on the unit triangle to physical ones; shape (cells, jets, jets)."""
@@ -78,19 +95,23 @@ class Formulation:
 _UNIT_CURRENTS = dict(zip(("jx", "jy", "jz"), np.eye(3)[:, :, None], strict=True))
 
 
-def _keywords(k: float, zeta: complex, sigma: Array) -> dict[str, Any]:
+def _keywords(k: Array, zeta: complex, sigma: Array) -> dict[str, Any]:
+    """Every material at every wavenumber, along one axis."""
+    along, across, down = np.repeat(sigma, len(k), axis=0).T
     return {
-        "k": k,
+        "k": np.tile(k, len(sigma)),
         "zeta": zeta,
-        "sigma": sigma[:, 0],
-        "sigma_y": sigma[:, 1],
-        "sigma_z": sigma[:, 2],
+        "sigma": along,
+        "sigma_y": across,
+        "sigma_z": down,
     }
 
 
-def _stacked(components: tuple[Any, ...], materials: int) -> Array:
-    rows = [np.broadcast_to(np.asarray(c), (len(c), materials)) for c in components]
-    return np.array(rows, complex).transpose(2, 0, 1)
+def _by_material(table: Any, k: Array, sigma: Array) -> Array:
+    """That axis, which is the table's last, split into a first and a last."""
+    shape = np.shape(table)[:2]
+    full = np.broadcast_to(table, (*shape, len(sigma) * len(k))).reshape(*shape, -1, len(k))
+    return np.array(np.moveaxis(full, 2, 0), complex, order="C")
 
 
 EX_HX = Formulation(
@@ -134,9 +155,9 @@ class ReferenceCell:
         return np.ascontiguousarray(jets.transpose(2, 0, 1))
 
     def embed(self, coefficients: Array, lower: "ReferenceCell") -> Array:
-        """Coefficients (cells, functions, loads) of a lower order, rewritten in this one."""
+        """Coefficients (cells, functions, ...) of a lower order, rewritten in this one."""
         position = np.argmax((lower.labels[:, None] == self.labels).all(axis=2), axis=1)
-        raised = np.zeros((len(coefficients), len(self.labels), coefficients.shape[2]), complex)
+        raised = np.zeros((len(coefficients), len(self.labels), *coefficients.shape[2:]), complex)
         raised[:, position] = coefficients
         return raised
 

@@ -1,70 +1,55 @@
-"""Stations as weighted points on the ground: one for a point station, many for MN dipoles."""
+"""Stations as strands, and the weights that make their outputs of the strands' components."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..constants import Array
-from ..model.sources import Source, unit_vector
-from ..model.survey import Stations
-from ..quadrature import composite_gauss, nodes_needed, split_by_distance
+from ..model.layout import Arms
+from .strands import Quadrature, Strand
 
 
 class Receivers(NamedTuple):
-    """Map `points` (n, 2), and the `mixing` from their six components to the stations' six."""
+    """`mixing` takes the six components of each of `strands` to the six outputs of each station.
 
-    points: Array
+    Each strand has its `station`, and `voltage` if its Ey is taken along the ground.
+    """
+
+    strands: list[Strand]
+    station: Array
+    voltage: Array
     mixing: sparse.csr_array
 
     @classmethod
-    def of(
-        cls, stations: Stations, sources: Sequence[Source], breaks: Array, degree: int
-    ) -> "Receivers":
-        """Points that integrate a field that is smooth, or of `degree`, between `breaks` in y."""
-        centres = np.column_stack(stations.positions)
-        if not stations.length:
-            return cls(centres, sparse.eye_array(6 * len(centres), format="csr"))
-        points, owners = [centres], [np.arange(len(centres))]
-        blocks = [np.tile(np.diag([0.0, 0, 0, 1, 1, 1]), (len(centres), 1, 1))]
-        for direction in unit_vector([stations.azimuth, stations.azimuth + 90]):
-            # Each arm measures E along itself; the two together give the horizontal vector.
-            projection = np.diag([0.0, 0, 0.5, 0, 0, 0])
-            projection[:2, :2] = np.outer(direction, direction)
-            step = direction * stations.length
-            for station, start in enumerate(centres - step / 2):
-                along, weights = _arm_rule(start, step, sources, breaks, degree)
-                points.append(start + np.outer(along, step))
-                owners.append(np.full(len(along), station))
-                blocks.append(weights[:, None, None] * projection)
-        owner, block = np.concatenate(owners), np.concatenate(blocks)
-        point, row, column = np.nonzero(block)
+    def of(cls, arms: Arms, rule: Quadrature, outputs: Array | None = None) -> "Receivers":
+        """Those that the `outputs` need, a mask of shape (stations, 6); by default all."""
+        blocks = arms.mixing if outputs is None else arms.mixing * outputs[arms.station, :, None]
+        found = [
+            (arm, strand)
+            for arm in np.flatnonzero(blocks.any(axis=(1, 2)))
+            for strand in rule.strands(arms.start[arm], arms.end[arm])
+        ]
+        owner = np.array([arm for arm, _ in found])
+        strand, row, column = np.nonzero(blocks[owner])
+        station = arms.station[owner]
         mixing = sparse.csr_array(
-            (block[point, row, column], (6 * owner[point] + row, 6 * point + column)),
-            shape=(6 * len(centres), 6 * len(owner)),
+            (blocks[owner[strand], row, column], (6 * station[strand] + row, 6 * strand + column)),
+            shape=(6 * (arms.station.max() + 1), 6 * len(found)),
         )
-        return cls(np.concatenate(points), mixing)
+        return cls([strand for _, strand in found], station, arms.voltage[owner], mixing)
 
     def measure(self, fields: Array) -> Array:
-        """Station values (stations, 6, ...) from point values (points, 6, ...)."""
+        """Station values (stations, 6, ...) from those of the strands (strands, 6, ...)."""
         flat = fields.reshape(self.mixing.shape[1], -1)
         return np.asarray(self.mixing @ flat).reshape(-1, *fields.shape[1:])
 
-
-def _arm_rule(
-    start: Array, step: Array, sources: Sequence[Source], breaks: Array, degree: int
-) -> tuple[Array, Array]:
-    length = float(np.hypot(*step))
-
-    def distance(a: float, b: float) -> float:
-        x, y = (start + (a + b) / 2 * step)[:, None]
-        return float(min(source.distance(x, y)[0] for source in sources)) - (b - a) * length / 2
-
-    ends = split_by_distance(length, distance)
-    count = nodes_needed(length, max(distance(0, 1), length), 1e-7) // 2 + 1
-    if step[1] and len(breaks):
-        crossings = (breaks - start[1]) / step[1]
-        ends = np.union1d(ends, crossings[(crossings > 1e-9) & (crossings < 1 - 1e-9)])
-        count = max(count, degree // 2 + 1)
-    return composite_gauss(ends, count)
+    def in_space(self) -> tuple[Array, sparse.csr_array]:
+        """Every point (n, 3), and the matrix (strands, n) that sums them into the strands."""
+        points = [
+            np.column_stack([np.repeat(s.x, len(s.y)), *np.tile([s.y, s.z], len(s.x))])
+            for s in self.strands
+        ]
+        weights = np.concatenate([np.outer(s.shares, s.weights).ravel() for s in self.strands])
+        starts = np.cumsum([0, *map(len, points)])
+        return np.concatenate(points), sparse.csr_array((weights, np.arange(len(weights)), starts))

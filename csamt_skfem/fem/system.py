@@ -1,160 +1,133 @@
-"""The discrete system on one mesh: numbered and ordered once, factorised for each wavenumber."""
+"""The discrete system on one mesh: numbered and planned once, factorised for each wavenumber."""
 
-from typing import NamedTuple
+import functools
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..constants import Array
+from ..kernel.cells import Operator, Shapes, multiply
+from ..kernel.factorise import Factors
+from ..kernel.plan import make_plan
+from ..kernel.tree import Tree
 from ..mesh.section import AIR, Section, Site
 from .formulation import EDGE, INTERIOR, POTENTIALS, VERTEX, Formulation, reference_cell
-from .frontal import FrontalFactors, elimination_order, plan_fronts
 from .unknowns import Walls, supports
 
-
-class CellLoad(NamedTuple):
-    """Right-hand sides: sorted, distinct `cells` and `values` (cells, functions, loads)."""
-
-    cells: Array
-    values: Array
-
-    @classmethod
-    def summed(cls, cells: Array, values: Array) -> "CellLoad":
-        """The load of contributions whose cells may repeat."""
-        distinct, position = np.unique(cells, return_inverse=True)
-        gather = sparse.csr_array((np.ones(len(cells)), (position, np.arange(len(cells)))))
-        return cls(
-            distinct, (gather @ values.reshape(len(cells), -1)).reshape(-1, *values.shape[1:])
-        )
+# Integrals over the unit triangle that are smaller than this are zero by orthogonality.
+_ROUNDING = 1e-14
 
 
-class _Block(NamedTuple):
-    """Cells that use the same shape functions: those on their `border` and those `inside`."""
+def real_product(matrix: Any, values: Array) -> Array:
+    """A real matrix times complex `values` along their first axis, at half the usual cost."""
+    flat = np.ascontiguousarray(values, complex).reshape(len(values), -1).view(float)
+    return np.ascontiguousarray(matrix @ flat).view(complex).reshape(-1, *values.shape[1:])
 
-    cells: Array
-    border: Array
-    inside: Array
-    # Global number of each border function, or the system's size where it is held at zero.
-    numbers: Array
+
+@functools.lru_cache(maxsize=2)
+def _tree(section: Section) -> Tree:
+    # The air has one scalar field where the earth has two.
+    in_earth = (section.tags[section.edge_cells] != AIR).any(axis=1)
+    return Tree.of(section.cell_edges, section.edge_cells, 1 + in_earth)
+
+
+@functools.cache
+def _integrals(formulation: Formulation, order: int, *kinds: tuple[int, ...]) -> tuple[Array, ...]:
+    """The last five parts of `Shapes`, for cells that use each of `kinds` of functions."""
+    integrals = reference_cell(formulation.vector, order).integrals
+    jets, most = len(integrals), max(map(len, kinds))
+    functions = np.zeros((len(kinds), most), int)
+    bounds, terms, values = np.zeros((len(kinds), most * (most + 1) // 2 + 1), int), [], []
+    for kind, own in enumerate(kinds):
+        functions[kind, : len(own)] = own
+        rows, columns = functions[kind][np.array(np.tril_indices(len(own)))]
+        table = integrals[:, :, rows, columns].transpose(2, 0, 1)
+        # The form is symmetric, so each pair of jets is one term.
+        table = (np.tril(table) + np.triu(table, 1).transpose(0, 2, 1)) * formulation.couplings
+        entry, term = np.nonzero(np.abs(table.reshape(-1, jets**2)) > _ROUNDING)
+        starts = np.searchsorted(entry, np.arange(bounds.shape[1]))
+        bounds[kind] = starts + sum(map(len, terms))
+        terms.append(term)
+        values.append(table.reshape(-1, jets**2)[entry, term])
+    counts = np.array([len(own) for own in kinds])
+    return counts, functions, bounds, np.concatenate(terms).astype(np.uint8), np.concatenate(values)
 
 
 class System:
     """A formulation at one element order on one mesh.
 
-    Solutions are arrays of shape (cells, functions, loads), in the reference cell's order.
+    `numbers` (cells, functions) names each shape function's unknown, or `unknowns` if it is held
+    at zero. Loads and solutions have the shape (unknowns + 1, loads, lanes).
     """
 
     def __init__(
         self, section: Section, formulation: Formulation, order: int, walls: Walls, static: bool
     ) -> None:
-        self.section, self.formulation = section, formulation
+        self.section, self.formulation, self.tree = section, formulation, _tree(section)
         self.reference = reference_cell(formulation.vector, order)
-        self.jet_maps = formulation.jet_maps(section.jacobians, section.determinants)
-        field, kind, owner, rank = self.reference.labels.T
+        field, place, owner, rank = self.reference.labels.T
         support = supports(section, formulation, walls, static)
 
         # Vertices and edges are the nodes; all unknowns of a node are numbered together.
         cell_nodes = np.hstack([section.cells, len(section.points) + section.cell_edges])
-        nodes = cell_nodes[:, np.where(kind == EDGE, owner + 3, np.where(kind == VERTEX, owner, 0))]
+        nodes = cell_nodes[
+            :, np.where(place == EDGE, owner + 3, np.where(place == VERTEX, owner, 0))
+        ]
         free = np.array([np.concatenate([s.vertices, s.edges]) for s in support])[field, nodes]
-        free &= kind != INTERIOR
-        keys = (elimination_order(cell_nodes)[nodes] * len(support) + field) * order + rank
-        distinct, inverse = np.unique(keys[free], return_inverse=True)
-        self.size = len(distinct)
-        numbers = np.full(keys.shape, self.size)
-        numbers[free] = inverse
+        free &= place != INTERIOR
+        keys = (nodes * len(support) + field) * order + rank
+        used = np.zeros(keys.max() + 1, bool)
+        used[keys[free]] = True
+        shared = np.where(free, np.cumsum(used)[keys] - 1, -1)
 
-        self._integrals: dict[tuple[bytes, ...], Array] = {}
-        self.blocks = []
-        for cells in map(np.flatnonzero, (section.tags == AIR, section.tags != AIR)):
-            present = np.array([s.cells[cells[0]] for s in support])[field]
+        kind, insides, borders = (section.tags != AIR).astype(int), [], []
+        on_border = np.full((len(kind), np.sum(place != INTERIOR)), -1)
+        for cells in (kind == 0, kind == 1):
+            present = np.array([s.cells[np.argmax(cells)] for s in support])[field]
             # Ex on the ground acts on the air's Hx; the scalar potential does not act on the air.
             acting = present if formulation is POTENTIALS else free[cells].any(axis=0)
-            border, inside = (
-                np.flatnonzero(m)
-                for m in (acting & (kind != INTERIOR), present & (kind == INTERIOR))
-            )
-            self.blocks.append(_Block(cells, border, inside, numbers[np.ix_(cells, border)]))
-        self.unknowns = self.size + sum(len(b.cells) * len(b.inside) for b in self.blocks)
-        node_of = distinct // (len(support) * order)
-        self.fronts = plan_fronts([block.numbers for block in self.blocks], node_of)
+            insides.append(np.flatnonzero(present & (place == INTERIOR)))
+            borders.append(np.flatnonzero(acting & (place != INTERIOR)))
+            on_border[cells, : len(borders[-1])] = shared[cells][:, borders[-1]]
+        counts = (np.array([len(own) for own in part])[kind] for part in (borders, insides))
+        self.plan, renumbered = make_plan(self.tree, on_border, *counts)
+        self.unknowns, self.numbers = int(self.plan.starts[-1]), renumbered[shared]
+        for n, inside in enumerate(insides):
+            first = self.plan.starts[self.tree.front_of[kind == n]]
+            self.numbers[np.ix_(kind == n, inside)] = first[:, None] + np.arange(len(inside))
+        kinds = (tuple(np.append(*pair).tolist()) for pair in zip(insides, borders, strict=True))
+        self.shapes = Shapes(
+            formulation.jet_maps(section.jacobians, section.determinants),
+            np.abs(section.determinants),
+            kind,
+            *_integrals(formulation, order, *kinds),
+        )
 
     def jets(self, site: Site) -> Array:
         """Physical jets of the shape functions at some points; shape (points, jets, functions)."""
-        return np.asarray(self.jet_maps[site.cells] @ self.reference.jets(site.local))
+        return np.asarray(self.shapes.maps[site.cells] @ self.reference.jets(site.local))
 
-    def metric(self, stiffness: Array, cells: Array) -> Array:
-        """Carry `stiffness` (cells, jets, jets) over to the unit triangle."""
-        maps = self.jet_maps[cells].transpose(0, 2, 1)
-        area = np.abs(self.section.determinants[cells])[:, None, None]
-        # The table is symmetric, so both products can be real ones, which are much faster.
-        half = (maps @ np.ascontiguousarray(stiffness * area, complex).view(float)).view(complex)
-        return np.asarray((maps @ half.transpose(0, 2, 1).copy().view(float)).view(complex))
+    def rows(self, cells: Array, values: Array) -> sparse.csr_array:
+        """`values` (cells, n, functions) as the cells·n rows of a matrix over the unknowns."""
+        columns, used = np.broadcast_to(self.numbers[cells, None], values.shape), values != 0
+        starts = np.append(0, np.cumsum(used.sum(axis=2)))
+        shape = (len(starts) - 1, self.unknowns + 1)
+        return sparse.csr_array((values[used], columns[used], starts), shape=shape)
 
-    def cell_matrices(self, metric: Array, rows: Array, columns: Array) -> Array:
-        """Each cell's matrix between the chosen shape functions; shape (cells, rows, columns)."""
-        a, b = np.nonzero(np.any(metric != 0, axis=0))
-        key = a.tobytes(), b.tobytes(), rows.tobytes(), columns.tobytes()
-        if key not in self._integrals:
-            chosen = self.reference.integrals[a, b][:, rows[:, None], columns]
-            self._integrals[key] = chosen.reshape(len(a), -1).astype(complex)
-        return np.asarray(metric[:, a, b] @ self._integrals[key]).reshape(
-            len(metric), len(rows), len(columns)
-        )
+    def gathering(self, cells: Array) -> sparse.csc_array:
+        """The matrix that sums values by cell and function, flattened, into the unknowns."""
+        numbers = self.numbers[cells].ravel()
+        parts = np.ones(len(numbers)), numbers, np.arange(len(numbers) + 1)
+        return sparse.csc_array(parts, shape=(self.unknowns + 1, len(numbers)))
 
-    def apply(self, stiffness: Array, solution: Array) -> Array:
-        """Each cell's own matrix times `solution`, for as many leading cells as that covers."""
-        cells, functions = np.arange(len(solution)), np.arange(len(self.reference.labels))
-        metric = self.metric(stiffness[cells], cells)
-        return np.asarray(self.cell_matrices(metric, functions, functions) @ solution)
+    def multiply(self, operator: Operator, cells: Array, values: Array) -> Array:
+        """Each cell's own matrix times its `values` (cells, functions, loads, lanes)."""
+        return multiply(cells, operator, self.shapes, values)
 
-
-class Factorisation:
-    """A system factorised for one table of `stiffness` (cells, jets, jets).
-
-    The unknowns inside each cell are eliminated first, for all cells at once.
-    """
-
-    def __init__(self, system: System, stiffness: Array) -> None:
-        self._system = system
-        self._inner, self._response, condensed = [], [], []
-        for block in system.blocks:
-            metric = system.metric(stiffness[block.cells], block.cells)
-            inner = system.cell_matrices(metric, block.inside, block.inside)
-            coupling = system.cell_matrices(metric, block.inside, block.border)
-            # An explicit inverse would be faster, but loses every digit in the thinnest cells.
-            response = np.linalg.solve(inner, coupling)
-            border = system.cell_matrices(metric, block.border, block.border)
-            border -= coupling.transpose(0, 2, 1) @ response
-            # The fronts assume symmetry, which rounding spoils in very thin cells.
-            condensed.append((border + border.transpose(0, 2, 1)) * 0.5)
-            self._inner.append(inner)
-            self._response.append(response)
-        self._factors = FrontalFactors(system.fronts, condensed)
-
-    def solve(self, load: CellLoad, cells: Array) -> Array:
-        """The solution in the sorted, distinct `cells`; shape (cells, functions, loads)."""
-        system, count = self._system, load.values.shape[2]
-        right = np.zeros((system.size + 1, count), complex)
-        for block, response in zip(system.blocks, self._response, strict=True):
-            _, own, given = np.intersect1d(block.cells, load.cells, True, True)
-            values = load.values[given]
-            moved = response[own].transpose(0, 2, 1) @ values[:, block.inside]
-            np.add.at(right, block.numbers[own], values[:, block.border] - moved)
-        right[-1] = 0
-        self._factors.solve(right)
-
-        solution = np.zeros((len(cells), len(system.reference.labels), count), complex)
-        for block, inner, response in zip(system.blocks, self._inner, self._response, strict=True):
-            wanted, own, rows = np.intersect1d(block.cells, cells, True, True)
-            border = right[block.numbers[own]]
-            inside = -response[own] @ border
-            _, loaded, given = np.intersect1d(wanted, load.cells, True, True)
-            inside[loaded] += np.linalg.solve(
-                inner[own[loaded]], load.values[given][:, block.inside]
-            )
-            solution[rows[:, None], block.border], solution[rows[:, None], block.inside] = (
-                border,
-                inside,
-            )
-        return solution
+    def factorise(
+        self, operator: Operator, cells: Array | None = None, recycled: Factors | None = None
+    ) -> Factors:
+        """Factors for loads and answers that lie in `cells`, by default anywhere."""
+        kept = np.ones(len(self.tree.parent), bool) if cells is None else self.tree.above(cells)
+        return Factors(self.plan, operator, self.shapes, kept, recycled)

@@ -1,166 +1,183 @@
-"""Refine one frequency until its error estimate meets the tolerance or the budget runs out."""
+"""Refine one frequency until its error estimate meets the tolerance or the budget runs out.
 
-from typing import NamedTuple
+Each round solves, estimates the error, chooses a remedy and applies it.
+"""
+
+import enum
 
 import numpy as np
 
-from ..constants import EY, Array
-from ..mesh.design import ON_CORNER, Graded, MeshDesign, check_size, unknowns
-from ..mesh.sizes import nearest
+from ..constants import Array
+from ..mesh.design import MeshDesign, check_size, unknowns
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
 from ..model.sources import FiniteSource
-from .discretise import Discretisation
 from .estimate import Comparison
 from .planning import Group
 
+# Below each of these tolerances, the first order is one more than 3.
+_ORDER_STEPS = (0.025, 2e-3, 3e-4)
+# A mesh of more cells than this is finer than its fields need, because of its geometry. It starts
+# one order lower, which costs 40 % as much, and wastes only 12 % if it fails.
+_CROWDED_MESH = 1500
 _MOST_WAVENUMBERS = 80
+# The wavenumbers are blamed when they use this share of the tolerance, and of the mesh's error.
+# Mesh error also roughens the spectrum, and more samples do not cure that.
+_WAVENUMBER_SHARE, _SHARE_OF_MESH_ERROR = 0.3, 0.25
+# More wavenumbers, or one more order, are tried again only if they cut the error to these shares.
+_WAVENUMBERS_HELPED, _ORDER_HELPED = 0.8, 0.6
+# What one order may be hoped to gain.
+_GAIN_PER_ORDER = 6.0
+# Values above this share of the tolerance steer the refinement.
+_WORTH_REFINING = 0.5
+# The domain is blamed when the cells on its rim hold this share of the error, or when two finer
+# meshes have left this share of it.
+_RIM_SHARE, _MESHES_STALLED = 0.5, 0.7
+_WIDENING = 6
+# Refinement aims at this share of the tolerance, taking cells that hold this range of the error.
+_AIM, _MARKED_SHARE = 0.2, (0.85, 0.98)
 
 
-class Refined(NamedTuple):
-    """The last comparison, the design of its mesh, and the rounds of refinement taken.
+class Remedy(enum.Enum):
+    """What can be done about an estimate that misses the tolerance."""
 
-    `undefined` (stations,) is the relative doubt in Ey of a station right on a kink or contact.
-    """
-
-    comparison: Comparison
-    design: MeshDesign
-    rounds: int
-    undefined: Array
-
-    @property
-    def errors(self) -> Array:
-        """The estimated absolute error of each component; shape (sources, stations, 6)."""
-        errors = self.comparison.errors
-        errors[..., EY] += self.undefined * np.abs(self.comparison.fields[..., EY])
-        return errors
-
-    @property
-    def counted(self) -> Array:
-        """Mask (sources, stations) of the values that refinement can bring within tolerance."""
-        doubt = self.comparison.relative(self.errors - self.comparison.errors)
-        return np.asarray(doubt < self.design.model.solver.tolerance)
-
-    def excess(self, errors: Array) -> float:
-        """The worst of some absolute errors over the counted values, in tolerances."""
-        worst = self.comparison.relative(errors)[self.counted].max(initial=0.0)
-        return float(np.nan_to_num(worst, nan=np.inf)) / self.design.model.solver.tolerance
-
-    @property
-    def miss(self) -> float:
-        """The worst counted error in tolerances."""
-        return self.excess(self.comparison.errors)
+    NONE = enum.auto()
+    HIGHER_ORDER = enum.auto()
+    FINER_MESH = enum.auto()
+    WIDER_DOMAIN = enum.auto()
 
 
-def first_order(model: Model) -> int:
-    """The element order to start from."""
-    tolerance = model.solver.tolerance
-    return model.solver.order or 3 + sum(tolerance < step for step in (0.025, 2e-3, 3e-4))
+def first_order(model: Model, cells: int = 0) -> int:
+    """The element order to start from, on a mesh of so many cells."""
+    usual = 3 + sum(model.solver.tolerance < step for step in _ORDER_STEPS)
+    return model.solver.order or max(
+        3, usual - (cells > _CROWDED_MESH and model.solver.max_refinements > 0)
+    )
 
 
-def solve(model: Model, group: Group, frequency: float) -> Refined:
+def solve(model: Model, group: Group, frequency: float) -> Comparison:
     """The best answer within the model's budget."""
-    budget = model.solver.max_refinements
-    if model.solver.formulation == "auto" and group.formulation == "ex-hx" and budget:
+    solver = model.solver
+    if solver.formulation == "auto" and group.formulation == "ex-hx" and solver.max_refinements:
         # Where the secondary field nearly cancels the primary, the total field is the better bet.
         # Only with a single wavenumber is a new mesh cheap enough to try first.
         static = not isinstance(model.sources[group.members[0]], FiniteSource)
-        attempt = _refine(model, group, frequency, budget, remesh=static)
+        attempt = Refinement(model, group, frequency, may_remesh=static).run()
         if attempt.miss <= 1:
             return attempt
         group = group._replace(formulation="edge")
-    return _refine(model, group, frequency, budget, remesh=True)
+    return Refinement(model, group, frequency, may_remesh=True).run()
 
 
-def _refine(model: Model, group: Group, frequency: float, budget: int, remesh: bool) -> Refined:
-    solver, sources = model.solver, tuple(model.sources[n] for n in group.members)
-    secondary, order, widen = group.formulation != "edge", first_order(model), 1
-    design = MeshDesign.of(model, sources, frequency, secondary)
-    graded = design.graded(frequency)
-    check_size(len(graded.section.cells), solver.replace(order=order))
-    best = state = _start(design, graded, group, frequency, order, 0)
-    previous, misses = np.inf, []
-    while True:
-        if budget and solver.wavenumbers is None:
-            _sample_enough(state)
-        best = state if state.miss <= best.miss else best
-        if state.miss <= 1 or state.rounds >= budget:
-            return best
-        comparison, order, miss = state.comparison, state.comparison.answer.order, state.miss
-        # One more order costs one solve, a new mesh four, so the order goes first while it pays.
-        rises = 0 if solver.order else min(MAX_ORDER - order, 2 if remesh else 1)
-        affordable = _unknowns(graded, order + 1) <= solver.max_unknowns
-        if miss < 6**rises and miss < 0.6 * previous and affordable:
-            comparison.raise_order()
-            state, previous = state._replace(rounds=state.rounds + 1), miss
-            continue
-        if not remesh:
-            return best
-        share = comparison.relative(comparison.errors) / solver.tolerance
-        indicator = comparison.indicator(np.where(state.counted & (share > 0.5), share, 0))
-        section = graded.section
-        walls = indicator[np.unique(section.edge_cells[section.rim])].sum() > 0.5 * indicator.sum()
-        # When finer meshes stop helping, the fault lies with the domain.
-        misses.append(miss)
-        if len(misses) > 2 and miss > 0.7 * misses[-3]:
-            walls, misses = True, []
-        if walls and (model.mesh is not None or solver.padding):
-            return best
-        if walls:
-            widen *= 6
-            design = MeshDesign.of(model, sources, frequency, secondary, widen)
-        else:
-            design = design.refined(_worst_cells(np.bincount(graded.parents, indicator), miss))
-        graded, previous = design.graded(frequency), np.inf
-        if not solver.order:
-            order = min(order + (miss > 6), first_order(model) + 1, MAX_ORDER)
-        if _unknowns(graded, order) > solver.max_unknowns:
-            return best
-        state = _start(design, graded, group, frequency, order, state.rounds + 1)
+class Refinement:
+    """The rounds of one group of sources at one frequency."""
 
+    def __init__(self, model: Model, group: Group, frequency: float, may_remesh: bool) -> None:
+        self._model, self._group, self._frequency = model, group, frequency
+        self._may_remesh, self._widening = may_remesh, 1
+        self._miss_before_order, self._misses_by_mesh = np.inf, list[float]()
+        self._indicator = np.zeros(0)
 
-def _start(
-    design: MeshDesign, graded: Graded, group: Group, frequency: float, order: int, rounds: int
-) -> Refined:
-    model = design.model
-    layout = Discretisation(
-        model, design.sources, frequency, group.formulation, graded.section, MAX_ORDER
-    )
-    tight_walls = model.mesh is not None or model.solver.padding is not None
-    comparison = Comparison(layout, order, graded.exponent, tight_walls)
-    return Refined(comparison, design, rounds, _doubt_on_corners(design))
+    def run(self) -> Comparison:
+        """The comparison with the least estimated error."""
+        solver, design = self._model.solver, self._design()
+        cells = len(design.graded(self._frequency).section.cells)
+        order = first_order(self._model, cells)
+        check_size(cells, solver.replace(order=order))
+        best = current = self._solve(design, order, rounds=0)
+        while True:
+            self._sample_enough(current)
+            best = current if current.miss <= best.miss else best
+            if (following := self._apply(self._choose_remedy(current), current)) is None:
+                return best
+            current = following
 
+    def _design(self) -> MeshDesign:
+        sources = tuple(self._model.sources[n] for n in self._group.members)
+        secondary = self._group.formulation != "edge"
+        return MeshDesign.of(self._model, sources, self._frequency, secondary, self._widening)
 
-def _doubt_on_corners(design: MeshDesign) -> Array:
-    """On a contact Ey has two values, and on a kink of the ground it is 0 or infinite."""
-    stations, corners = design.model.survey.stations, design.corners
-    y = stations.positions[1]
-    points, doubt = np.column_stack([y, design.model.ground_z(y)]), np.zeros(len(y))
-    if not stations.length:
-        for n in np.flatnonzero(nearest(points, corners.points) < ON_CORNER):
-            doubt[n] = min(
-                1, 4 * corners.strength[np.argmin(np.hypot(*(corners.points - points[n]).T))]
-            )
-    return doubt
+    def _solve(self, design: MeshDesign, order: int, rounds: int) -> Comparison:
+        return Comparison(design, self._group.formulation, self._frequency, order, rounds)
 
-
-def _sample_enough(state: Refined) -> None:
-    comparison, previous = state.comparison, np.inf
-    while state.miss > 1 and len(comparison.transform.k) < _MOST_WAVENUMBERS:
-        excess = state.excess(comparison.wavenumber_error)
-        # Mesh error also roughens the spectrum, and more samples do not cure that.
-        if excess < max(0.3, 0.25 * state.excess(comparison.mesh_error)) or excess > 0.8 * previous:
+    def _sample_enough(self, current: Comparison) -> None:
+        """Add wavenumbers while they are to blame, and while that helps."""
+        solver, before = self._model.solver, np.inf
+        if not solver.max_refinements or solver.wavenumbers is not None:
             return
-        previous = excess
-        comparison.add_wavenumbers(state.counted)
+        while current.miss > 1 and len(current.transform.k) < _MOST_WAVENUMBERS:
+            excess = current.excess(current.wavenumber_error)
+            least = max(
+                _WAVENUMBER_SHARE, _SHARE_OF_MESH_ERROR * current.excess(current.mesh_error)
+            )
+            if not least <= excess <= _WAVENUMBERS_HELPED * before:
+                return
+            before = excess
+            current.add_wavenumbers()
 
+    def _choose_remedy(self, current: Comparison) -> Remedy:
+        solver = self._model.solver
+        if current.miss <= 1 or current.rounds >= solver.max_refinements:
+            return Remedy.NONE
+        # One more order costs one solve, a new mesh four, so the order goes first while it pays.
+        rises = 0 if solver.order else min(MAX_ORDER - current.order, 2 if self._may_remesh else 1)
+        in_reach = current.miss < min(
+            _GAIN_PER_ORDER**rises, _ORDER_HELPED * self._miss_before_order
+        )
+        if in_reach and self._affordable(current.design, current.order + 1):
+            return Remedy.HIGHER_ORDER
+        if not self._may_remesh:
+            return Remedy.NONE
+        share = current.relative(current.errors) / solver.tolerance
+        self._indicator = current.indicator(
+            np.where(current.counted & (share > _WORTH_REFINING), share, 0)
+        )
+        if not self._domain_is_to_blame(current):
+            return Remedy.FINER_MESH
+        return (
+            Remedy.NONE if self._model.mesh is not None or solver.padding else Remedy.WIDER_DOMAIN
+        )
 
-def _unknowns(graded: Graded, order: int) -> int:
-    return unknowns(len(graded.section.cells), order)
+    def _domain_is_to_blame(self, current: Comparison) -> bool:
+        section, misses = current.graded.section, self._misses_by_mesh
+        misses.append(current.miss)
+        if len(misses) > 2 and misses[-1] > _MESHES_STALLED * misses[-3]:
+            misses.clear()
+            return True
+        on_rim = self._indicator[np.unique(section.edge_cells[section.rim])]
+        return bool(on_rim.sum() > _RIM_SHARE * self._indicator.sum())
+
+    def _apply(self, remedy: Remedy, current: Comparison) -> Comparison | None:
+        """The next comparison, or None if there is nothing to do or it exceeds the budget."""
+        if remedy is Remedy.NONE:
+            return None
+        if remedy is Remedy.HIGHER_ORDER:
+            self._miss_before_order = current.miss
+            current.raise_order()
+            return current
+        if remedy is Remedy.WIDER_DOMAIN:
+            self._widening *= _WIDENING
+            design = self._design()
+        else:
+            by_base_cell = np.bincount(current.graded.parents, self._indicator)
+            design = current.design.refined(_worst_cells(by_base_cell, current.miss))
+        self._miss_before_order, order = np.inf, current.order
+        if not self._model.solver.order:
+            far_off = current.miss > _GAIN_PER_ORDER
+            order = min(order + far_off, first_order(self._model) + 1, MAX_ORDER)
+        return (
+            self._solve(design, order, current.rounds + 1)
+            if self._affordable(design, order)
+            else None
+        )
+
+    def _affordable(self, design: MeshDesign, order: int) -> bool:
+        cells = len(design.graded(self._frequency).section.cells)
+        return unknowns(cells, order) <= self._model.solver.max_unknowns
 
 
 def _worst_cells(indicator: Array, miss: float) -> Array:
     """The fewest cells that leave the others well within the tolerance."""
     ranked = np.argsort(-indicator)
-    wanted = np.clip(1 - 0.2 / miss, 0.85, 0.98) * indicator.sum()
+    wanted = np.clip(1 - _AIM / miss, *_MARKED_SHARE) * indicator.sum()
     return ranked[: np.searchsorted(np.cumsum(indicator[ranked]), wanted) + 1]

@@ -1,92 +1,149 @@
 """Solve on one mesh at two element orders, and estimate the error from their difference."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..constants import Array
-from ..fem.wavenumbers import Transform
+from ..constants import EY, EZ, HX, Array
+from ..fem.problem import Problem, batches, in_lanes
+from ..kernel.lanes import LANES
+from ..mesh.design import ON_CORNER, MeshDesign
+from ..mesh.sizes import nearest
+from ..model import layout
+from ..model.solver import MAX_ORDER
 from ..model.sources import PlaneWave
 from .accuracy import error_scales, relative_error
 from .discretise import Discretisation
 
-# The error as a share of the difference between two orders. From order 4 on, one more order cuts
-# the error three to ten times. Order 1 is compared with order 2.
-_SHARE_OF_DIFFERENCE = {1: 1.5, 2: 1.0, 3: 0.6}
+# The error as a share of the difference between two orders, which covers nine values in ten. From
+# order 3 on, one more order cuts the error three to ten times. Order 1 is compared with order 2.
+_SHARE_OF_DIFFERENCE = {1: 1.5, 2: 1.0, 3: 0.5}
 _SHARE_AT_HIGH_ORDER = 0.4
+# Dividing by γ² carries the error at a broadside source along strike, and it shrinks slowly.
+_SHARE_FOR_EX_HX_BROADSIDE = 1.5
+# At a corner sharper than this exponent, the error falls only as order^(−4·exponent).
+_SHARP_CORNER, _LARGEST_SHARE = 0.4, 20.0
+# The potential on a corner converges as 1/order², and so does a dipole that ends within this
+# share of its length from one. That error leads from order 4 on.
+_ENDS_ON_CORNER, _SHARE_ON_CORNER = 0.1, 0.9
 _USUAL_GAIN = 5.0
 # The same for the change on leaving out one wavenumber, which is about ten times the error.
 _SHARE_OF_OMISSION = 0.2
+# New wavenumbers go beside those with this share of the largest influence, and past the ends of
+# the range by these factors.
+_INFLUENTIAL, _BELOW, _ABOVE = 0.4, 9.0, 1.7
 
 
 class Comparison:
     """The answer at `order` and a check one order off. Fields are (sources, stations, 6).
 
-    `exponent` is that of the sharpest corner. Set `tight_walls` if the domain's size was not
-    chosen for the tolerance, so that it may be the main error.
+    `rounds` counts the refinements that led here.
     """
 
     def __init__(
-        self, layout: Discretisation, order: int, exponent: float, tight_walls: bool
+        self, design: MeshDesign, formulation: str, frequency: float, order: int, rounds: int
     ) -> None:
-        self.layout, self._exponent, self._tight_walls = layout, exponent, tight_walls
-        self.plane_wave = isinstance(layout.setting.sources[0], PlaneWave)
+        self.design, self.graded, self.rounds = design, design.graded(frequency), rounds
+        self.layout = Discretisation(
+            design.model, design.sources, frequency, formulation, self.graded.section, MAX_ORDER
+        )
+        self.plane_wave = isinstance(design.sources[0], PlaneWave)
         self._least_error: Array | float = 0.0
-        self.transform = layout.first_transform()
-        self.answer, self._check = layout.problem(order), layout.problem(order - 1 or 2)
+        self._undefined, self._ends_on_corner = _stations_on_corners(design)
+        self.transform = self.layout.first_transform()
+        self.answer, self._check = self.layout.problem(order), self.layout.problem(order - 1 or 2)
         self._spectra = [p.spectra(self.transform.k) for p in (self.answer, self._check)]
         self._evaluate()
+
+    @property
+    def order(self) -> int:
+        """The answer's element order."""
+        return self.answer.order
 
     def _evaluate(self) -> None:
         self.fields, check = (self.layout.fields(self.transform, s) for s in self._spectra)
         self._difference = self.fields - check
-        order = self.answer.order
-        share = max(_SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER), self._tight_walls)
-        geometry = self.layout.geometry
-        if self.layout.formulation == "ex-hx" and geometry is not None and geometry.broadside:
-            # Dividing by γ² carries the error at the source along strike, and it shrinks slowly.
-            share = max(share, 1.5)
-        if self._exponent < 0.4:
-            # At a very sharp corner the error falls only as order^(−4·exponent).
-            share = max(share, min(20, 1 / ((1 + 1 / order) ** (4 * self._exponent) - 1)))
-        self.mesh_error: Array = np.maximum(share * np.abs(self._difference), self._least_error)
+        self.mesh_error: Array = np.maximum(
+            self._share() * np.abs(self._difference), self._least_error
+        )
         self._omissions = np.abs(
             self.layout.at_stations(self.transform.influence(self._spectra[0]))
         )
         # Nothing below the lowest wavenumber backs it up, so its influence counts in full.
         self._omissions[1:] *= _SHARE_OF_OMISSION
         self.wavenumber_error = self._omissions.max(axis=0)
+        self._incurable = np.zeros(self.fields.shape)
+        self._incurable[..., EY : EZ + 1] = self._undefined[:, None] * np.abs(
+            self.fields[..., EY : EZ + 1]
+        )
+        # The mask (sources, stations) of the values that refinement can bring within tolerance.
+        self.counted = self.layout.wanted & (
+            self.relative(self._incurable) < self.design.model.solver.tolerance
+        )
+
+    def _share(self) -> Array:
+        """The error as a share of the difference between the orders; shape (stations, 6)."""
+        model, order, geometry = self.design.model, self.order, self.layout.geometry
+        share = _SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER)
+        if model.mesh is not None or model.solver.padding is not None:
+            # The domain's size was not chosen for the tolerance, so it may be the main error.
+            share = max(share, 1.0)
+        if self.layout.formulation == "ex-hx" and geometry is not None and geometry.broadside:
+            share = max(share, _SHARE_FOR_EX_HX_BROADSIDE)
+        if (exponent := self.graded.exponent) < _SHARP_CORNER:
+            share = max(share, min(_LARGEST_SHARE, 1 / ((1 + 1 / order) ** (4 * exponent) - 1)))
+        slow = np.outer(self._ends_on_corner & (order > 3), np.arange(6) < HX)
+        return np.where(slow, max(share, _SHARE_ON_CORNER), share)
 
     @property
     def errors(self) -> Array:
-        """The estimated absolute error of each component."""
+        """The estimated absolute error of each component, as far as refinement can cure it."""
         return np.asarray(self.mesh_error + self.wavenumber_error)
+
+    @property
+    def all_errors(self) -> Array:
+        """`errors`, with the doubt of stations that lie where the field has no single value."""
+        return np.asarray(self.errors + self._incurable)
 
     def relative(self, errors: Array) -> Array:
         """Absolute errors in the measure of the tolerance; shape (..., sources, stations)."""
         return relative_error(self.fields, errors, self.plane_wave)
 
+    def excess(self, errors: Array) -> float:
+        """The worst of some absolute errors over the counted values, in tolerances."""
+        worst = self.relative(errors)[self.counted].max(initial=0.0)
+        return float(np.nan_to_num(worst, nan=np.inf)) / self.design.model.solver.tolerance
+
+    @property
+    def miss(self) -> float:
+        """The worst counted error in tolerances."""
+        return self.excess(self.errors)
+
     def raise_order(self) -> None:
         """Go one order up. The answer so far becomes the check."""
         # Two orders can agree by chance, so no gain beyond the usual is believed.
-        self._least_error = self.mesh_error / _USUAL_GAIN
-        self.answer, self._check = self.layout.problem(self.answer.order + 1), self.answer
+        self._least_error, self.rounds = self.mesh_error / _USUAL_GAIN, self.rounds + 1
+        self.answer, self._check = self.layout.problem(self.order + 1), self.answer
         self._spectra = [self.answer.spectra(self.transform.k), self._spectra[0]]
         self._evaluate()
 
-    def add_wavenumbers(self, counted: Array) -> None:
-        """Sample next to the wavenumbers on which the `counted` values depend most."""
+    def add_wavenumbers(self) -> None:
+        """Sample next to the wavenumbers on which the counted values depend most."""
         k = self.transform.k
-        influence = self.relative(self._omissions)[:, counted].max(axis=1)
-        ranked = np.argsort(-influence)[: max(4, len(k) // 4)]
-        chosen = ranked[influence[ranked] > 0.4 * influence.max()]
-        bounds = np.concatenate([[k[0] / 9], k, [k[-1] * 1.7]])
-        new = np.sqrt(bounds[:-1] * bounds[1:])[np.union1d(chosen, chosen + 1)]
+        influence = self.relative(self._omissions)[:, self.counted].max(axis=1)
+        ranked = np.argsort(-influence)[: max(LANES, len(k) // 4)]
+        chosen = ranked[influence[ranked] > _INFLUENTIAL * influence.max()]
+        count = LANES * int(np.ceil(len(np.union1d(chosen, chosen + 1)) / LANES))
+        by_gap = np.maximum(np.append(influence, 0), np.append(0, influence))
+        bounds = np.concatenate([[k[0] / _BELOW], k, [k[-1] * _ABOVE]])
+        new = np.sqrt(bounds[:-1] * bounds[1:])[np.argsort(-by_gap, kind="stable")[:count]]
         merged = np.concatenate([k, new])
         rising = np.argsort(merged)
         self._spectra = [
             np.concatenate([spectra, problem.spectra(new)])[rising]
             for spectra, problem in zip(self._spectra, (self.answer, self._check), strict=True)
         ]
-        self.transform = Transform(merged[rising], self.layout.geometry)
+        self.transform = self.layout.transform(merged[rising])
         self._evaluate()
 
     def indicator(self, emphasis: Array) -> Array:
@@ -98,16 +155,49 @@ class Comparison:
         scales = error_scales(self.fields, self.plane_wave)
         miss = self._difference / scales
         direction = miss.conj() / (np.linalg.norm(miss, axis=-1, keepdims=True) + 1e-300)
-        goal = self.layout.at_points(direction / scales * emphasis[..., None])
+        goal = self.layout.at_strands(direction / scales * emphasis[..., None])
         low, high = sorted((self.answer, self._check), key=lambda problem: problem.order)
         cells = np.arange(len(self.layout.setting.section.cells))
         reference, shares = high.system.reference, np.zeros(len(cells), complex)
-        for index, k in enumerate(self.transform.k):
-            weights = self.transform.transpose(index, goal)
-            fine, coarse = (problem.with_adjoint(k, weights, cells) for problem in (high, low))
-            field, adjoint = (
-                a - reference.embed(b, low.system.reference)
-                for a, b in zip(fine, coarse, strict=True)
-            )
-            shares += (adjoint * high.system.apply(high.stiffness(k), field)).sum(axis=(1, 2))
+        for own, k in batches(self.transform.k):
+            weights = in_lanes(self.transform.transpose(own, goal))
+            for fine, coarse in zip(
+                *(_both_ways(p, k, weights, high) for p in (high, low)), strict=True
+            ):
+                field, adjoint = (
+                    a[high.system.numbers[cells]]
+                    - reference.embed(b[low.system.numbers[cells]], low.system.reference)
+                    for a, b in zip(fine, coarse, strict=True)
+                )
+                shares += np.einsum(
+                    "cfpl,cfpl->c", adjoint, high.system.multiply(high.operator(k), cells, field)
+                )
         return np.abs(shares)
+
+
+def _both_ways(
+    problem: Problem, k: Array, weights: Array, largest: Problem
+) -> Iterator[tuple[Array, Array]]:
+    """The solution and the adjoint solution, for as many patterns at a time as suit `largest`."""
+    factors = problem.factorise(k)
+    for chosen in largest.chunks(weights.shape[2]):
+        adjoint = problem.adjoint_load(k, weights[:, :, chosen])
+        yield factors.solve(problem.load(k, chosen)[0]), factors.solve(adjoint)
+
+
+def _stations_on_corners(design: MeshDesign) -> tuple[Array, Array]:
+    """For each station: the relative doubt in its Ey, and whether a dipole ends on a corner.
+
+    On a contact Ey has two values, and on a kink of the ground it is 0 or infinite.
+    """
+    arms, corners = design.model.arms, design.corners
+    start, end = (layout.resolved(ends, design.model.ground)[:, 1:] for ends in arms[:2])
+    gap = np.minimum(nearest(start, corners.points), nearest(end, corners.points))
+    doubt, ends_on_corner = np.zeros(arms.station.max() + 1), np.zeros(arms.station.max() + 1, bool)
+    ends_on_corner[arms.station[gap < _ENDS_ON_CORNER * np.hypot(*(end - start).T)]] = True
+    for n in np.flatnonzero(
+        (gap[: len(doubt)] < ON_CORNER) & arms.mixing[: len(doubt), :HX].any(axis=(1, 2))
+    ):
+        strength = corners.strength[np.argmin(np.hypot(*(corners.points - start[n]).T))]
+        doubt[n] = min(1, 4 * strength)
+    return doubt, ends_on_corner

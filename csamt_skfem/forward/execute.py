@@ -1,6 +1,7 @@
 """Run independent jobs here, in a process pool, or on the caller's executor or cluster."""
 
 import contextlib
+import functools
 import importlib
 import itertools
 import multiprocessing
@@ -14,11 +15,14 @@ from typing import Any, TypeVar
 import loky
 
 from ..errors import CsamtError, InputError
+from ..threads import in_threads
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
 MAX_WORKERS = 512
+# A quarter of a job holds Python's lock, so more workers than this are better off as processes.
+_MOST_THREADS = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without these, glibc hands every large temporary back to the system and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
@@ -29,12 +33,17 @@ _IDLE_SECONDS = 30
 
 
 def completed(
-    function: Callable[[Job], Answer], jobs: Sequence[Job], workers: int | None, executor: Any
+    function: Callable[[Job], Answer],
+    jobs: Sequence[Job],
+    workers: int | None,
+    executor: Any,
+    *,
+    threads: bool = False,
 ) -> Iterator[tuple[int, Answer]]:
     """Each job's position and answer, as they finish.
 
     `executor` is a `concurrent.futures` executor or a Dask client. Without one, `workers`
-    processes are used, by default one per core.
+    processes are used, by default one per core. With `threads`, a few workers are threads.
     """
     _check_workers(workers)
     if hasattr(executor, "get_executor"):
@@ -43,6 +52,10 @@ def completed(
         if not hasattr(executor, "submit"):
             raise InputError("executor", "must be a concurrent.futures executor or a Dask client")
         yield from _gather(function, jobs, executor, None)
+        return
+    if threads and jobs and 1 < (count := workers or loky.cpu_count()) <= _MOST_THREADS:
+        with one_thread():
+            yield from in_threads(function, jobs, count)
         return
     count = _process_count(workers, len(jobs))
     if count == 1:
@@ -59,8 +72,23 @@ def completed(
 def start_workers(workers: int | None, jobs: int) -> None:
     """Start the pool early, so that its processes load the engine while the caller does."""
     _check_workers(workers)
-    if (count := _process_count(workers, jobs)) > 1:
+    if (workers or loky.cpu_count()) > _MOST_THREADS and (
+        count := _process_count(workers, jobs)
+    ) > 1:
         _pool(count)
+
+
+def one_thread() -> Any:
+    """A context in which linear algebra keeps to one core, since the jobs use the others."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    # Finding the libraries takes longer than a small job, so it is done once.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _check_workers(workers: int | None) -> None:

@@ -9,8 +9,9 @@ import xarray as xr
 
 from ..constants import COMPONENTS, Array
 from ..errors import InputError
-from ..fem.problem import Problem
-from ..fem.wavenumbers import Geometry, Transform
+from ..fem.problem import Problem, batches
+from ..fem.system import real_product
+from ..fem.wavenumbers import AlongStrike, Geometry, Transform
 from ..layered.space import source_fields
 from ..mesh.design import MeshDesign
 from ..mesh.geometry import nearest_polygon
@@ -33,23 +34,24 @@ class _Expansion:
 
     def __init__(self, problem: Problem, wavenumbers: Array) -> None:
         self._problem, self._k = problem, wavenumbers
-        cells = np.arange(len(problem.setting.section.cells))
-        solved = [problem.factorise(k).solve(problem.load(k)[0], cells) for k in wavenumbers]
-        self._coefficients = np.stack(solved, axis=2)
+        solved = []
+        for own, k in batches(wavenumbers):
+            solution = problem.factorise(k).solve(problem.load(k, slice(None))[0])
+            solved.append(solution[..., : own.stop - own.start].swapaxes(1, 2))
+        self._coefficients = np.concatenate(solved, axis=1)
 
     def spectra(self, site: Site) -> Array:
         """Shape (wavenumbers, points, 6, patterns)."""
-        problem, (_, functions, *loads) = self._problem, self._coefficients.shape
+        problem, (_, *loads) = self._problem, self._coefficients.shape
         jets = problem.system.jets(site)
         values = np.empty((*jets.shape[:2], *loads), complex)
         order = np.argsort(site.cells, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(site.cells[order])) + 1):
-            own = self._coefficients[site.cells[rows[0]]].reshape(functions, -1)
-            values[rows] = (jets[rows].reshape(-1, functions) @ own).reshape(len(rows), -1, *loads)
-        readers = (
-            problem.formulation.fields(k, problem.setting.zeta, np.zeros((1, 3)))[0]
-            for k in self._k
-        )
+            own = self._coefficients[problem.system.numbers[site.cells[rows[0]]]]
+            values[rows] = real_product(jets[rows].reshape(-1, len(own)), own).reshape(
+                len(rows), -1, *loads
+            )
+        readers = np.moveaxis(problem.recovery(self._k)[0][0], -1, 0)
         return np.array(
             [np.tensordot(r, values[:, :, n], (1, 1)) for n, r in enumerate(readers)]
         ).swapaxes(1, 2)
@@ -94,7 +96,7 @@ class Solution:
             "edge",
             self.mesh,
             MAX_ORDER,
-            cell_sigma,
+            cell_sigma=cell_sigma,
         )
 
     @functools.cached_property
@@ -202,16 +204,8 @@ class Solution:
         layout, k = self._whole
         geometry = layout.geometry
         if geometry is not None and isinstance(self.source, FiniteSource):
-            level = self.model.ground_z(
-                np.concatenate([pattern.y for pattern in geometry.patterns])
-            )
-            z = where[:, 2] + self.model.ground_z(where[:, 1])
-            geometry = Geometry(
-                where[:, :2],
-                geometry.patterns,
-                geometry.stretch,
-                np.abs(z - np.clip(z, level.min(), level.max())),
-            )
+            points = where + np.outer(self.model.ground_z(where[:, 1]), [0, 0, 1])
+            geometry = Geometry(AlongStrike.at(points), geometry.patterns, geometry.stretch)
         transform = Transform(k, geometry)
 
         def solved(bodies: bool) -> Array:

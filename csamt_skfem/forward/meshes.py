@@ -44,6 +44,6 @@ def error_indicator(
     model = narrowed(model, frequency, source)
     if plan(model)[0].formulation == "layered":
         model = model.with_solver(formulation="edge")
-    comparison = solve(model, plan(model)[0], model.survey.frequencies[0]).comparison
+    comparison = solve(model, plan(model)[0], model.survey.frequencies[0])
     shares = comparison.indicator(np.ones(comparison.fields.shape[:2]))
     return comparison.layout.setting.section, shares / (shares.sum() or 1)

@@ -90,7 +90,7 @@ def run_models(
             finish(task, stored)
     # High frequencies tend to take longest, and would otherwise leave one worker to finish alone.
     pending = sorted((t for t in tasks if id(t) not in outcomes), key=lambda t: -t.frequency)
-    for position, outcome in completed(run_task, pending, workers, executor):
+    for position, outcome in completed(run_task, pending, workers, executor, threads=True):
         if store:
             store.save(pending[position], outcome)
         finish(pending[position], outcome)

@@ -5,7 +5,6 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from .._version import __version__
 from ..constants import Array
@@ -14,6 +13,7 @@ from ..model.sources import PlaneWave
 from .accuracy import error_scales
 from .adapt import solve
 from .discretise import layered_fields
+from .execute import one_thread
 from .planning import Group
 
 _FILTER_ACCURACY = 5e-6
@@ -52,23 +52,22 @@ def run_task(task: Task) -> Outcome:
     """Compute one outcome on one core."""
     model, group, frequency = task
     started = time.perf_counter()
-    with threadpool_limits(1):
+    with one_thread():
         if group.formulation == "layered":
             sources = [model.sources[n] for n in group.members]
             fields = layered_fields(model, sources, frequency)
             errors = _FILTER_ACCURACY * error_scales(fields, isinstance(sources[0], PlaneWave))
             return Outcome(fields, np.minimum(errors, np.abs(fields)), "layered")
-        refined = solve(model, group, frequency)
-    comparison = refined.comparison
+        comparison = solve(model, group, frequency)
     formulation = comparison.layout.formulation
     return Outcome(
-        comparison.fields,
+        fields=comparison.fields,
         # The decoupled method's own error is unknown, however fine the mesh.
-        refined.errors * (np.nan if formulation == "decoupled" else 1),
-        formulation,
-        comparison.answer.order,
-        comparison.answer.system.unknowns,
-        len(comparison.transform.k),
-        refined.rounds,
-        time.perf_counter() - started,
+        errors=comparison.all_errors * (np.nan if formulation == "decoupled" else 1),
+        formulation=formulation,
+        order=comparison.order,
+        unknowns=comparison.answer.system.unknowns,
+        wavenumbers=len(comparison.transform.k),
+        refinements=comparison.rounds,
+        seconds=time.perf_counter() - started,
     )

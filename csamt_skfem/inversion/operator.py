@@ -1,6 +1,7 @@
 """Responses as a differentiable function of ln resistivity."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..mesh.section import AIR
 from ..model.base import suggestion
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
-from .adjoint import QUOTIENTS, Job, run_job
+from .adjoint import QUOTIENTS, Job, Readings, Sensitivities, perform
 from .cells import ParameterMesh
 
 _DERIVED = {f"{kind}_{mode}": f"z{mode}" for kind in ("rho", "phase") for mode in ("xy", "yx")}
@@ -104,33 +105,39 @@ class ForwardOperator:
                 sigma = model.conductivities(f)[np.where(own, section.tags, self.tags[owner])]
                 owner = np.where(own, len(self.start), owner)
                 self.free[owner] = True
-                data = np.column_stack(
-                    [np.searchsorted(group.members, source[rows]), station[rows], components[rows]]
+                readings = Readings(
+                    np.searchsorted(group.members, source[rows]), station[rows], *components[rows].T
                 )
-                self._jobs.append(
-                    (rows, Job(model, sources, f, section, sigma, owner, len(self.start), 0, data))
+                job = Job(
+                    model=model,
+                    sources=sources,
+                    frequency=f,
+                    section=section,
+                    sigma=sigma,
+                    owner=owner,
+                    parameters=len(self.start),
+                    order=self.order,
+                    readings=readings,
                 )
+                self._jobs.append((rows, job))
         self.free = self.free[:-1]
 
-    def _run(
-        self, log_rho: Any, action: str, vector: Array | None = None
-    ) -> tuple[Array, list[Array]]:
+    def _run(self, log_rho: Any, operation: Any, arguments: Any = lambda rows: ()) -> list[Any]:
+        """A method of `Sensitivities` on every job, with `arguments` for the job's rows."""
         log_rho = self.start if log_rho is None else np.asarray(log_rho, float)
         if log_rho.shape != self.start.shape or not np.all(np.abs(log_rho) < 30):
             raise InputError("log_rho", f"must be {len(self.start)} natural logarithms of ohm·m")
         scale = np.append(np.exp(self.start - log_rho), 1)
-        jobs = [
-            job._replace(
-                sigma=job.sigma * scale[job.owner, None],
-                order=self.order,
-                action=action,
-                vector=vector[rows] if vector is not None and action == "adjoint" else vector,
+        requests = [
+            (
+                replace(job, sigma=job.sigma * scale[job.owner, None], order=self.order),
+                operation,
+                arguments(rows),
             )
             for rows, job in self._jobs
         ]
-        answers = dict(completed(run_job, jobs, *self._pool))
-        values, extras = zip(*(answers[n] for n in range(len(jobs))), strict=True)
-        return self._joined(values), list(extras)
+        answers = dict(completed(perform, requests, *self._pool))
+        return [answers[n] for n in range(len(requests))]
 
     def _joined(self, parts: Sequence[Array]) -> Array:
         return np.asarray(
@@ -148,12 +155,12 @@ class ForwardOperator:
 
     def predict(self, log_rho: Any = None) -> Array:
         """The responses, shape (data,); complex unless all are resistivities or phases."""
-        return self._finish(self._run(log_rho, "predict")[0])[0]
+        return self._finish(self._joined(self._run(log_rho, Sensitivities.compute)))[0]
 
     def linearise(self, log_rho: Any = None) -> tuple[Array, Array]:
         """The responses, and their Jacobian of shape (data, parameters)."""
-        values, parts = self._run(log_rho, "jacobian")
-        responses, factor, real = self._finish(values)
+        values, parts = zip(*self._run(log_rho, Sensitivities.jacobian), strict=True)
+        responses, factor, real = self._finish(self._joined(values))
         jacobian = self._joined(parts) * factor[:, None]
         jacobian[real] = jacobian[real].real
         return responses, jacobian.real if real.all() else jacobian
@@ -163,19 +170,23 @@ class ForwardOperator:
 
         For complex responses its rows are all the real parts, then all the imaginary parts.
         """
-        _, factor, real = self._finish(self._run(log_rho, "predict")[0])
+        _, factor, real = self._finish(self._joined(self._run(log_rho, Sensitivities.compute)))
         count = len(real)
 
         def forwards(vector: Array) -> Array:
-            change = self._joined(self._run(log_rho, "tangent", vector.ravel())[1]) * factor
+            change = (
+                self._joined(self._run(log_rho, Sensitivities.jvec, lambda _: (vector.ravel(),)))
+                * factor
+            )
             return change.real if real.all() else np.concatenate([change.real, change.imag * ~real])
 
         def backwards(vector: Array) -> Array:
             vector = vector.ravel()
             weights = vector if real.all() else vector[:count] - 1j * vector[count:] * ~real
-            return np.asarray(
-                np.sum(self._run(log_rho, "adjoint", weights * factor)[1], axis=(0, 1)).real
+            parts = self._run(
+                log_rho, Sensitivities.jtvec, lambda rows: ((weights * factor)[rows],)
             )
+            return np.asarray(np.sum(parts, axis=0).real)
 
         return LinearOperator(
             (count * (1 if real.all() else 2), len(self.start)), forwards, backwards, dtype=float

@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from ..constants import EX, EY, EZ, HX, HY, HZ, Array
-from ..model.sources import Dipole, FiniteSource, Line, PlaneWave, Source, Wire, unit_vector
+from ..model.base import unit_vector
+from ..model.sources import Dipole, FiniteSource, Line, PlaneWave, Source, Wire
 from ..quadrature import line_rule
 from .kernel import Layers
 from .transform import DepthLevels, LaggedFilter, apply_filter

@@ -53,32 +53,34 @@ class StrikePrimary:
                 odd = odd + sparse.diags_array((y - origin) / distance) @ reader
             self._readers.append((even, odd))
 
-    def electric(self, k: float) -> Array:
-        """(Ex, Ey, Ez) in V at wavenumber k in 1/m; shape (3, points, rows)."""
-        q = self._q
-        kernel = self._layers.kernel(np.hypot(k, q), self._levels.levels)
-        galvanic = (kernel.e_tm - kernel.e_te) / (k**2 + q**2)
+    def electric(self, k: Array, chosen: slice) -> Array:
+        """(Ex, Ey, Ez) in V of the chosen rows at each k in 1/m; shape (points, 3, rows, k)."""
+        q, k = self._q, k[:, None]
+        kernel = self._layers.kernel(np.hypot(k, q).ravel(), self._levels.levels)
+        e_te, e_tm, h_tm = (a.reshape(-1, len(q)) for a in (kernel.e_te, kernel.e_tm, kernel.h_tm))
+        count, k = len(k), np.tile(k, (len(self._levels.levels), 1))
+        galvanic = (e_tm - e_te) / (k**2 + q**2)
 
-        def even(values: Array) -> Array:
-            return apply_filter(values, self._even).ravel()
+        def table(values: Array, odd: bool) -> Array:
+            """Real and imaginary parts at each k, by level and distance."""
+            transformed = apply_filter(values, self._odd if odd else self._even) * 1j**odd
+            by_level = transformed.reshape(-1, count, transformed.shape[1]).transpose(0, 2, 1)
+            return np.ascontiguousarray(by_level).reshape(-1, count).view(float)
 
-        def odd(values: Array) -> Array:
-            return 1j * apply_filter(values, self._odd).ravel()
-
-        mixed = odd(-galvanic * k * q)
-        kinds = {row.along_strike for row in self._rows}
+        rows, mixed = self._rows[chosen], table(-galvanic * k * q, True)
+        kinds = {row.along_strike for row in rows}
         if True in kinds:
-            xx, zx = even(-kernel.e_te - galvanic * k**2), even(-1j * k * kernel.h_tm)
+            xx, zx = table(-e_te - galvanic * k**2, False), table(-1j * k * h_tm, False)
         if False in kinds:
-            yy, zy = even(-kernel.e_te - galvanic * q**2), odd(-1j * q * kernel.h_tm)
-        fields = np.empty((3, len(self._vertical), len(self._rows)), complex)
-        for n, (row, (same, signed)) in enumerate(zip(self._rows, self._readers, strict=True)):
+            yy, zy = table(-e_te - galvanic * q**2, False), table(-1j * q * h_tm, True)
+        fields = np.empty((len(self._vertical), 3, len(rows), count), complex)
+        for n, (row, (same, signed)) in enumerate(zip(rows, self._readers[chosen], strict=True)):
             reads = (
                 ((same, xx), (signed, mixed), (same, zx))
                 if row.along_strike
                 else ((signed, mixed), (same, yy), (signed, zy))
             )
-            for axis, (reader, table) in enumerate(reads):
-                fields[axis, :, n] = reader @ table.real + 1j * (reader @ table.imag)
-        fields[2] /= self._vertical[:, None]
+            for axis, (reader, values) in enumerate(reads):
+                fields[:, axis, n] = (reader @ values).view(complex)
+        fields[:, 2] /= self._vertical[:, None, None]
         return fields

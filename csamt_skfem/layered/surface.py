@@ -9,7 +9,8 @@ import itertools
 import numpy as np
 
 from ..constants import Array, impedivity
-from ..model.sources import Dipole, Line, PlaneWave, Source, unit_vector
+from ..model.base import unit_vector
+from ..model.sources import Dipole, Line, PlaneWave, Source
 from ..quadrature import line_rule
 from .transform import LaggedFilter
 

@@ -1,6 +1,7 @@
 """From a model to a mesh: the domain, the base triangles, and their grading at a frequency."""
 
 import functools
+import threading
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -27,6 +28,8 @@ _LARGEST_DOMAIN = 1e9
 _SURELY_AFFORDABLE = 0.5
 # A first mesh may exceed `max_unknowns`, which bounds refinement, by this factor.
 _HOPELESS_SIZE = 5
+# Threads that want the same design wait for it, rather than each making it.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def skin_depths(sigma: Array, frequency: float) -> Array:
@@ -58,7 +61,7 @@ class Graded(NamedTuple):
     exponent: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MeshDesign:
     """A base mesh that resolves the geometry, and what is needed to grade it.
 
@@ -93,10 +96,14 @@ class MeshDesign:
         if not isinstance(sources[0], FiniteSource):
             sigma = np.abs(model.conductivities(frequency)[1:]).min()
             floor = 2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0]))
-        return _design(model, sources, floor, secondary, widen, cuts)
+        with _ONE_AT_A_TIME:
+            return _design(model, sources, floor, secondary, widen, cuts)
 
     def graded(self, frequency: float) -> Graded:
         """The mesh for one frequency."""
+        return _graded(self, frequency)
+
+    def _grade(self, frequency: float) -> Graded:
         solver, corners = self.model.solver, self.corners
         skins = skin_depths(self.model.conductivities(frequency), frequency)
         accuracy = solver.tolerance * 0.4**self.tightening
@@ -115,7 +122,7 @@ class MeshDesign:
         by_skin = 4 * thinnest[vertices] * np.exp(np.minimum(cover, opacity))
         by_skin = np.maximum(by_skin, scales * (allowed / 0.03) ** 0.75)
         radii = np.maximum(np.minimum(radii, by_skin), 1e-5)
-        if not self.model.survey.stations.length:
+        if self.footprint.pointwise.any():
             # A point station inside the cell at a kink would miss the kink's own field.
             gap = nearest(corners.points, self.footprint.points[self.footprint.pointwise])
             on_ground = np.isin(vertices, self.base.ground.vertices)
@@ -140,6 +147,9 @@ class MeshDesign:
     def refined(self, cells: Array) -> Self:
         """This design with the given base cells halved and the grading a step finer."""
         return replace(self, base=bisect(self.base, cells)[0], tightening=self.tightening + 1)
+
+
+_graded = functools.lru_cache(maxsize=4)(MeshDesign._grade)
 
 
 @functools.lru_cache(maxsize=4)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import shapely
 
 from ..constants import Array
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 AIR = 0
 # scikit-fem's order of a triangle's edges.
 CELL_EDGES = np.array([[0, 1], [1, 2], [0, 2]])
+# In m: far less than any cell, and more than rounding.
+_NUDGE = 1e-6
 _REFERENCE = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 
 
@@ -98,6 +101,33 @@ class Section:
         """(y, z) of the same `local` points (q, 2) in each of `cells`; shape (cells, q, 2)."""
         offsets = np.einsum("cij,qj->cqi", self.jacobians[cells], local)
         return np.asarray(self.points[self.cells[cells, 0], None] + offsets)
+
+    @cached_property
+    def _finder(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.polygons(self.points[self.cells]))
+
+    def locate(self, y: Array, z: Array) -> Site:
+        """Where some points lie. One on an interface belongs to the cell below it."""
+        if not len(y):
+            return Site(np.zeros(0, int), np.zeros((0, 2)))
+        points = shapely.points(y + _NUDGE / 3, z + _NUDGE)
+        cells = np.full(len(y), -1)
+        point, cell = self._finder.query(points, "intersects")
+        cells[point] = cell
+        cells[cells < 0] = self._finder.nearest(points[cells < 0])
+        offsets = np.column_stack([y, z]) - self.points[self.cells[cells, 0]]
+        return Site(cells, np.linalg.solve(self.jacobians[cells], offsets[..., None])[..., 0])
+
+    def crossings(self, start: Array, end: Array) -> Array:
+        """The fractions of a path at which it enters another cell; its ends are (x, y, z)."""
+        step = (end - start)[1:]
+        if np.isnan(step[1]):
+            return np.asarray((self.ground.y - start[1]) / step[0])
+        a, b = (self.points[self.edges.T] - start[1:]) @ np.array([1, 1j]) / complex(*step)
+        # Seen from the path, it is the real axis from 0 to 1.
+        crosses = (a.imag > 0) != (b.imag > 0)
+        a, b = a[crosses], b[crosses]
+        return np.asarray(a.real + (b - a).real * a.imag / (a - b).imag)
 
     def on_edges(self, edges: Array, fractions: Array) -> Site:
         """The points at each of `fractions` along each of `edges`, edge by edge."""

@@ -8,14 +8,20 @@ import numpy as np
 import shapely
 
 from ..constants import Array
+from ..model import layout
 from ..model.model import Model
-from ..model.sources import Line, PlaneWave, Source, Wire
+from ..model.sources import GroundedSource, Line, Source
 from .corners import Corners
 
 # Element size as a fraction of the distance to whatever makes the field vary.
 _FROM_SOURCE = 0.22
 _FROM_CORNER = 0.42
 _GROWTH = 0.8
+# An MN dipole integrates E. A corner sees it as this many of its lengths farther off, and it sees
+# the corner as this many farther off.
+_DIPOLE_GAP, _DIPOLE_RELIEF = 0.5, 2.0
+# A corner weaker than this counts as farther away, by this power of the ratio.
+_FULL_STRENGTH, _WEAKNESS_POWER = 0.25, 0.4
 
 
 def nearest(
@@ -26,7 +32,12 @@ def nearest(
     if len(others):
         step = max(1, 1_000_000 // len(others))
         for start in range(0, len(points), step):
-            distance = np.linalg.norm(points[start : start + step, None] - others, axis=2)
+            distance = np.sqrt(
+                sum(
+                    (a[:, None] - b) ** 2
+                    for a, b in zip(points[start : start + step].T, others.T, strict=True)
+                )
+            )
             least[start : start + step] = (offset + scale * distance).min(axis=1)
     return least
 
@@ -60,59 +71,75 @@ class Footprint:
     """Where the survey touches the section: (y, z) points and their distances in m, in 3D.
 
     `reach` is each point's distance to the other party: source to station, or station to source.
-    `pointwise` marks those where a field is sampled, not integrated along the ground.
+    `pointwise` marks those where E is sampled or injected. Elsewhere it is integrated, over about
+    `spread` m, and only H is sampled, which corners hardly disturb. Some are `buried` in the earth.
     """
 
     points: Array
     reach: Array
     pointwise: Array
+    spread: Array
+    buried: Array
 
     @classmethod
     def of(cls, model: Model, sources: Sequence[Source]) -> "Footprint":
         """The stations and `sources` of a model."""
-        stations = model.survey.stations
-        x, y = stations.positions
-        arms = np.unique([-0.5, 0, 0.5]) * stations.length if stations.length else np.zeros(1)
-        x, y = np.tile(x, len(arms)), (y + arms[:, None]).ravel()
-        reach = np.min([source.distance(x, y) for source in sources], axis=0)
-        ys, reaches, pointwise = (
-            [y],
-            [np.maximum(reach, stations.length / 4)],
-            [np.ones(len(y), bool)],
-        )
-        receivers = np.column_stack([x, y])
-        for source in sources:
-            if isinstance(source, PlaneWave):
-                continue
-            if isinstance(source, Line):
-                along, distance = np.array([source.y]), np.abs(y - source.y).min(keepdims=True)
-            else:
-                trace = _trace(source, receivers) if isinstance(source, Wire) else source.path
-                along, distance = trace[:, 1], nearest(trace, receivers)
-            ys.append(along)
-            reaches.append(np.maximum(distance, stations.length / 4))
-            pointwise.append(
-                np.isin(along, along if isinstance(source, Line) else source.path[:, 1])
+        ground, arms = model.ground, model.arms
+        length = np.linalg.norm(np.nan_to_num(arms.end - arms.start), axis=1)
+        spread = np.zeros(arms.station.max() + 1)
+        np.maximum.at(spread, arms.station, length)
+        places = np.concatenate([arms.start, arms.end[length > 0]])
+        station = np.append(arms.station, arms.station[length > 0])
+        served = [model.served(source)[station] for source in sources]
+        distances = [layout.distance(source, places, ground) for source in sources]
+        reach = np.where(served, distances, np.inf).min(axis=0)
+        used, spread = np.any(served, axis=0), spread[station]
+        electric = arms.mixing[station, :3].any(axis=(1, 2))
+        parts = [
+            (
+                places[used],
+                np.maximum(reach, spread / 4)[used],
+                (electric & (spread == 0))[used],
+                spread[used],
             )
-        all_y = np.concatenate(ys)
-        points = np.column_stack([all_y, model.ground_z(all_y)])
-        return cls(points, np.concatenate(reaches), np.concatenate(pointwise))
+        ]
+        for source, own, distance in zip(sources, served, distances, strict=True):
+            corners = layout.source_points(source, ground)
+            if len(corners) > 1:
+                trace = _trace(corners, layout.resolved(places[own], ground), ground)
+                to_stations = nearest(
+                    layout.resolved(trace, ground), layout.resolved(places[own], ground)
+                )
+            else:
+                trace, to_stations = corners, np.full(len(corners), distance[own].min())
+            ends = np.isin(trace[:, 1], corners[:, 1]) & isinstance(source, GroundedSource | Line)
+            parts.append(
+                (trace, np.maximum(to_stations, spread[own].min() / 4), ends, 0 * to_stations)
+            )
+        places, reach, pointwise, spread = map(np.concatenate, zip(*parts, strict=True))
+        buried = places[:, 2] > layout.ground_z(ground, places[:, 1])
+        return cls(layout.resolved(places, ground)[:, 1:], reach, pointwise, spread, buried)
 
 
-def _trace(wire: Wire, receivers: Array) -> Array:
-    """Points along a wire, closer together where it passes near a station."""
-    points = [wire.path[-1]]
-    for start, end in itertools.pairwise(wire.path):
-        length, walked = np.hypot(*(end - start)), 0.0
+def _trace(corners: Array, receivers: Array, ground: Array) -> Array:
+    """Points (n, 3) along a wire, closer together where it passes near a station."""
+    points = [corners[-1]]
+    for pair in map(np.array, itertools.pairwise(corners)):
+        start, end = pair if np.isnan(pair[:, 2]).all() else layout.resolved(pair, ground)
+        length, walked = np.linalg.norm(np.nan_to_num(end - start)), 0.0
         while walked < length:
             points.append(start + (end - start) * walked / length)
-            walked += max(0.2 * nearest(points[-1][None], receivers)[0], 1e-4 * length)
+            gap = nearest(layout.resolved(points[-1], ground)[None], receivers)[0]
+            walked += max(0.2 * gap, 1e-4 * length)
     return np.array(points)
 
 
 def corner_scales(corners: Corners, footprint: Footprint) -> Array:
     """The length in m over which each corner's own field dominates."""
-    to_survey = nearest(corners.points, footprint.points[footprint.pointwise])
+    felt = footprint.pointwise | (footprint.spread > 0)
+    to_survey = nearest(
+        corners.points, footprint.points[felt], 1, _DIPOLE_GAP * footprint.spread[felt]
+    )
     return np.asarray(
         np.minimum(corners.room, np.maximum(to_survey, _crowding_floor(corners, footprint)))
     )
@@ -135,13 +162,15 @@ def size_field(
     Skin layers and the singular tips of corners are left to the grading that follows.
     """
     # A weak corner disturbs the field little, so it counts as if it were farther away.
-    weakness = np.clip(0.25 / np.maximum(corners.strength, 1e-9), 1, 1e3) ** 0.4
+    weakness = (
+        np.clip(_FULL_STRENGTH / np.maximum(corners.strength, 1e-9), 1, 1e3) ** _WEAKNESS_POWER
+    )
     floor = _crowding_floor(corners, footprint)
     crowding = nearest(footprint.points, corners.points, weakness, floor * weakness)
     at_survey = np.minimum(_FROM_SOURCE * footprint.reach, span / 3)
-    at_survey = np.minimum(
-        at_survey, np.where(footprint.pointwise, _FROM_CORNER * crowding, np.inf)
-    )
+    by_corners = _FROM_CORNER * (crowding + _DIPOLE_RELIEF * footprint.spread)
+    felt = footprint.pointwise | (footprint.spread > 0)
+    at_survey = np.minimum(at_survey, np.where(felt, by_corners, np.inf))
     # A thin tip far from the survey is not worth a nest of small elements.
     remote = 0.08 * nearest(corners.points, footprint.points)
     at_corners = np.maximum(0.7 * weakness * corner_scales(corners, footprint), remote)

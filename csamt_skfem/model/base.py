@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
+from ..constants import Array
 from ..errors import InputError
 
 MAX_COORDINATE = 1e8
@@ -83,6 +84,13 @@ Point = Annotated[tuple[Coordinate, Coordinate], Pair]
 Angle = Annotated[float, between(-360, 360, "degrees")]
 
 
+def unit_vector(azimuth: Any) -> Array:
+    """(cos, sin) on a new last axis for degrees from x towards y, exact on the axes."""
+    angle = np.radians(azimuth)
+    vector = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+    return np.where(np.abs(vector) < 1e-15, 0.0, vector)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     choices = list(known)
@@ -90,7 +98,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"did you mean '{close[0]}'?" if close else f"expected one of {', '.join(choices)}"
 
 
-def _first_problem(error: ValidationError) -> InputError:
+def first_problem(error: ValidationError) -> InputError:
+    """The first of pydantic's complaints, with its key and in our words."""
     problem = error.errors()[0]
     place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"])
     inner = problem.get("ctx", {}).get("error")
@@ -113,7 +122,7 @@ class Frozen(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            raise _first_problem(error) from None
+            raise first_problem(error) from None
 
     @model_validator(mode="before")
     @classmethod

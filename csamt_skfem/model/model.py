@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 
 from ..constants import Array
 from ..errors import InputError
-from .base import Frozen, listed
+from . import layout
+from .base import Frozen, listed, unit_vector
 from .earth import Body, Earth
 from .materials import Material, conductivity
 from .solver import Solver
-from .sources import AnySource, Dipole, Line, Source, Wire, unit_vector
-from .survey import Survey
+from .sources import AnySource, Dipole, Line, Source, Wire
+from .survey import Stations, Survey
 from .tagged import Region, TaggedMesh
 
 MAX_VALUES = 2_000_000
@@ -109,6 +110,16 @@ class Model(Frozen):
         return np.asarray(np.interp(y, ground[:, 0], ground[:, 1]))
 
     @property
+    def arms(self) -> layout.Arms:
+        """The stations as paths in space."""
+        return _arms(self.survey.stations, self.ground.tobytes())
+
+    def served(self, source: Source) -> Array:
+        """Mask of the stations that record a source."""
+        index = np.arange(len(self.survey.stations.positions[0]))
+        return np.isin(index, index if source.stations is None else source.stations)
+
+    @property
     def regions(self) -> tuple[Region | Body, ...]:
         """The layers and then the bodies, or the mesh's regions. Tag n is `regions[n - 1]`."""
         if self.mesh is not None:
@@ -138,6 +149,11 @@ class Model(Frozen):
     def from_json(cls, text: str) -> Self:
         """The model that `to_json` wrote."""
         return cls(**json.loads(text))
+
+
+@functools.lru_cache(maxsize=4)
+def _arms(stations: Stations, ground: bytes) -> layout.Arms:
+    return layout.Arms.of(stations, np.frombuffer(ground).reshape(-1, 2))
 
 
 @functools.lru_cache(maxsize=4)

@@ -4,10 +4,18 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    SerializeAsAny,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from ..errors import InputError
-from .base import Angle, Coordinate, Frozen, between, listed
+from .base import Angle, Coordinate, Frozen, between, first_problem, listed, unit_vector
 
 MAX_STATIONS = 20_000
 MAX_FREQUENCIES = 1000
@@ -50,18 +58,56 @@ _Positions = Annotated[
 ]
 
 
-class Stations(Frozen):
-    """Receivers on the ground. `x` and `y` in m are numbers, lists or {start, stop, step}.
+def _each(kind: Any) -> Any:
+    """The type of one value for all stations, or of a list with one for each."""
+    many = TypeAdapter(Annotated[tuple[kind, ...], listed(MAX_STATIONS, 1)])
+    one = TypeAdapter(kind)
 
-    Two lists pair up; with `grid`, every x takes every y. `length` above 0 makes each station a
-    cross of two MN dipoles, one along `azimuth` (degrees from x towards y) and one across it.
+    def check(value: Any) -> Any:
+        value = _expand_range(value)
+        listing = not isinstance(value, str) and np.ndim(value) > 0
+        try:
+            return (many if listing else one).validate_python(value)
+        except ValidationError as error:
+            raise first_problem(error) from None
+
+    return PlainValidator(check)
+
+
+_Each = float | tuple[float, ...]
+_Levels = Annotated[SerializeAsAny[_Each], _each(Coordinate)]
+_Angles = Annotated[SerializeAsAny[_Each], _each(Angle)]
+_PER_STATION = ("z", "depth", "length", "azimuth", "rotation", "dip", "roll")
+
+
+class Stations(Frozen):
+    """Receivers. `x` and `y` in m are numbers, lists or {start, stop, step}.
+
+    Two lists pair up; with `grid`, every x takes every y. Each other number may also be a list
+    with a value for every station.
+
+    Attributes:
+        z: The level in m, down; or give `depth` below the ground, which is negative in the air.
+            Without either, stations lie on the ground.
+        length: Above 0, each station is a cross of MN dipoles, one along `azimuth` (degrees from
+            x towards y) and one across it. On the ground it is their length on the map.
+        voltage: MN dipoles on the ground give the voltage between their electrodes, per metre of
+            the straight line between them, and not the mean horizontal E.
+        rotation: Turns the sensors' own x towards y, in degrees; `dip` then turns that x down,
+            and `roll` their y. Results and MN dipoles are along these axes.
     """
 
     x: _Positions = (0.0,)
     y: _Positions
     grid: bool = False
-    length: Annotated[float, between(0, 1e5, "m")] = 0.0
-    azimuth: Angle = 90.0
+    length: Annotated[SerializeAsAny[_Each], _each(Annotated[float, between(0, 1e5, "m")])] = 0.0
+    azimuth: _Angles = 90.0
+    z: _Levels | None = None
+    depth: _Levels | None = None
+    voltage: bool = False
+    rotation: _Angles = 0.0
+    dip: _Angles = 0.0
+    roll: _Angles = 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -80,14 +126,39 @@ class Stations(Frozen):
             )
         if self.grid and nx * ny > MAX_STATIONS:
             raise InputError("", f"{nx * ny:,} stations; the limit is {MAX_STATIONS:,}")
+        if self.z is not None and self.depth is not None:
+            raise InputError("depth", "says the same as z; give one of them")
+        count = len(self.positions[0])
+        for name in _PER_STATION:
+            if isinstance(values := getattr(self, name), tuple) and len(values) not in (1, count):
+                raise InputError(name, f"has {len(values)} values for {count} stations")
         return self
 
     @property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """x and y of every station in m, each of shape (stations,)."""
         x, y = np.array(self.x), np.array(self.y)
-        x, y = np.broadcast_arrays(x[:, None] if self.grid else x, y)
-        return x.flatten(), y.flatten()
+        x, y = (a.flatten() for a in np.broadcast_arrays(x[:, None] if self.grid else x, y))
+        # One place with many levels is a borehole.
+        repeats = max(np.size(self.z), np.size(self.depth)) if len(x) == 1 else 1
+        return np.repeat(x, repeats), np.repeat(y, repeats)
+
+    @property
+    def turned(self) -> bool:
+        """Whether any sensor has axes of its own."""
+        return any(np.any(angles) for angles in (self.rotation, self.dip, self.roll))
+
+    @property
+    def frames(self) -> np.ndarray:
+        """Each sensor's x, y and z as rows; shape (stations, 3, 3)."""
+        frames = np.tile(np.eye(3), (len(self.positions[0]), 1, 1))
+        for angles, (a, b) in ((self.rotation, (0, 1)), (self.dip, (0, 2)), (self.roll, (1, 2))):
+            c, s = unit_vector(np.atleast_1d(angles)).T[:, :, None]
+            frames[:, a], frames[:, b] = (
+                c * frames[:, a] + s * frames[:, b],
+                c * frames[:, b] - s * frames[:, a],
+            )
+        return frames
 
 
 class Survey(Frozen):

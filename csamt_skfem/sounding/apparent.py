@@ -12,7 +12,8 @@ import xarray as xr
 from ..constants import TRANSMITTER, Array
 from ..errors import DataWarning, InputError
 from ..forward.responses import DIMS, cagniard, model_of
-from ..model.sources import FiniteSource, Wire, unit_vector
+from ..model.base import unit_vector
+from ..model.sources import GroundedSource, Wire
 from .definitions import from_e, from_hz, from_impedance, source_azimuth, transverse_azimuth, zone
 from .roots import Estimate
 
@@ -87,7 +88,7 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
         rows = np.flatnonzero(flat["source"] == source.name)
         own = {name: values[rows] for name, values in flat.items()}
         distance[rows] = source.distance(own["x"], own["y"])
-        if not isinstance(source, FiniteSource) or not len(rows):
+        if not isinstance(source, GroundedSource) or not len(rows):
             continue
         solve = functools.partial(
             _along_curves,

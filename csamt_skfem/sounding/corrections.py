@@ -16,8 +16,9 @@ from ..errors import DataWarning, InputError
 from ..forward.responses import cagniard, model_of
 from ..layered.kernel import Layers
 from ..layered.space import source_fields
+from ..model.base import unit_vector
 from ..model.earth import Earth
-from ..model.sources import PlaneWave, Source, unit_vector
+from ..model.sources import PlaneWave, Source
 from .apparent import by_transmitter, curve_numbers
 from .equivalent import equivalent_earth, fit_layers
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..constants import MU0, Array
 from ..errors import InputError
-from ..model.sources import Dipole, FiniteSource, unit_vector
+from ..model.base import unit_vector
+from ..model.sources import Dipole, GroundedSource
 from .layout import Electric, Horizontal, Vertical
 from .roots import INSENSITIVE, STATUSES, Estimate, find_roots
 
@@ -25,8 +26,8 @@ _WIGGLES, _SCAN_STEP = (0.1, 40.0), 0.1
 _Response = tuple[Callable[[Any, Array, Array], Array], Array]
 
 
-def _centre_and_moment(source: FiniteSource) -> tuple[Array, Array]:
-    if not isinstance(source, FiniteSource):
+def _centre_and_moment(source: GroundedSource) -> tuple[Array, Array]:
+    if not isinstance(source, GroundedSource):
         raise InputError("source", "must be a Wire or a Dipole")
     if isinstance(source, Dipole):
         return source.path[0], source.moment * unit_vector(source.azimuth)
@@ -34,12 +35,12 @@ def _centre_and_moment(source: FiniteSource) -> tuple[Array, Array]:
     return (start + end) / 2, source.current * (end - start)
 
 
-def source_azimuth(source: FiniteSource) -> float:
+def source_azimuth(source: GroundedSource) -> float:
     """The direction from the first electrode to the last, or its opposite, in degrees."""
     return float(np.degrees(np.arctan2(*_centre_and_moment(source)[1][::-1])))
 
 
-def transverse_azimuth(source: FiniteSource, x: Any, y: Any) -> Array:
+def transverse_azimuth(source: GroundedSource, x: Any, y: Any) -> Array:
     """The direction of Eφ in degrees: at right angles to the ray from the source's middle."""
     centre = _centre_and_moment(source)[0]
     return np.asarray(
@@ -48,7 +49,7 @@ def transverse_azimuth(source: FiniteSource, x: Any, y: Any) -> Array:
 
 
 def _batches(
-    source: FiniteSource, points: Array, rows: Array
+    source: GroundedSource, points: Array, rows: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Rows, with their least and greatest distance to the source, in batches that fit the cache.
 
@@ -70,7 +71,7 @@ def _batches(
 
 def _estimate(
     response: Callable[..., _Response],
-    source: FiniteSource,
+    source: GroundedSource,
     observed: Any,
     frequency: Any,
     x: Any,
@@ -117,7 +118,9 @@ def _estimate(
     return Estimate(*(a.reshape(given[0].shape) for a in (rho, STATUSES[status], sensitivity)))
 
 
-def _directions(source: FiniteSource, azimuth: Any, length: Any, arms: Any) -> tuple[Any, Any, Any]:
+def _directions(
+    source: GroundedSource, azimuth: Any, length: Any, arms: Any
+) -> tuple[Any, Any, Any]:
     if np.any(np.asarray(length) < 0):
         raise InputError("length", "must not be negative")
     azimuth = source_azimuth(source) if azimuth is None else azimuth
@@ -127,7 +130,7 @@ def _directions(source: FiniteSource, azimuth: Any, length: Any, arms: Any) -> t
 def from_e(
     field: Any,
     frequency: Any,
-    source: FiniteSource,
+    source: GroundedSource,
     x: Any,
     y: Any,
     *,
@@ -151,7 +154,7 @@ def from_e(
 
 
 def from_hz(
-    field: Any, frequency: Any, source: FiniteSource, x: Any, y: Any, *, guess: Any = np.nan
+    field: Any, frequency: Any, source: GroundedSource, x: Any, y: Any, *, guess: Any = np.nan
 ) -> Estimate:
     """From the vertical magnetic field, which saturates in the near zone."""
 
@@ -165,7 +168,7 @@ def from_hz(
 def from_impedance(
     impedance: Any,
     frequency: Any,
-    source: FiniteSource,
+    source: GroundedSource,
     x: Any,
     y: Any,
     *,
@@ -216,7 +219,7 @@ class WideField(NamedTuple):
 def wide_field(
     field: Any,
     frequency: Any,
-    source: FiniteSource,
+    source: GroundedSource,
     x: Any,
     y: Any,
     *,

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..constants import Array
 from ..layered.halfspace import horizontal_factors, induction_factor, vertical_factor
-from ..model.sources import Dipole, FiniteSource, unit_vector
+from ..model.base import unit_vector
+from ..model.sources import Dipole, GroundedSource
 from ..quadrature import gauss, line_rule, nodes_needed
 
 _ROOT_I = np.exp(0.25j * np.pi)
 _LOG_S = np.linspace(-14, 21, 70_001)
 
 
-def _elements(source: FiniteSource, points: Array) -> tuple[Array, Array]:
+def _elements(source: GroundedSource, points: Array) -> tuple[Array, Array]:
     """The source as current elements, padded to one count for all points.
 
     Returns offsets to each point in m and moments in A·m, as complex x + iy; (points, elements).
@@ -39,7 +40,7 @@ def _dot(a: Array, b: Array) -> Array:
     return np.asarray((a * b.conj()).real)
 
 
-def _direct_field(source: FiniteSource, here: Array) -> Array:
+def _direct_field(source: GroundedSource, here: Array) -> Array:
     """2π/ρ times the direct-current E at complex map points, as x + iy."""
     if isinstance(source, Dipole):
         offset, moment = (
@@ -76,7 +77,7 @@ class Electric:
     """
 
     def __init__(
-        self, source: FiniteSource, points: Array, azimuth: Array, length: Array, arms: Array
+        self, source: GroundedSource, points: Array, azimuth: Array, length: Array, arms: Array
     ) -> None:
         crowding = float((length / source.distance(*points.T)).max())
         count = (
@@ -118,7 +119,7 @@ class Electric:
 class Vertical:
     """Hz in A/m at `points` (rows, 2), called like `Electric`."""
 
-    def __init__(self, source: FiniteSource, points: Array) -> None:
+    def __init__(self, source: GroundedSource, points: Array) -> None:
         offset, moment = _elements(source, points)
         self._distance = np.abs(offset)
         self._weight = _dot(offset, 1j * moment) / (2 * np.pi * self._distance**3)
@@ -138,7 +139,7 @@ def _horizontal_table() -> tuple[Array, Array]:
 class Horizontal:
     """H in A/m along `azimuth` at `points` (rows, 2), called like `Electric`."""
 
-    def __init__(self, source: FiniteSource, points: Array, azimuth: Array) -> None:
+    def __init__(self, source: GroundedSource, points: Array, azimuth: Array) -> None:
         offset, moment = _elements(source, points)
         distance, wanted = np.abs(offset), (unit_vector(azimuth) @ np.array([1, 1j]))[:, None]
         scale = 1 / (2 * np.pi * distance**4)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..forward.simulation import simulate_many
 from ..model.earth import Earth
 from ..model.model import Model
-from ..model.sources import Dipole, FiniteSource, Source
+from ..model.sources import Dipole, GroundedSource, Source
 
 
 def anomaly_by_offset(
@@ -31,7 +31,7 @@ def anomaly_by_offset(
     V/m or A/m; and `flagged` without the first dimension.
     """
     source, offsets = model.sources[0], np.atleast_1d(np.asarray(offsets, float))
-    if not isinstance(source, FiniteSource):
+    if not isinstance(source, GroundedSource):
         raise InputError("source[0]", "must be a wire or a dipole to have an offset")
     if not np.all(offsets > 0):
         raise InputError("offsets", "must be positive")

@@ -14,9 +14,10 @@ from ..forward.responses import model_of
 from ..mesh.design import skin_depths
 from ..mesh.geometry import Box, Face, faces, skeleton, user_section
 from ..mesh.section import AIR, Section
+from ..model.base import unit_vector
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
-from ..model.sources import Dipole, FiniteSource, Line, Wire, unit_vector
+from ..model.sources import Dipole, FiniteSource, Line, Wire
 from .rows import Data, rows_of, survey_lines, values_of
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from ..constants import Array
 from ..errors import InputError
 from ..forward.interior import Solution
 from ..mesh.section import AIR, Section, Site
-from ..model.sources import Dipole, FiniteSource, unit_vector
+from ..model.base import unit_vector
+from ..model.sources import Dipole, FiniteSource
 from .datasets import Bounds, bounds_of, cropped
 
 _PIXELS = 110

@@ -10,7 +10,7 @@ import numpy as np
 from skfem.element import ElementH1, ElementHcurl
 from skfem.refdom import RefTri
 
-from ..constants import Array
+from .constants import Array
 
 _EDGES = ((0, 1), (1, 2), (0, 2))
 
