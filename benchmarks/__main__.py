@@ -1,6 +1,6 @@
 """Speed, memory and score.
 
-python -m benchmarks [cases] [scaling] [bisection] [peers]    (all four by default)
+python -m benchmarks [cases] [kernel] [lines] [scaling] [bisection] [peers]    (all by default)
 """
 
 import cProfile
@@ -17,7 +17,8 @@ import csamt_skfem as cs
 from csamt_skfem.mesh import design
 from tests.oracle import CASES, case_error
 
-from . import peers
+from . import kernel, peers
+from .lines import as_toml, production_line
 from .measure import command, yardstick
 
 # Stage: the functions that make it up, as (file, name).
@@ -25,7 +26,12 @@ STAGES = {
     "mesh": [("design.py", "of"), ("design.py", "graded")],
     "set-up": [("discretise.py", "problem")],
     "factorise": [("problem.py", "factorise")],
-    "loads and solves": [("problem.py", "load"), ("system.py", "solve"), ("problem.py", "read")],
+    "loads and solves": [
+        ("problem.py", "load"),
+        ("secondary.py", "load"),
+        ("factorise.py", "solve"),
+        ("problem.py", "read"),
+    ],
     "transform": [("wavenumbers.py", "__init__"), ("estimate.py", "_evaluate")],
 }
 
@@ -34,6 +40,12 @@ def run(path, workers=1):
     with tempfile.TemporaryDirectory() as out:
         cost = command("run", path, "--out", out, "--workers", workers)
         return cost, pd.read_csv(Path(out) / "responses.csv")
+
+
+def cost_of(text):
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "m.toml").write_text(text)
+        return run(Path(folder) / "m.toml")[0]
 
 
 def where_the_time_goes(model):
@@ -62,9 +74,20 @@ def cases():
         )
 
 
+def lines():
+    one, two = (run(CASES / "line-broadside.toml", workers)[0] for workers in (1, 2))
+    print(f"line-broadside on two workers: {one.seconds / two.seconds:.2f} times as fast as on one")
+    for name, keys in {
+        "120 dipoles": {},
+        "120 point stations": {"points": True},
+        "120 dipoles, a slanting wire": {"azimuth": 55},
+        "1,200 dipoles": {"stations": 1200},
+    }.items():
+        cost = cost_of(as_toml(production_line(101, **keys)))
+        print(f"{name:30} {cost.yardsticks:5.1f} yardsticks  {cost.megabytes:4.0f} MB")
+
+
 def scaling():
-    one, two = (run(CASES / "prism-broadside.toml", workers)[0] for workers in (1, 2))
-    print(f"two workers: {one.seconds / two.seconds:.2f} times as fast as one")
     head = (CASES / "prism-broadside.toml").read_text().split("[[source]]")[0]
 
     def cost(sources=1, step=50, frequencies=7):
@@ -78,9 +101,7 @@ def scaling():
             f"[survey]\nfrequencies = {{ start = 1, stop = 8192, count = {frequencies} }}\n"
             f"stations = {{ x = 0, y = {{ start = -1000, stop = 1000, step = {step} }} }}\n"
         )
-        with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "m.toml").write_text(head + wires + survey)
-            return run(Path(folder) / "m.toml")[0]
+        return cost_of(head + wires + survey)
 
     base = cost()
     for name, change in (
@@ -105,7 +126,14 @@ def bisection():
 
 
 if __name__ == "__main__":
-    parts = {"cases": cases, "scaling": scaling, "bisection": bisection, "peers": peers.main}
+    parts = {
+        "cases": cases,
+        "kernel": kernel.main,
+        "lines": lines,
+        "scaling": scaling,
+        "bisection": bisection,
+        "peers": peers.main,
+    }
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
     sys.stdout.reconfigure(line_buffering=True)

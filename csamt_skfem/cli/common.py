@@ -89,9 +89,6 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
 def cluster(address: str | None) -> Iterator[Any]:
     """A Dask client, or None without an address."""
     if address is None:
-        # xarray would spend a second on loading Dask, wherever that is installed.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-        sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
         yield None
         return
     try:

@@ -52,12 +52,28 @@ class Layers:
         """Both modes at horizontal wavenumbers λ in 1/m and depths in m (1-D arrays)."""
         horizontal, vertical = self.horizontal[:, None], self.vertical[:, None]
         u_te = np.sqrt(wavenumber**2 + self.zeta * horizontal)
-        u_tm = np.sqrt(wavenumber**2 * (horizontal / vertical) + self.zeta * horizontal)
-        te = self._line(u_te, u_te / self.zeta, wavenumber / self.zeta, depth)
-        tm = self._line(u_tm, horizontal / u_tm, 0 * wavenumber, depth)
-        return Kernel(*te, *tm)
+        u_tm, waves = u_te, self._waves(u_te, depth)
+        te = self._line(u_te, u_te / self.zeta, wavenumber / self.zeta, depth, waves)
+        if np.any(horizontal != vertical):
+            u_tm = np.sqrt(wavenumber**2 * (horizontal / vertical) + self.zeta * horizontal)
+            waves = self._waves(u_tm, depth)
+        return Kernel(*te, *self._line(u_tm, horizontal / u_tm, 0 * wavenumber, depth, waves))
 
-    def _line(self, u: Array, admittance: Array, air: Array, depth: Array) -> tuple[Array, Array]:
+    def _waves(self, u: Array, depth: Array) -> tuple[Array, Array]:
+        """The decay from its layer's top to each depth: directly, and by way of its base."""
+        layer = self.index(depth)
+        into, bounded = depth - self.tops[layer], layer < len(self.tops) - 1
+        direct = np.exp(-u[layer] * into[:, None])
+        mirrored, way = (
+            np.zeros_like(direct),
+            2 * np.diff(self.tops)[layer[bounded]] - into[bounded],
+        )
+        mirrored[bounded] = np.exp(-u[layer[bounded]] * way[:, None])
+        return direct, mirrored
+
+    def _line(
+        self, u: Array, admittance: Array, air: Array, depth: Array, waves: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
         thickness = np.diff(self.tops)
         decay = np.exp(-u[:-1] * thickness[:, None])
         reflection, echo = np.zeros_like(u), np.zeros_like(u)
@@ -72,9 +88,5 @@ class Layers:
             down[n + 1] = down[n] * decay[n] * (1 + reflection[n]) / (1 + echo[n + 1])
 
         layer = self.index(depth)
-        into = depth - self.tops[layer]
-        # The last layer reflects nothing; a mirror at the depth itself keeps the exponent finite.
-        mirrored = np.maximum(2 * np.append(thickness, 0)[layer] - into, 0)
-        falling = down[layer] * np.exp(-u[layer] * into[:, None])
-        rising = down[layer] * reflection[layer] * np.exp(-u[layer] * mirrored[:, None])
+        falling, rising = down[layer] * waves[0], (down * reflection)[layer] * waves[1]
         return falling + rising, admittance[layer] * (falling - rising)
