@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constants import PARITY, Array
+from ..kernel.arena import Arena
 from ..kernel.cells import Operator
 from ..kernel.factorise import Factors
 from ..kernel.lanes import LANES
@@ -72,12 +73,15 @@ class Problem(abc.ABC):
     loaded: Array
 
     def __init__(self, setting: Setting, order: int, electric_walls: bool) -> None:
-        self.setting, self.order = setting, order
+        self.setting, self.order, self.electric_walls = setting, order, electric_walls
         section, receivers = setting.section, setting.receivers
-        walls = Walls.around(section, electric_walls, isinstance(setting.sources[0], PlaneWave))
+        walls = Walls.around(section, electric_walls, self._lit_from_above())
         self.system = System(section, self.formulation, order, walls, setting.static)
         touches = Touches.of(section, receivers.strands, self.formulation is POTENTIALS)
         self.probes = self._probes_at(touches, receivers.voltage)
+
+    def _lit_from_above(self) -> bool:
+        return isinstance(self.setting.sources[0], PlaneWave)
 
     def _probes_at(self, touches: Touches, voltage: Array) -> Probes:
         _, along, down = self.setting.sigma.T
@@ -95,7 +99,7 @@ class Problem(abc.ABC):
         return whole._replace(weights=whole.weights * [0, 1, 1, 1])
 
     def factorise(
-        self, k: Array, cells: Array | None = None, recycled: Factors | None = None
+        self, k: Array, cells: Array | None = None, recycled: Factors | Arena | None = None
     ) -> Factors:
         """The system, ready for any number of loads in `cells`; by default anywhere."""
         return self.system.factorise(self.operator(k), cells, recycled)
@@ -181,3 +185,10 @@ class TotalField(Problem):
         weights = np.zeros((len(self._strengths), 6, len(own), LANES), complex)
         weights[own, :, np.arange(len(own))] = self._strengths[own, :, None]
         return self._source.spread(*self.recovery(k), weights), 0.0
+
+
+class Unloaded(TotalField):
+    """The edge system with the walls that suit a bounded current, whatever the sources are."""
+
+    def _lit_from_above(self) -> bool:
+        return False

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..constants import Array
+from ..kernel.arena import Arena
 from ..kernel.cells import Operator, Shapes, multiply
 from ..kernel.factorise import Factors
 from ..kernel.plan import make_plan
@@ -65,7 +66,7 @@ class System:
         self, section: Section, formulation: Formulation, order: int, walls: Walls, static: bool
     ) -> None:
         self.section, self.formulation, self.tree = section, formulation, _tree(section)
-        self.reference = reference_cell(formulation.vector, order)
+        self.order, self.reference = order, reference_cell(formulation.vector, order)
         field, place, owner, rank = self.reference.labels.T
         support = supports(section, formulation, walls, static)
 
@@ -126,7 +127,10 @@ class System:
         return multiply(cells, operator, self.shapes, values)
 
     def factorise(
-        self, operator: Operator, cells: Array | None = None, recycled: Factors | None = None
+        self,
+        operator: Operator,
+        cells: Array | None = None,
+        recycled: Factors | Arena | None = None,
     ) -> Factors:
         """Factors for loads and answers that lie in `cells`, by default anywhere."""
         kept = np.ones(len(self.tree.parent), bool) if cells is None else self.tree.above(cells)

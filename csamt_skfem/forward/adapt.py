@@ -8,11 +8,13 @@ import enum
 import numpy as np
 
 from ..constants import Array
+from ..fem.scattering import TooLarge
 from ..mesh.design import MeshDesign, check_size, unknowns
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
 from ..model.sources import FiniteSource
 from .estimate import Comparison
+from .estimate_3d import ComparisonIn3D
 from .planning import Group
 
 # Below each of these tolerances, the first order is one more than 3.
@@ -50,9 +52,8 @@ class Remedy(enum.Enum):
 def first_order(model: Model, cells: int = 0) -> int:
     """The element order to start from, on a mesh of so many cells."""
     usual = 3 + sum(model.solver.tolerance < step for step in _ORDER_STEPS)
-    return model.solver.order or max(
-        3, usual - (cells > _CROWDED_MESH and model.solver.max_refinements > 0)
-    )
+    crowded = cells > _CROWDED_MESH and model.solver.max_refinements > 0
+    return model.solver.order or max(3, usual - crowded)
 
 
 def solve(model: Model, group: Group, frequency: float) -> Comparison:
@@ -88,7 +89,11 @@ class Refinement:
         while True:
             self._sample_enough(current)
             best = current if current.miss <= best.miss else best
-            if (following := self._apply(self._choose_remedy(current), current)) is None:
+            try:
+                following = self._apply(self._choose_remedy(current), current)
+            except TooLarge:
+                return best
+            if following is None:
                 return best
             current = following
 
@@ -98,7 +103,8 @@ class Refinement:
         return MeshDesign.of(self._model, sources, self._frequency, secondary, self._widening)
 
     def _solve(self, design: MeshDesign, order: int, rounds: int) -> Comparison:
-        return Comparison(design, self._group.formulation, self._frequency, order, rounds)
+        kind = ComparisonIn3D if self._model.finite_bodies else Comparison
+        return kind(design, self._group.formulation, self._frequency, order, rounds)
 
     def _sample_enough(self, current: Comparison) -> None:
         """Add wavenumbers while they are to blame, and while that helps."""
@@ -120,11 +126,15 @@ class Refinement:
         if current.miss <= 1 or current.rounds >= solver.max_refinements:
             return Remedy.NONE
         # One more order costs one solve, a new mesh four, so the order goes first while it pays.
-        rises = 0 if solver.order else min(MAX_ORDER - current.order, 2 if self._may_remesh else 1)
+        rises = (
+            0
+            if solver.order
+            else min(MAX_ORDER - current.order_at_fault, 2 if self._may_remesh else 1)
+        )
         in_reach = current.miss < min(
             _GAIN_PER_ORDER**rises, _ORDER_HELPED * self._miss_before_order
         )
-        if in_reach and self._affordable(current.design, current.order + 1):
+        if in_reach and self._affordable(current.design, current.order_at_fault + 1):
             return Remedy.HIGHER_ORDER
         if not self._may_remesh:
             return Remedy.NONE

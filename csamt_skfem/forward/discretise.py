@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import shapely
 
 from ..constants import Array, impedivity
 from ..fem.currents import Pattern, patterns
-from ..fem.problem import Problem, Setting, TotalField
+from ..fem.problem import Problem, Setting, TotalField, Unloaded
 from ..fem.receivers import Receivers
 from ..fem.secondary import SecondaryField
 from ..fem.strands import Quadrature, Strand
@@ -38,15 +39,22 @@ def _to_sources(model: Model, sources: Sequence[Source]) -> Callable[[Array, Arr
     ground, arms = model.ground, model.arms
     centres = arms.start[: arms.station.max() + 1]
     reach = np.min([layout.distance(source, centres, ground) for source in sources], axis=0)
-    centres = np.nan_to_num(centres)
+    centres, everywhere = np.nan_to_num(centres), layout.resolved(centres, ground)
+    # The ends of bodies make the field vary along strike, as sources do.
+    ends = np.full(len(centres), np.inf)
+    for body in model.finite_bodies:
+        along = np.abs(everywhere[:, :1] - body.strike).min(axis=1)
+        across = shapely.distance(body.shape, shapely.points(everywhere[:, 1:]))
+        ends = np.minimum(ends, np.hypot(along, across))
+    longest = np.max(model.survey.stations.length)
 
     def distance(start: Array, end: Array) -> float:
         middle, half = (start + end) / 2, float(np.linalg.norm(np.nan_to_num(end - start))) / 2
         # The known distance of a station nearby usually settles it.
-        bound = (reach - np.linalg.norm(centres - np.nan_to_num(middle), axis=1)).max() - half
-        if bound > 8 * half:
-            return float(min(bound, 1e9))
-        return float(min(layout.distance(s, middle[None], ground)[0] for s in sources)) - half
+        apart = np.linalg.norm(centres - np.nan_to_num(middle), axis=1) + half
+        if (bound := (reach - apart).max()) < 8 * half:
+            bound = min(layout.distance(s, middle[None], ground)[0] for s in sources) - half
+        return float(min(bound, max((ends - apart).max(), longest / 4), 1e9))
 
     return distance
 
@@ -85,7 +93,8 @@ def layered_fields(model: Model, sources: Sequence[Source], frequency: float) ->
 class Discretisation:
     """Sources and stations laid on one mesh, for element orders up to `degree`.
 
-    `cell_sigma` (cells, 3) replaces the regions' conductivities, in S/m. `outputs` (stations, 6)
+    `sigma` (materials, 3) replaces the regions' conductivities, in S/m, and `materials` the tags as
+    each cell's row in it. `outputs` (stations, 6)
     marks the components that are needed; the others come out as 0. `wanted` (sources, stations)
     marks the stations that each source serves.
     """
@@ -99,7 +108,8 @@ class Discretisation:
         section: Section,
         degree: int,
         *,
-        cell_sigma: Array | None = None,
+        sigma: Array | None = None,
+        materials: Array | None = None,
         outputs: Array | None = None,
     ) -> None:
         self.model, self.frequency, self.formulation = model, frequency, formulation
@@ -122,9 +132,8 @@ class Discretisation:
             found = patterns(
                 sources, [rule._replace(distance=_to_stations(model, w)) for w in self.wanted]
             )
-        sigma, materials = model.conductivities(frequency), section.tags
-        if cell_sigma is not None:
-            sigma, materials = cell_sigma, np.arange(len(cell_sigma))
+        sigma = model.conductivities(frequency) if sigma is None else sigma
+        materials = section.tags if materials is None else materials
         self.setting = Setting(
             section=section,
             sigma=sigma,
@@ -136,13 +145,13 @@ class Discretisation:
             static=static,
         )
         earth = np.abs(sigma[sigma[:, 0] != 0])
-        stretch = max(1.0, float((earth[:, 1] / earth[:, 0]).max()) ** 0.5)
+        self.stretch = round(max(1.0, float((earth[:, 1] / earth[:, 0]).max()) ** 0.5), 9)
         owners = [pattern.source for pattern in found]
         pairs = self.wanted[owners][:, self.receivers.station].T
         self.geometry = (
             None
             if static
-            else Geometry(AlongStrike.of(self.receivers.strands), found, round(stretch, 9), pairs)
+            else Geometry(AlongStrike.of(self.receivers.strands), found, self.stretch, pairs)
         )
         self.membership = np.eye(len(sources))[owners]
         self.primary: Array | float = 0.0
@@ -161,6 +170,12 @@ class Discretisation:
         if self.formulation == "edge":
             return TotalField(setting, order, even)
         return SecondaryField(setting, order, even, background_layers(self.model, self.frequency))
+
+    def without_plane_wave(self, problem: Problem) -> Problem:
+        """The same system with the walls for a bounded current."""
+        if not isinstance(self.setting.sources[0], PlaneWave):
+            return problem
+        return Unloaded(self.setting, problem.order, problem.electric_walls)
 
     def transform(self, k: Array) -> Transform:
         """The way back to the receivers from these wavenumbers."""

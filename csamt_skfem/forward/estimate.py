@@ -1,6 +1,7 @@
 """Solve on one mesh at two element orders, and estimate the error from their difference."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from ..mesh.design import ON_CORNER, MeshDesign
 from ..mesh.sizes import nearest
 from ..model import layout
 from ..model.solver import MAX_ORDER
-from ..model.sources import PlaneWave
-from .accuracy import error_scales, relative_error
+from .accuracy import Measure, error_scales, relative_error
 from .discretise import Discretisation
 
 # The error as a share of the difference between two orders, which covers nine values in ten. From
@@ -26,7 +26,7 @@ _SHARP_CORNER, _LARGEST_SHARE = 0.4, 20.0
 # The potential on a corner converges as 1/order², and so does a dipole that ends within this
 # share of its length from one. That error leads from order 4 on.
 _ENDS_ON_CORNER, _SHARE_ON_CORNER = 0.1, 0.9
-_USUAL_GAIN = 5.0
+USUAL_GAIN = 5.0
 # The same for the change on leaving out one wavenumber, which is about ten times the error.
 _SHARE_OF_OMISSION = 0.2
 # New wavenumbers go beside those with this share of the largest influence, and past the ends of
@@ -45,9 +45,15 @@ class Comparison:
     ) -> None:
         self.design, self.graded, self.rounds = design, design.graded(frequency), rounds
         self.layout = Discretisation(
-            design.model, design.sources, frequency, formulation, self.graded.section, MAX_ORDER
+            design.model,
+            design.sources,
+            frequency,
+            formulation,
+            self.graded.section,
+            MAX_ORDER,
+            sigma=design.kinds.background(frequency),
         )
-        self.plane_wave = isinstance(design.sources[0], PlaneWave)
+        self.measure = Measure.of(design.model, design.sources[0])
         self._least_error: Array | float = 0.0
         self._undefined, self._ends_on_corner = _stations_on_corners(design)
         self.transform = self.layout.first_transform()
@@ -55,19 +61,37 @@ class Comparison:
         self._spectra = [p.spectra(self.transform.k) for p in (self.answer, self._check)]
         self._evaluate()
 
+    def _totals(self, background: Array) -> tuple[Array, Array | float]:
+        """The whole field from that of the 2.5D problem, and the error of what is added to it."""
+        return background, 0.0
+
+    def _by_row(self, values: Array) -> Array:
+        """Values (..., sources, stations, 6) of the 2.5D problem, in the rows of `fields`."""
+        return values
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """How the answer was got."""
+        return {
+            "order": self.order,
+            "unknowns": self.answer.system.unknowns,
+            "wavenumbers": len(self.transform.k),
+            "refinements": self.rounds,
+        }
+
     @property
     def order(self) -> int:
         """The answer's element order."""
         return self.answer.order
 
     def _evaluate(self) -> None:
-        self.fields, check = (self.layout.fields(self.transform, s) for s in self._spectra)
-        self._difference = self.fields - check
+        answer, check = (self._by_row(self.layout.fields(self.transform, s)) for s in self._spectra)
+        self._difference, (self.fields, self._added_error) = answer - check, self._totals(answer)
         self.mesh_error: Array = np.maximum(
-            self._share() * np.abs(self._difference), self._least_error
+            self._share(self.order) * np.abs(self._difference), self._least_error
         )
         self._omissions = np.abs(
-            self.layout.at_stations(self.transform.influence(self._spectra[0]))
+            self._by_row(self.layout.at_stations(self.transform.influence(self._spectra[0])))
         )
         # Nothing below the lowest wavenumber backs it up, so its influence counts in full.
         self._omissions[1:] *= _SHARE_OF_OMISSION
@@ -77,13 +101,14 @@ class Comparison:
             self.fields[..., EY : EZ + 1]
         )
         # The mask (sources, stations) of the values that refinement can bring within tolerance.
-        self.counted = self.layout.wanted & (
+        wanted = np.repeat(self.layout.wanted, len(self.fields) // len(self.layout.wanted), axis=0)
+        self.counted = wanted & (
             self.relative(self._incurable) < self.design.model.solver.tolerance
         )
 
-    def _share(self) -> Array:
+    def _share(self, order: int) -> Array:
         """The error as a share of the difference between the orders; shape (stations, 6)."""
-        model, order, geometry = self.design.model, self.order, self.layout.geometry
+        model, geometry = self.design.model, self.layout.geometry
         share = _SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER)
         if model.mesh is not None or model.solver.padding is not None:
             # The domain's size was not chosen for the tolerance, so it may be the main error.
@@ -98,7 +123,7 @@ class Comparison:
     @property
     def errors(self) -> Array:
         """The estimated absolute error of each component, as far as refinement can cure it."""
-        return np.asarray(self.mesh_error + self.wavenumber_error)
+        return np.asarray(self.mesh_error + self.wavenumber_error + self._added_error)
 
     @property
     def all_errors(self) -> Array:
@@ -107,7 +132,7 @@ class Comparison:
 
     def relative(self, errors: Array) -> Array:
         """Absolute errors in the measure of the tolerance; shape (..., sources, stations)."""
-        return relative_error(self.fields, errors, self.plane_wave)
+        return relative_error(self.fields, errors, self.measure)
 
     def excess(self, errors: Array) -> float:
         """The worst of some absolute errors over the counted values, in tolerances."""
@@ -119,10 +144,15 @@ class Comparison:
         """The worst counted error in tolerances."""
         return self.excess(self.errors)
 
+    @property
+    def order_at_fault(self) -> int:
+        """The order that `raise_order` would raise."""
+        return self.order
+
     def raise_order(self) -> None:
         """Go one order up. The answer so far becomes the check."""
         # Two orders can agree by chance, so no gain beyond the usual is believed.
-        self._least_error, self.rounds = self.mesh_error / _USUAL_GAIN, self.rounds + 1
+        self._least_error, self.rounds = self.mesh_error / USUAL_GAIN, self.rounds + 1
         self.answer, self._check = self.layout.problem(self.order + 1), self.answer
         self._spectra = [self.answer.spectra(self.transform.k), self._spectra[0]]
         self._evaluate()
@@ -152,10 +182,11 @@ class Comparison:
         By Galerkin orthogonality, the difference between the orders is the operator applied to
         the change in the solution and the change in the adjoint solution, a sum over cells.
         """
-        scales = error_scales(self.fields, self.plane_wave)
+        scales, sources = error_scales(self.fields, self.measure), len(self.layout.wanted)
         miss = self._difference / scales
         direction = miss.conj() / (np.linalg.norm(miss, axis=-1, keepdims=True) + 1e-300)
-        goal = self.layout.at_strands(direction / scales * emphasis[..., None])
+        by_row = (direction / scales * emphasis[..., None]).reshape(sources, -1, *miss.shape[1:])
+        goal = self.layout.at_strands(by_row.sum(axis=1))
         low, high = sorted((self.answer, self._check), key=lambda problem: problem.order)
         cells = np.arange(len(self.layout.setting.section.cells))
         reference, shares = high.system.reference, np.zeros(len(cells), complex)

@@ -30,11 +30,12 @@ def make_mesh(model: Model, frequency: float | None = None, source: str | None =
     (frequency,), index = single.survey.frequencies, model.sources.index(single.sources[0])
     group = next(group for group in plan(model) if index in group.members)
     sources = tuple(model.sources[n] for n in group.members)
-    return (
-        MeshDesign.of(model, sources, frequency, group.formulation != "edge")
-        .graded(frequency)
-        .section
-    )
+    design = MeshDesign.of(model, sources, frequency, group.formulation != "edge")
+    return _by_region(design.graded(frequency).section, design)
+
+
+def _by_region(section: Section, design: MeshDesign) -> Section:
+    return Section(section.points, section.cells, design.kinds.regions[section.tags])
 
 
 def error_indicator(
@@ -45,5 +46,5 @@ def error_indicator(
     if plan(model)[0].formulation == "layered":
         model = model.with_solver(formulation="edge")
     comparison = solve(model, plan(model)[0], model.survey.frequencies[0])
-    shares = comparison.indicator(np.ones(comparison.fields.shape[:2]))
-    return comparison.layout.setting.section, shares / (shares.sum() or 1)
+    shares = comparison.indicator(np.ones(comparison.counted.shape))
+    return _by_region(comparison.graded.section, comparison.design), shares / (shares.sum() or 1)

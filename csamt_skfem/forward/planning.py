@@ -37,6 +37,8 @@ def why_no_primary(model: Model) -> str:
     """What keeps the model from having analytic layers, or nothing."""
     if model.earth is None:
         return "needs layers, and this model has a mesh of its own"
+    if model.finite_bodies:
+        return "needs endless bodies, and this model has some that end along strike"
     if np.ptp(model.ground[:, 1]):
         return "needs flat ground, and this model has topography"
     sigma = model.conductivities(1.0)[1 : 1 + len(model.earth.resistivity)]

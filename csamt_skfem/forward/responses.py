@@ -7,21 +7,25 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..constants import COMPONENTS, FIELDS, MU0, RATIOS, Array
+from ..constants import COMPONENTS, EX, EY, FIELDS, HX, HY, HZ, MU0, RATIOS, Array
 from ..errors import InputError
+from ..model import layout
 from ..model.model import Model
-from ..model.sources import PlaneWave
-from .accuracy import relative_error
+from .accuracy import Measure, relative_error
 from .task import Outcome, Task
 
 DIMS = ("source", "frequency", "station")
-_RUN_FACTS = {
-    "order": "1",
-    "unknowns": "1",
-    "wavenumbers": "1",
-    "refinements": "1",
-    "seconds": "s",
+_RUN_FACTS = ["order", "unknowns", "wavenumbers", "refinements", "seconds"]
+_FACTS_IN_3D = ["order_3d", "modes", "iterations", "converged"]
+_FACT_TYPES: dict[str, Any] = {"seconds": float, "formulation": "U9", "converged": bool}
+# Each transfer function's row (Ex, Ey, Hz) and column (Hx, Hy).
+_ELEMENTS = {
+    f"{prefix}{axis}": (row, column)
+    for row, prefix in enumerate(("zx", "zy", "tz"))
+    for column, axis in enumerate("xy")
 }
+# Two unit fields H that span less than this are parallel.
+_INDEPENDENT = 1e-6
 
 
 def cagniard(impedance: Any, frequency: Any) -> Any:
@@ -38,17 +42,30 @@ def model_of(result: xr.Dataset) -> Model:
 
 def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Dataset:
     """The dataset of a model from all its outcomes."""
-    x, y = model.survey.stations.positions
-    frequencies = model.survey.frequencies
+    points = layout.station_points(model.survey.stations, model.ground)
+    x, y, z = layout.resolved(points, model.ground).T
+    frequencies, measures = model.survey.frequencies, [Measure.of(model, s) for s in model.sources]
     shape = (len(model.sources), len(frequencies))
-    fields, errors = np.zeros((*shape, len(x), 6), complex), np.zeros((*shape, len(x), 6))
-    facts = {name: np.zeros(shape, float if name == "seconds" else int) for name in _RUN_FACTS}
-    facts["formulation"] = np.zeros(shape, "U9")
+    # The first axis holds the two polarisations, of which most sources have one.
+    apart = np.zeros((1 + (Measure.POLARISED in measures), *shape, len(x), 6), complex)
+    doubts, error = np.zeros(apart.shape), np.zeros((*shape, len(x)))
+    names = [*_RUN_FACTS, *_FACTS_IN_3D * bool(model.finite_bodies), "formulation"]
+    facts = {name: np.zeros(shape, _FACT_TYPES.get(name, int)) for name in names}
+    recorded = np.zeros(error.shape, bool)
     for task, outcome in finished:
-        where = list(task.group.members), frequencies.index(task.frequency)
-        fields[where], errors[where] = outcome.fields, outcome.errors
+        members, index = list(task.group.members), frequencies.index(task.frequency)
+        for whole, part in ((apart, outcome.fields), (doubts, outcome.errors)):
+            rows = part.reshape(len(members), -1, len(x), 6).swapaxes(0, 1)
+            whole[: len(rows), members, index] = rows
+        relative = relative_error(outcome.fields, outcome.errors, measures[members[0]])
+        error[members, index] = relative.reshape(len(members), -1, len(x)).max(axis=1)
+        recorded[members, index] = [model.served(model.sources[n]) for n in members]
         for name, values in facts.items():
-            values[where] = getattr(outcome, name)
+            values[members, index] = getattr(outcome, name)
+    in_air = z < model.ground_z(y) - layout.ON_GROUND
+    undefined = ~recorded[..., None] | np.outer(in_air, np.arange(6) < HX)
+    apart[:, undefined], doubts[:, undefined] = complex(np.nan, np.nan), np.nan
+    fields, errors = apart.sum(axis=0), doubts.sum(axis=0)
 
     result = xr.Dataset(
         coords={
@@ -57,7 +74,7 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
             "station": np.arange(len(x)),
             **{
                 name: ("station", values, {"units": "m"})
-                for name, values in (("x", x), ("y", y), ("z", model.ground_z(y)))
+                for name, values in (("x", x), ("y", y), ("z", z))
             },
         },
         attrs={
@@ -67,20 +84,36 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
             "model": model.to_json(),
         },
     )
-    for name in FIELDS:
+    for name in (
+        *FIELDS,
+        *["ez"] * (model.survey.stations.turned or not np.isnan(points[:, 2]).all()),
+    ):
         units, column = {"units": "V/m" if name[0] == "e" else "A/m"}, COMPONENTS.index(name)
         result[name] = DIMS, fields[..., column], units
         result[f"{name}_error"] = DIMS, errors[..., column], units
     _add_ratios(result)
-    waves = [isinstance(source, PlaneWave) for source in model.sources]
-    error = np.array(list(map(relative_error, fields, errors, waves)))
-    result["error"] = DIMS, error, {"units": "1"}
-    result["flagged"] = DIMS, ~(error <= model.solver.tolerance)
+    if len(apart) == 2:
+        _add_full_tensor(result, apart, doubts, np.array(measures) == Measure.POLARISED)
+    _add_curves(result)
+    result["error"] = DIMS, np.where(recorded, error, np.nan), {"units": "1"}
+    result["flagged"] = DIMS, recorded & ~(error <= model.solver.tolerance)
     for name, values in facts.items():
-        result[name] = DIMS[:2], values, {"units": _RUN_FACTS[name]} if name in _RUN_FACTS else {}
-    if len(model.sources) == 2 and not any(waves):
+        units = {"units": "s" if name == "seconds" else "1"} if values.dtype.kind in "fi" else {}
+        result[name] = DIMS[:2], values, units
+    if measures == [Measure.VECTORS] * 2:
         result = result.assign(impedance_tensor(result, *result.source.values))
     return result
+
+
+def _add_full_tensor(result: xr.Dataset, apart: Array, doubts: Array, waves: Array) -> None:
+    """For the sources in the mask `waves`, every element from their two polarisations."""
+    transfer, error = _transfer(*(np.moveaxis(a[:, waves], 0, -1) for a in (apart, doubts)))
+    for name, (row, column) in _ELEMENTS.items():
+        for key, values in ((name, transfer), (f"{name}_error", error)):
+            if key not in result:
+                nothing = np.nan * np.ones(result.zxy.shape, values.dtype)
+                result[key] = DIMS, nothing, {"units": "1" if row == 2 else "ohm"}
+            result[key].values[waves] = values[..., row, column]
 
 
 def _add_ratios(result: xr.Dataset) -> None:
@@ -96,6 +129,9 @@ def _add_ratios(result: xr.Dataset) -> None:
             error = (result[f"{above}_error"].values + np.abs(ratio) * doubt) / np.abs(divisor)
         units = {"units": "1" if name == "tzy" else "ohm"}
         result[name], result[f"{name}_error"] = (DIMS, ratio, units), (DIMS, error, units)
+
+
+def _add_curves(result: xr.Dataset) -> None:
     for mode in ("xy", "yx"):
         impedance = result[f"z{mode}"].values
         rho = cagniard(impedance, result.frequency.values[:, None])
@@ -114,23 +150,29 @@ def impedance_tensor(result: xr.Dataset, first: str, second: str) -> xr.Dataset:
             raise InputError("source", f"the result has no source '{name}'")
     pair = result.sel(source=[first, second]).transpose("frequency", "station", "source", ...)
 
-    def matrix(*names: str) -> Array:
-        return np.stack([pair[name].values for name in names], axis=-2)
-
-    # Scaling each source to unit H keeps unequal currents out of the condition number.
-    size = np.linalg.norm(matrix("hx", "hy"), axis=-2, keepdims=True) + 1e-300
-    magnetic = matrix("hx", "hy") / size
-    independence = np.abs(np.linalg.det(np.nan_to_num(magnetic)))
-    defined = (independence > 1e-6)[..., None, None]
-    inverse = np.linalg.inv(np.where(defined, magnetic, np.eye(2)))
-    transfer = np.where(defined, matrix("ex", "ey", "hz") / size @ inverse, complex(np.nan, np.nan))
-    doubt = matrix("ex_error", "ey_error") + np.abs(transfer[..., :2, :]) @ matrix(
-        "hx_error", "hy_error"
+    fields, errors = (
+        np.stack([pair.get(name + suffix, pair.hz).values for name in COMPONENTS], axis=-2)
+        for suffix in ("", "_error")
     )
-    norms = np.linalg.norm([doubt / size @ np.abs(inverse), transfer[..., :2, :]], axis=(-2, -1))
+    transfer, error = _transfer(fields, errors.real)
+    norms = np.linalg.norm([error[..., :2, :], transfer[..., :2, :]], axis=(-2, -1))
     tensor = xr.Dataset(coords=pair.drop_dims("source").coords)
-    for row, prefix in enumerate(("zx", "zy", "tz")):
-        for column, axis in enumerate("xy"):
-            units = {"units": "ohm" if row < 2 else "1"}
-            tensor[f"tensor_{prefix}{axis}"] = DIMS[1:], transfer[..., row, column], units
+    for name, (row, column) in _ELEMENTS.items():
+        units = {"units": "ohm" if row < 2 else "1"}
+        tensor[f"tensor_{name}"] = DIMS[1:], transfer[..., row, column], units
     return tensor.assign(tensor_error=(DIMS[1:], norms[0] / norms[1], {"units": "1"}))
+
+
+def _transfer(fields: Array, errors: Array) -> tuple[Array, Array]:
+    """(Ex, Ey, Hz) over (Hx, Hy), and its error; (..., 3, 2) from two sources' (..., 6, 2)."""
+    inputs, outputs = [HX, HY], [EX, EY, HZ]
+    # Scaling each source to unit H keeps unequal currents out of the condition number.
+    size = np.linalg.norm(fields[..., inputs, :], axis=-2, keepdims=True) + 1e-300
+    with np.errstate(invalid="ignore"):
+        fields, errors = fields / size, errors / size
+    magnetic = fields[..., inputs, :]
+    defined = (np.abs(np.linalg.det(np.nan_to_num(magnetic))) > _INDEPENDENT)[..., None, None]
+    inverse = np.linalg.inv(np.where(defined, magnetic, np.eye(2)))
+    transfer = np.where(defined, fields[..., outputs, :] @ inverse, complex(np.nan, np.nan))
+    doubt = errors[..., outputs, :] + np.abs(transfer) @ errors[..., inputs, :]
+    return transfer, doubt @ np.abs(inverse)

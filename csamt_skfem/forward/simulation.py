@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import AccuracyWarning, InputError
 from ..files import PathLike
+from ..kernel.arena import release_spare_memory
 from ..model.model import Model
 from .checkpoint import Checkpoints
 from .execute import completed
@@ -94,6 +95,7 @@ def run_models(
         if store:
             store.save(pending[position], outcome)
         finish(pending[position], outcome)
+    release_spare_memory()
     # Loading xarray takes a second, which the workers need not wait for.
     from .responses import assemble
 

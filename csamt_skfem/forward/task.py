@@ -9,8 +9,7 @@ import numpy as np
 from .._version import __version__
 from ..constants import Array
 from ..model.model import Model
-from ..model.sources import PlaneWave
-from .accuracy import error_scales
+from .accuracy import Measure, error_scales
 from .adapt import solve
 from .discretise import layered_fields
 from .execute import one_thread
@@ -20,7 +19,10 @@ _FILTER_ACCURACY = 5e-6
 
 
 class Outcome(NamedTuple):
-    """`fields` and their absolute `errors`, both (sources, stations, 6), and how they were got."""
+    """`fields` and their absolute `errors`, both (rows, stations, 6), and how they were got.
+
+    There is a row for each source, or two for a plane wave whose polarisations are kept apart.
+    """
 
     fields: Array
     errors: Array
@@ -30,6 +32,10 @@ class Outcome(NamedTuple):
     wavenumbers: int = 0
     refinements: int = 0
     seconds: float = 0.0
+    order_3d: int = 0
+    modes: int = 0
+    iterations: int = 0
+    converged: bool = True
 
 
 class Task(NamedTuple):
@@ -56,7 +62,7 @@ def run_task(task: Task) -> Outcome:
         if group.formulation == "layered":
             sources = [model.sources[n] for n in group.members]
             fields = layered_fields(model, sources, frequency)
-            errors = _FILTER_ACCURACY * error_scales(fields, isinstance(sources[0], PlaneWave))
+            errors = _FILTER_ACCURACY * error_scales(fields, Measure.of(model, sources[0]))
             return Outcome(fields, np.minimum(errors, np.abs(fields)), "layered")
         comparison = solve(model, group, frequency)
     formulation = comparison.layout.formulation
@@ -65,9 +71,6 @@ def run_task(task: Task) -> Outcome:
         # The decoupled method's own error is unknown, however fine the mesh.
         errors=comparison.all_errors * (np.nan if formulation == "decoupled" else 1),
         formulation=formulation,
-        order=comparison.order,
-        unknowns=comparison.answer.system.unknowns,
-        wavenumbers=len(comparison.transform.k),
-        refinements=comparison.rounds,
+        **comparison.facts,
         seconds=time.perf_counter() - started,
     )

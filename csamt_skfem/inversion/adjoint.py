@@ -88,7 +88,8 @@ class Sensitivities:
             "edge",
             job.section,
             job.order,
-            cell_sigma=job.sigma,
+            sigma=job.sigma,
+            materials=np.arange(len(job.sigma)),
             outputs=outputs,
         )
         self._problem = self._layout.problem(job.order)

@@ -7,6 +7,7 @@ imaginary part of the matrix, which store and dissipate energy, are each semidef
 import numpy as np
 
 from ..constants import Array
+from .arena import Arena
 from .cells import SCRATCH, Operator, Shapes, cell_matrix
 from .lanes import compiled, inverse, less_product, load, plus, plus_product, store, workspace, zero
 from .plan import Plan
@@ -16,7 +17,7 @@ from .substitute import substitute
 class Factors:
     """The factors of the fronts in the mask `kept`, which bound where loads and answers may lie.
 
-    `recycled` factors of the same fronts give up their memory to these.
+    Their memory comes from an arena, or from `recycled` factors of the same fronts.
     """
 
     def __init__(
@@ -25,15 +26,17 @@ class Factors:
         operator: Operator,
         shapes: Shapes,
         kept: Array,
-        recycled: "Factors | None" = None,
+        recycled: "Factors | Arena | None" = None,
     ) -> None:
         self.plan, self.kept = plan, kept
         entries, widest = plan.entries, int(plan.widths.max())
+        self._widest = widest
         ends = np.cumsum(entries * kept)
         # Fronts that are not kept share one place at the end.
         self._homes = np.where(kept, ends - entries, ends[-1])
         size = ends[-1] + entries[~kept].max(initial=0)
-        self._lower: Array = workspace(size) if recycled is None else recycled._lower
+        allocate = recycled.take if isinstance(recycled, Arena) else workspace
+        self._lower: Array = recycled._lower if isinstance(recycled, Factors) else allocate(size)
         rest = np.diff(plan.offsets)
         handed_on = rest * (rest + 1) // 2
         taken = np.bincount(plan.parent[:-1], handed_on[:-1], len(rest)).astype(int)
@@ -41,13 +44,18 @@ class Factors:
         room = workspace((widest + 3) ** 2 // 2), stack, workspace(SCRATCH + 3 * widest + 6)
         _factorise(plan, operator, shapes, self._homes, self._lower, *room)
 
-    def solve(self, right: Array, wanted: Array | None = None) -> Array:
-        """Turn `right` (unknowns + 1, loads, lanes) into the solution in the `wanted` fronts."""
+    def solve(
+        self, right: Array, wanted: Array | None = None, loaded: Array | None = None
+    ) -> Array:
+        """Turn `right` (unknowns + 1, loads, lanes) into the solution in the `wanted` fronts.
+
+        It saves time to name the `loaded` fronts too.
+        """
         if right.dtype != complex or not right.flags.c_contiguous:
             raise TypeError("the right-hand sides must be contiguous and complex")
-        local = workspace(4 * int(self.plan.widths.max()))
-        wanted = self.kept if wanted is None else wanted & self.kept
-        substitute(self.plan, self._homes, self._lower, self.kept, wanted, right, local)
+        local = workspace(4 * self._widest)
+        loaded, wanted = (self.kept if m is None else m & self.kept for m in (loaded, wanted))
+        substitute(self.plan, self._homes, self._lower, loaded, wanted, right, local)
         return right
 
 

@@ -16,7 +16,7 @@ from .plan import Plan
 
 @compiled
 def substitute(
-    plan: Plan, homes: Array, lower: Array, kept: Array, wanted: Array, right: Array, local: Array
+    plan: Plan, homes: Array, lower: Array, loaded: Array, wanted: Array, right: Array, local: Array
 ) -> None:
     """Solve in place. Loads go four at a time, so that each entry of L is fetched less often."""
     _, _, starts, offsets, rest, _ = plan
@@ -29,7 +29,7 @@ def substitute(
             for column in range(loads):
                 store_complex(right, starts[-1] * loads + column, zero())
         start, pivots = starts[f], starts[f + 1] - starts[f]
-        if not (pivots and (kept[f] if upwards else wanted[f])):
+        if not (pivots and (loaded[f] if upwards else wanted[f])):
             continue
         width, first = pivots + offsets[f + 1] - offsets[f], 0
         while first < loads:

@@ -17,6 +17,7 @@ from .corners import Corners, find_corners
 from .generate import generate
 from .geometry import Box, faces, skeleton, user_section
 from .grading import attenuation, corner_vertices, cut_skin_strips, ring_corners
+from .kinds import Kinds
 from .refine import bisect, refine_to, subdivide
 from .section import Section
 from .sizes import Footprint, corner_scales, nearest, size_field
@@ -66,6 +67,7 @@ class MeshDesign:
     """A base mesh that resolves the geometry, and what is needed to grade it.
 
     `span` is the size in m of the survey, and `tightening` counts the refinements so far.
+    The tags of its meshes are those of `kinds`.
     """
 
     model: Model
@@ -74,6 +76,8 @@ class MeshDesign:
     corners: Corners
     base: Section
     span: float
+    kinds: Kinds
+    widening: float
     tightening: int = 0
 
     @classmethod
@@ -99,17 +103,21 @@ class MeshDesign:
         with _ONE_AT_A_TIME:
             return _design(model, sources, floor, secondary, widen, cuts)
 
+    def skin_depths(self, frequency: float) -> Array:
+        """The least skin depth in m anywhere along strike, by tag."""
+        return skin_depths(np.abs(self.kinds.by_slab(frequency)).max(axis=1), frequency)
+
     def graded(self, frequency: float) -> Graded:
         """The mesh for one frequency."""
         return _graded(self, frequency)
 
     def _grade(self, frequency: float) -> Graded:
         solver, corners = self.model.solver, self.corners
-        skins = skin_depths(self.model.conductivities(frequency), frequency)
+        skins = self.skin_depths(frequency)
         accuracy = solver.tolerance * 0.4**self.tightening
         opacity = 1.5 - np.log(accuracy) / 2
         vertices = corner_vertices(self.base, corners)
-        cover = attenuation(self.base, skins)[vertices]
+        cover = attenuation(self.base, skins, self.footprint.points)[vertices]
         lit = cover < opacity
 
         # The energy lost in the innermost ring goes as strength²·radius^(2·exponent).
@@ -166,7 +174,7 @@ def _design(
     paths = [source.path for source in sources if isinstance(source, FiniteSource)]
     offsets = [np.hypot(x - a, y - b).max() for path in paths for a, b in path]
     span = max(np.ptp(footprint.points[:, 0]), np.ptp(model.ground[:, 1]), floor, *offsets)
-    sigma = model.conductivities(0.0)
+    sigma, kinds = model.conductivities(0.0), Kinds(model)
     if model.mesh is not None:
         outline = user_section(model)
         _check_domain(outline, footprint, max(offsets, default=0.0))
@@ -184,9 +192,10 @@ def _design(
             Box(left - margin, top - margin, right + margin, bottom + margin),
             secondary,
             cuts,
+            kinds.at,
         )
         outline = skeleton(tiles)
-    corners = find_corners(outline, sigma)
+    corners = find_corners(outline, kinds.most_contrasting(0.0))
     sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts)
     if solver.subdivisions or solver.mesh_scale < _SURELY_AFFORDABLE:
         cells = sizes.triangles(outline.points.min(axis=0), outline.points.max(axis=0))
@@ -196,7 +205,7 @@ def _design(
     else:
         # Where sizes grow this fast, Gmsh now and then leaves a cell many times too large.
         base = refine_to(generate(tiles, sizes), sizes, *((2.4, 3) if cuts else (4, 4)))
-    return MeshDesign(model, sources, footprint, corners, base, span)
+    return MeshDesign(model, sources, footprint, corners, base, span, kinds, widen)
 
 
 def _check_domain(section: Section, footprint: Footprint, offset: float) -> None:

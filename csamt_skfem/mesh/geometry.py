@@ -1,5 +1,6 @@
 """Cut a model's layers and bodies into faces that tile a box."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +42,11 @@ def nearest_polygon(polygons: Any, y: Array, z: Array) -> Array:
     return found.reshape(y.shape)
 
 
-def tags_at(model: Model, y: Array, z: Array) -> Array:
-    """The region's tag at each point, 0 in the air."""
+def tags_at(model: Model, y: Array, z: Array, x: Any = None) -> Array:
+    """The region's tag at each point, 0 in the air.
+
+    Without `x` every body counts as endless, and at an x of NaN only those that are.
+    """
     if model.mesh is not None:
         section = user_section(model)
         cells = nearest_polygon(shapely.polygons(section.points[section.cells]), y, z)
@@ -50,7 +54,9 @@ def tags_at(model: Model, y: Array, z: Array) -> Array:
     assert model.earth is not None
     tags = 1 + np.searchsorted(model.earth.interfaces, z, side="right")
     for tag, body in enumerate(model.bodies, start=1 + len(model.earth.resistivity)):
-        tags[shapely.intersects_xy(body.shape, y, z)] = tag
+        there = x is None or not body.finite or (x >= body.strike[0]) & (x <= body.strike[1])
+        if np.any(there):
+            tags[shapely.intersects_xy(body.shape, y, z) & there] = tag
     return np.where(z < model.ground_z(y), AIR, tags)
 
 
@@ -62,11 +68,16 @@ def user_section(model: Model) -> Section:
 
 
 def faces(
-    model: Model, box: Box, by_layer: bool = False, cuts: tuple[shapely.Polygon, ...] = ()
+    model: Model,
+    box: Box,
+    by_layer: bool = False,
+    cuts: tuple[shapely.Polygon, ...] = (),
+    tagging: Callable[[Array, Array], Array] | None = None,
 ) -> list[Face]:
     """The regions of `model` inside `box`.
 
     `by_layer` divides bodies at the layers' interfaces, and the polygons `cuts` divide everything.
+    `tagging` gives the tag at points (y, z), in place of `tags_at`.
     """
     assert model.earth is not None
     frame = shapely.box(*box)
@@ -83,7 +94,7 @@ def faces(
     noded = shapely.union_all([*clipped, frame.boundary], grid_size=SNAP)
     pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
     inner = shapely.get_coordinates(shapely.point_on_surface(pieces))
-    tags = tags_at(model, *inner.T)
+    tags = tagging(*inner.T) if tagging else tags_at(model, *inner.T)
     thin = shapely.area(pieces) < SNAP * shapely.length(pieces) / 2
     tags[thin] = _adopt_neighbour(pieces, tags, thin)
     layer = np.searchsorted(model.earth.interfaces, inner[:, 1]) * by_layer * (tags != AIR)

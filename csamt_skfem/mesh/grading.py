@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..constants import Array
+from ..model.layout import ON_GROUND
 from .corners import Corners
 from .refine import cut_edges, halve_edges
 from .section import Section
@@ -18,15 +19,16 @@ _RING_RATIO = 0.25
 _STRIPS = (1.7, 5.5)
 
 
-def attenuation(section: Section, skin_depths: Array) -> Array:
-    """Skin depths that a field crosses from the ground to each vertex; `skin_depths` is by tag."""
+def attenuation(section: Section, skin_depths: Array, survey: Array) -> Array:
+    """Skin depths to each vertex from the ground or `survey` points; `skin_depths` is by tag."""
     weights = section.edge_lengths / skin_depths[section.tags[section.edge_cells]].max(axis=1)
     # Before SciPy 1.15, graph routines take only 32-bit indices.
     ends = section.edges.T.astype(np.int32)
     graph = sparse.coo_array((weights + 1e-300, ends), shape=(len(section.points),) * 2)
-    return np.asarray(
-        dijkstra(graph, directed=False, indices=section.ground.vertices, min_only=True)
-    )
+    ground = section.ground
+    buried = survey[survey[:, 1] > np.interp(survey[:, 0], ground.y, ground.z) + ON_GROUND]
+    starts = np.union1d(ground.vertices, section.cells[section.locate(*buried.T).cells])
+    return np.asarray(dijkstra(graph, directed=False, indices=starts, min_only=True))
 
 
 def corner_vertices(section: Section, corners: Corners) -> Array:
@@ -64,7 +66,7 @@ def cut_skin_strips(
     interfaces = section.edges[section.interfaces]
     lit = np.zeros(len(section.points), bool)
     lit[interfaces] = True
-    lit &= attenuation(section, skin_depths) < opacity
+    lit &= attenuation(section, skin_depths, survey) < opacity
     edge, end = np.nonzero(lit[section.edges] & ~section.interfaces[:, None])
     root, tip = section.edges[edge, end], section.edges[edge, 1 - end]
     skin = skin_depths[section.tags[section.edge_cells[edge, 0]]]

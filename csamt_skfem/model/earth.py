@@ -14,6 +14,7 @@ from .materials import Resistivity
 
 MAX_LAYERS = 200
 MAX_VERTICES = 2000
+SHORTEST_BODY = 0.1
 # Stands in for infinity: beyond any coordinate or mesh, yet exact to micrometres in a double.
 WORLD_EDGE = 1e10
 
@@ -82,13 +83,14 @@ class Body(Frozen):
     """A prism along strike. `polygon` is a Shapely polygon or (y, z) points in m.
 
     `inf` runs to the edge of the world. A later body overwrites earlier ones and the layers, and
-    the ground clips them all.
+    the ground clips them all. `strike` is its extent (x0, x1) in m; by default it is endless.
     """
 
     name: Name = "body"
     resistivity: Resistivity
     polygon: Ring
     holes: Annotated[tuple[Ring, ...], listed(100)] = ()
+    strike: Annotated[tuple[_Extended, _Extended], Pair] = (-math.inf, math.inf)
 
     @model_validator(mode="before")
     @classmethod
@@ -102,10 +104,17 @@ class Body(Frozen):
         return {**values, "polygon": rings[0], "holes": rings[1:]}
 
     @model_validator(mode="after")
-    def _check_holes(self) -> Self:
+    def _check_extent(self) -> Self:
         if self.holes and not self.shape.is_valid:
             raise InputError("holes", "must lie inside the polygon and apart from each other")
+        if not self.strike[1] - self.strike[0] >= SHORTEST_BODY:
+            raise InputError("strike", f"must rise from x0 to x1, by at least {SHORTEST_BODY:g} m")
         return self
+
+    @property
+    def finite(self) -> bool:
+        """Whether it ends anywhere along strike."""
+        return any(map(math.isfinite, self.strike))
 
     @property
     def shape(self) -> shapely.Polygon:

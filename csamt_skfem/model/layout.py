@@ -8,6 +8,7 @@ import shapely
 
 from ..constants import Array
 from .base import unit_vector
+from .earth import Body
 from .sources import Line, Loop, PlaneWave, Source
 from .survey import Stations
 
@@ -81,6 +82,29 @@ def distance(source: Source, points: Array, ground: Array) -> Array:
         inside = shapely.contains_xy(shapely.Polygon(source.path), x, y)
         least = np.where(inside, np.abs(points[:, 2] - path[0, 2]), least)
     return least
+
+
+def nearest_to_body(source: Source, body: Body, ground: Array) -> tuple[float, float]:
+    """The x at which a body comes nearest to a source, and their distance there in m."""
+    path, (low, high) = draped(source_points(source, ground), ground), body.strike
+    if isinstance(source, Line):
+        path[:, 0] = np.clip(0, low, high)
+    best = (np.inf, 0.0)
+    for start, end in itertools.pairwise(np.vstack([path[:1], path])):
+        # Each pass looks closer round the nearest point of the last.
+        for _ in range(3):
+            points = np.linspace(start, end, 65)
+            x = np.clip(points[:, 0], low, high)
+            gaps = np.hypot(
+                shapely.distance(body.shape, shapely.points(points[:, 1:])), points[:, 0] - x
+            )
+            n = int(np.argmin(gaps))
+            best, start, end = (
+                min(best, (gaps[n], x[n])),
+                points[max(n - 1, 0)],
+                points[min(n + 1, 64)],
+            )
+    return float(best[1]), float(best[0])
 
 
 class Arms(NamedTuple):

@@ -15,7 +15,7 @@ from .base import Frozen, listed, unit_vector
 from .earth import Body, Earth
 from .materials import Material, conductivity
 from .solver import Solver
-from .sources import AnySource, Dipole, Line, Source, Wire
+from .sources import AnySource, Dipole, Line, PlaneWave, Source, Wire
 from .survey import Stations, Survey
 from .tagged import Region, TaggedMesh
 
@@ -23,6 +23,8 @@ MAX_VALUES = 2_000_000
 MAX_MODEL_VERTICES = 10_000
 MAX_OFFSET = 1e6
 NEAREST_STATION = 0.1
+NEAREST_BODY = 1.0
+MAX_ENDS = 100
 
 
 class Model(Frozen):
@@ -45,6 +47,8 @@ class Model(Frozen):
         vertices = sum(len(ring) for body in self.bodies for ring in (body.polygon, *body.holes))
         if vertices > MAX_MODEL_VERTICES:
             raise InputError("body", f"{vertices:,} vertices; the limit is {MAX_MODEL_VERTICES:,}")
+        if (ends := len({x for body in self.finite_bodies for x in body.strike})) > MAX_ENDS:
+            raise InputError("body", f"{ends} different ends along strike; the limit is {MAX_ENDS}")
         for index, body in enumerate(self.bodies):
             outline = shapely.get_coordinates(body.shape.exterior)
             y = np.concatenate([outline[:, 0], self.ground[:, 0]])
@@ -69,7 +73,17 @@ class Model(Frozen):
             if source.name in names[:index]:
                 raise InputError(f"source[{index}].name", f"'{source.name}' is used twice")
             self._check_offsets(source, x, y)
+            self._check_clear_of_finite_bodies(source)
         return self
+
+    def _check_clear_of_finite_bodies(self, source: Source) -> None:
+        for body in self.finite_bodies if not isinstance(source, PlaneWave) else ():
+            if (gap := layout.nearest_to_body(source, body, self.ground)[1]) < NEAREST_BODY:
+                raise InputError(
+                    f"source '{source.name}'",
+                    f"lies {gap:.2g} m from body '{body.name}', which ends along strike; keep it "
+                    f"{NEAREST_BODY:g} m away, as its field is infinite, or make the body endless",
+                )
 
     def _check_offsets(self, source: Source, x: Array, y: Array) -> None:
         if not isinstance(source, Wire | Dipole | Line):
@@ -108,6 +122,11 @@ class Model(Frozen):
         """z of the ground in m at each y."""
         ground = self.ground
         return np.asarray(np.interp(y, ground[:, 0], ground[:, 1]))
+
+    @property
+    def finite_bodies(self) -> tuple[Body, ...]:
+        """The bodies that end along strike."""
+        return tuple(body for body in self.bodies if body.finite)
 
     @property
     def arms(self) -> layout.Arms:

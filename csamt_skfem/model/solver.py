@@ -23,6 +23,8 @@ class Solver(Frozen):
         subdivisions: Times that every triangle of the finished mesh is split into four.
         padding: Fixes the distance to the outer boundary, in units of the survey's size.
         wavenumbers: Fixes the number of strike wavenumbers.
+        strike_scale: Multiplies the size of the elements along strike, for bodies that end.
+        max_memory: GB that each worker may use for bodies that end.
     """
 
     tolerance: Annotated[float, between(1e-5, 0.2)] = 0.005
@@ -34,3 +36,5 @@ class Solver(Frozen):
     subdivisions: Annotated[int, Field(ge=0, le=4)] = 0
     padding: Annotated[float, between(1, 1e4)] | None = None
     wavenumbers: Annotated[int, Field(ge=4, le=120)] | None = None
+    strike_scale: Annotated[float, between(0.05, 4)] = 1.0
+    max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 3.0

@@ -1,0 +1,164 @@
+"""Bodies of finite strike: lay them on a mesh, and add their field to the background's."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..constants import Array
+from ..fem.incident import incident_fields
+from ..fem.modes import StrikeModes
+from ..fem.problem import Problem
+from ..fem.scattering import Scattering
+from ..fem.volume import Block, Volume
+from ..mesh.along_strike import StrikeMesh
+from ..mesh.design import MeshDesign
+from ..mesh.grading import attenuation
+from ..model import layout
+from ..model.sources import FiniteSource
+from .discretise import Discretisation
+
+# The iteration's residual and the incident field's transform get these shares of the tolerance.
+_RESIDUAL_SHARE, _INCIDENT_SHARE = 0.1, 0.3
+# An element along strike is this share of a station's distance from the nearest end of a body,
+# and of a source's from a body.
+_AT_STATION, _AT_SOURCE, _WEAK = 1.2, 0.7, 0.5
+# The edges of an end face are singular. The element there is this share of a length between the
+# body's size and its distance from the stations.
+_END_SHARE = 0.04
+# An end face gets an element of this many skin depths, if its cover is thinner than this many.
+_END_IN_SKIN_DEPTHS, _OPAQUE = 2.0, 4.0
+# The bodies' field falls as the cube of distance, and reaches this many times their own extent.
+_REACH = 12.0
+# Each refinement of the section also shrinks the elements along strike by this factor.
+_PER_REFINEMENT = 0.7
+# With smaller shares of the factors kept, the work would take many times as long.
+_KEPT_AT_FIRST, _KEPT_WHEN_REFINING = 0.2, 0.9
+
+
+class Bodies(NamedTuple):
+    """The prisms whose conductivity differs from the background's, with that `sigma` in S/m."""
+
+    mesh: StrikeMesh
+    blocks: list[Block]
+    sigma: list[Array]
+
+    @classmethod
+    def of(cls, design: MeshDesign, frequency: float) -> "Bodies":
+        """Those of a design, on its mesh for one frequency."""
+        tags, kinds = design.graded(frequency).section.tags, design.kinds
+        mesh = _strike_mesh(design, frequency)
+        sigma = kinds.by_slab(frequency)[:, np.searchsorted(kinds.ends, mesh.middles)]
+        differs = (sigma != kinds.background(frequency)[:, None]).any(axis=2)
+        blocks, values = [], []
+        for pattern in np.unique(differs[np.unique(tags[kinds.finite[tags]])], axis=0):
+            cells = np.flatnonzero((differs == pattern).all(axis=1)[tags])
+            blocks.append(Block(cells, np.flatnonzero(pattern)))
+            values.append(sigma[:, pattern][tags[cells]])
+        return cls(mesh, blocks, values)
+
+
+def _strike_mesh(design: MeshDesign, frequency: float) -> StrikeMesh:
+    model, kinds, base = design.model, design.kinds, design.base
+    scale = model.solver.strike_scale * _PER_REFINEMENT**design.tightening
+    sigma = kinds.by_slab(frequency)
+    changes = (sigma[:, 1:] != sigma[:, :-1]).any(axis=2)[base.tags]
+    ends, changes = kinds.ends[changes.any(axis=0)], changes[:, changes.any(axis=0)]
+    skins = design.skin_depths(frequency)
+    lit = attenuation(base, skins, design.footprint.points)[base.cells].min(axis=1) < _OPAQUE
+    stations = layout.resolved(np.concatenate(model.arms[:2]), model.ground)
+    triangles, to_ends, first = shapely.polygons(base.points[base.cells]), [], []
+    for x, cells in zip(ends, changes.T, strict=True):
+        face = shapely.union_all(triangles[cells])
+        gap = np.hypot(shapely.distance(face, shapely.points(stations[:, 1:])), stations[:, 0] - x)
+        lengths = [b.strike[1] - b.strike[0] for b in model.finite_bodies if x in b.strike]
+        # A face has the width of its parts, whatever their number; a large one is seen from near.
+        width = min(4 * face.area / face.length, design.span)
+        size = _END_SHARE * np.sqrt(
+            min(width, *lengths) * np.clip(gap.min(), width / 20, 3 * width)
+        )
+        first.append(
+            min(size, _END_IN_SKIN_DEPTHS * skins[base.tags[cells & lit]].min(initial=np.inf))
+        )
+        # Far from a small face its field is weak, and needs less care.
+        to_ends.append(np.maximum(gap, size) * np.sqrt(1 + gap / width) ** _WEAK)
+    places, sizes = [stations[:, 0]], [_AT_STATION * np.min(to_ends, axis=0)]
+    for source in (s for s in design.sources if isinstance(s, FiniteSource)):
+        for body in model.finite_bodies:
+            x, gap = layout.nearest_to_body(source, body, model.ground)
+            places.append(np.array([x]))
+            sizes.append(np.array([_AT_SOURCE * gap]))
+    every = np.concatenate(places)
+    reach = _REACH * max(np.ptp([*every, *ends]), design.span) * design.widening
+    return StrikeMesh.graded(
+        ends,
+        scale * np.array(first),
+        every,
+        np.minimum(scale * np.concatenate(sizes), reach / _REACH),
+        reach,
+    )
+
+
+class Scattered(NamedTuple):
+    """What the bodies add at the stations, and the `error` that the iteration leaves in it.
+
+    Both are (rows, stations, 6), with a row for each source or each polarisation. `inside` holds
+    each row's whole E as a vector of `volume`.
+    """
+
+    fields: Array
+    error: Array
+    volume: Volume
+    inside: list[Array]
+    steps: int
+    converged: bool
+
+
+def scattering_of(
+    discretisation: Discretisation, problem: Problem, bodies: Bodies, refining: bool = False
+) -> Scattering:
+    """The bodies at the order of a problem. This checks the memory, and does no work yet.
+
+    `refining` is not worth the time that it would take with only some of the factors kept.
+    """
+    modes = StrikeModes(bodies.mesh.nodes, bodies.mesh.degrees(problem.order))
+    memory = 1e9 * discretisation.model.solver.max_memory
+    return Scattering(
+        discretisation.without_plane_wave(problem),
+        modes,
+        bodies.blocks,
+        bodies.sigma,
+        memory,
+        least_kept=_KEPT_WHEN_REFINING if refining else _KEPT_AT_FIRST,
+    )
+
+
+def incident_on(discretisation: Discretisation, problem: Problem, volume: Volume) -> Array:
+    """The background's E in the bodies; shape (rows, the volume's size)."""
+    tolerance = _INCIDENT_SHARE * discretisation.model.solver.tolerance
+    return incident_fields(problem, volume, tolerance, discretisation.stretch)
+
+
+def scattered(
+    discretisation: Discretisation, problem: Problem, bodies: Bodies, guess: Scattered | None = None
+) -> Scattered:
+    """Solve for the bodies' field, starting from the answer of another order if there is one."""
+    scattering = scattering_of(discretisation, problem, bodies)
+    accuracy, volume = _RESIDUAL_SHARE * discretisation.model.solver.tolerance, scattering.volume
+    found = [
+        scattering.solve(incident, accuracy, guess and volume.embed(guess.inside[n], guess.volume))
+        for n, incident in enumerate(incident_on(discretisation, problem, volume))
+    ]
+    currents = [
+        scattering.contrast * e for one in found for e in (one.solution, one.solution - one.earlier)
+    ]
+    fields = np.moveaxis(discretisation.receivers.measure(scattering.at_receivers(currents)), 2, 0)
+    # An iteration that stopped short may have stalled, and then its last change says too little.
+    shortfall = np.array(
+        [one.residual * (one.residual > accuracy) / _RESIDUAL_SHARE for one in found]
+    )
+    error = np.abs(fields[1::2]) / 2 + shortfall[:, None, None] * np.abs(fields[::2])
+    steps = max(one.steps for one in found)
+    return Scattered(
+        fields[::2], error, volume, [one.solution for one in found], steps, not shortfall.any()
+    )
