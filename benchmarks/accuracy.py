@@ -1,10 +1,11 @@
 """How often the default tolerance holds on seeded random models.
 
-    python -m benchmarks.accuracy [FIRST_SEED] [COUNT]
+    python -m benchmarks.accuracy [FIRST_SEED] [COUNT] [3d]
 
 Even seeds are layers given as bodies, judged by empymod. Odd seeds have bodies and often
 topography, which is rough in every other one, mostly with MN dipoles. They are judged by a run with
-smaller, higher-order elements and more wavenumbers.
+smaller, higher-order elements and more wavenumbers. With `3d`, the models have one or two bodies
+that end, and the judge is a run of order 5 with finer elements along strike.
 """
 
 import sys
@@ -91,10 +92,57 @@ def judge(seed):
     return error.ravel(), result.flagged.values.ravel(), result
 
 
-def main(first=0, count=64):
+def random_3d_model(seed):
+    """Blocks and slabs under a grid of stations, lit by a wire at any azimuth or a plane wave."""
+    rng = np.random.default_rng([3, seed])
+    host, bodies = 10 ** rng.uniform(1.5, 3), []
+    for _ in range(rng.integers(1, 3)):
+        size = 10 ** rng.uniform(2, 2.9, 3) * [1, 1, 0.5]
+        top = 10 ** rng.uniform(1.5, 2.5)
+        centre = (*rng.uniform(-300, 300, 2), top + np.hypot(*size[1:]) / 2)
+        rho = host * 10 ** (rng.uniform(0.5, 2) * rng.choice([-1, -1, 1]))
+        bodies += structures.slab(centre, size, rho, dip=rng.choice([0, rng.uniform(0, 180)]))
+    earth = cs.Earth(resistivity=[host])
+    if seed % 3 == 1:
+        earth = cs.Earth(
+            resistivity=[host, host * 10 ** rng.uniform(-1, 1)], thickness=[rng.uniform(60, 500)]
+        )
+    if seed % 3 == 2:
+        earth = earth.replace(topography=[(-700, 0), (rng.uniform(-300, 300), -100), (700, 0)])
+    centre, half = (r * np.exp(2j * np.pi * rng.uniform()) for r in (rng.uniform(2500, 8000), 400))
+    wire = cs.Wire(points=[(p.real, p.imag) for p in (centre - half, centre + half)])
+    x, y = rng.uniform(-600, 600, 3), rng.uniform(-600, 600, 6)
+    return cs.Model(
+        earth=earth,
+        bodies=bodies,
+        sources=[cs.PlaneWave() if seed % 4 == 3 else wire],
+        survey=cs.Survey(
+            frequencies=[10 ** rng.uniform(0, 3.3)],
+            stations=cs.Stations(x=x, y=y, grid=True, length=40 * (seed % 5 == 4)),
+        ),
+    )
+
+
+def judge_3d(seed):
+    """`judge` for a model with bodies that end."""
+    model = random_3d_model(seed)
+    finer = {"tolerance": 1.5e-3, "order": 5, "strike_scale": 0.6, "max_refinements": 0}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.AccuracyWarning)
+        result, truth = cs.simulate(model), cs.simulate(model.with_solver(max_memory=14, **finer))
+    error = field_error(fields_of(result), fields_of(truth))
+    if "zxx" in result:
+        got, want = (
+            np.stack([r[f"z{n}"] for n in ("xx", "xy", "yx", "yy")]) for r in (result, truth)
+        )
+        error = np.abs(got - want).max(axis=0) / np.abs(want).max(axis=0)
+    return error.ravel() / model.solver.tolerance, result.flagged.values.ravel(), result
+
+
+def main(first=0, count=64, in_3d=False):
     errors, flags = [], []
     for seed in range(first, first + count):
-        error, flagged, result = judge(seed)
+        error, flagged, result = (judge_3d if in_3d else judge)(seed)
         errors.append(error)
         flags.append(flagged)
         print(
@@ -106,10 +154,10 @@ def main(first=0, count=64):
     error, flagged = np.concatenate(errors), np.concatenate(flags)
     print(
         f"{len(error)} values: {np.mean(error <= 1):.1%} within tolerance, "
-        f"{flagged.sum()} flagged; "
+        f"{np.mean((error <= 1) | flagged):.1%} within it or flagged, {flagged.sum()} flagged; "
         f"median {np.median(error):.3f} and worst unflagged {error[~flagged].max():.2f} tolerances"
     )
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), in_3d="3d" in sys.argv)

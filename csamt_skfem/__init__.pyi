@@ -34,6 +34,8 @@ from .model.model import Model as Model
 from .model.solver import Solver as Solver
 from .model.sources import Dipole as Dipole
 from .model.sources import Line as Line
+from .model.sources import Loop as Loop
+from .model.sources import MagneticDipole as MagneticDipole
 from .model.sources import PlaneWave as PlaneWave
 from .model.sources import Wire as Wire
 from .model.survey import Stations as Stations

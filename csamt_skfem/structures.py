@@ -1,5 +1,6 @@
 """Bodies for common structures. Lengths are in m with z down, and angles in degrees."""
 
+import itertools
 import math
 from typing import Any
 
@@ -9,7 +10,18 @@ from .errors import InputError
 from .model.base import as_number
 from .model.earth import Body
 
-__all__ = ["basin", "contact", "dyke", "ellipse", "fault", "horizon", "uplift"]
+__all__ = [
+    "basin",
+    "box",
+    "contact",
+    "dyke",
+    "ellipse",
+    "ellipsoid",
+    "fault",
+    "horizon",
+    "slab",
+    "uplift",
+]
 
 # Slanted edges run this far, beyond which the survey cannot tell them from infinite ones.
 _FAR = 1e7
@@ -158,3 +170,86 @@ def horizon(points: Any, resistivity: Any, *, name: str = "horizon") -> Body:
     inf = math.inf
     polygon = [(-inf, line[0, 1]), *line.tolist(), (inf, line[-1, 1]), (inf, inf), (-inf, inf)]
     return Body(name=name, resistivity=resistivity, polygon=polygon)
+
+
+def box(
+    x: tuple[float, float],
+    y: tuple[float, float],
+    z: tuple[float, float],
+    resistivity: Any,
+    *,
+    name: str = "box",
+) -> Body:
+    """A block between two values of each coordinate; any of them may be infinite."""
+    for axis, pair in (("x", x), ("y", y), ("z", z)):
+        if np.shape(pair) != (2,) or not pair[0] < pair[1]:
+            raise InputError(axis, "must be two numbers, the lesser first")
+    polygon = [(y[0], z[0]), (y[1], z[0]), (y[1], z[1]), (y[0], z[1])]
+    return Body(name=name, resistivity=resistivity, polygon=polygon, strike=x)
+
+
+def ellipsoid(
+    centre: tuple[float, float, float],
+    size: tuple[float, float, float],
+    resistivity: Any,
+    *,
+    dip: float = 0,
+    slices: int = 5,
+    sides: int = 12,
+    name: str = "ellipsoid",
+) -> list[Body]:
+    """Slices along strike, each with the volume that the ellipsoid has there.
+
+    `size` is its length along x, its width and its height; `dip` turns the width down.
+    """
+    (x, y, z), (length, width, height) = _triple("centre", centre), _triple("size", size, 0)
+    # Slices of equal arc follow the outline better than slices of equal length.
+    cuts = np.round(-np.cos(np.linspace(0, np.pi, int(_checked("slices", slices, 0, 50)) + 3)), 12)
+    cuts = np.delete(cuts, [1, -2])
+    bodies = []
+    for n, (a, b) in enumerate(itertools.pairwise(cuts), start=1):
+        share = round(math.sqrt(1 - (a * a + a * b + b * b) / 3), 12)
+        section = ellipse(y, z, share * width, share * height, resistivity, dip=dip, sides=sides)
+        bodies.append(
+            section.replace(name=f"{name} {n}", strike=(x + a * length / 2, x + b * length / 2))
+        )
+    return bodies
+
+
+def slab(
+    centre: tuple[float, float, float],
+    size: tuple[float, float, float],
+    resistivity: Any,
+    *,
+    dip: float = 0,
+    plunge: float = 0,
+    slices: int = 5,
+    name: str = "slab",
+) -> list[Body]:
+    """A plate whose `size` is its length along x, its width and its thickness.
+
+    `dip` turns its width down towards +y. With a `plunge` it descends towards +x, in `slices`.
+    """
+    (x, y, z), (length, width, thickness) = _triple("centre", centre), _triple("size", size, 0)
+    slope = math.tan(math.radians(_checked("plunge", plunge, -80, 80)))
+    corners = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
+    ring = (corners.real * width + 1j * corners.imag * thickness) / 2
+    ring = np.round(ring * np.exp(1j * math.radians(_checked("dip", dip))), 9)
+    cuts = np.linspace(
+        -length / 2, length / 2, int(_checked("slices", slices, 0, 50)) + 1 if slope else 2
+    )
+    return [
+        Body(
+            name=f"{name} {n}" if slope else name,
+            resistivity=resistivity,
+            polygon=np.column_stack([y + ring.real, z + ring.imag + slope * (a + b) / 2]),
+            strike=(x + a, x + b),
+        )
+        for n, (a, b) in enumerate(itertools.pairwise(cuts), start=1)
+    ]
+
+
+def _triple(name: str, values: Any, low: float = -math.inf) -> list[float]:
+    if np.shape(values) != (3,):
+        raise InputError(name, "must be three numbers, for x, y and z")
+    return [_checked(name, value, low) for value in values]

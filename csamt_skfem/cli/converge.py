@@ -24,7 +24,7 @@ def converge(
     model_file: ModelFile,
     out: Out,
     sweep: Annotated[
-        str, typer.Option(help="mesh, subdivisions, order, domain or wavenumbers.")
+        str, typer.Option(help="mesh, subdivisions, order, domain, wavenumbers or strike.")
     ] = "mesh",
     values: Annotated[
         str | None, typer.Option(metavar="A,B,...", help="The values to sweep.")

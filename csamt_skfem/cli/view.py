@@ -10,7 +10,7 @@ import typer
 from ..errors import CsamtError, InputError
 from ..files import make_directory, replacing
 
-_SCENES = ("block", "curtains", "bostick", "fields", "streamlines", "mesh", "error")
+_SCENES = ("block", "curtains", "bostick", "map", "fields", "slice", "streamlines", "mesh", "error")
 _PICTURES, _DATA = (".png", ".html"), (".vtu", ".vtm")
 
 
@@ -26,12 +26,14 @@ def view(
     ] = None,
     scene: Annotated[str, typer.Option(help=f"One of {', '.join(_SCENES)}.")] = "block",
     quantity: Annotated[
-        str | None, typer.Option(help="A column for curtains; E, H or J for fields.")
+        str | None, typer.Option(help="A column for curtains or a map; E, H or J for fields.")
     ] = None,
     part: Annotated[str, typer.Option(help="total, primary or secondary.")] = "total",
     x: Annotated[
         list[float] | None, typer.Option(help="A section's x in m; repeat it for a fence.")
     ] = None,
+    y: Annotated[float | None, typer.Option(help="The y in m of a slice along strike.")] = None,
+    z: Annotated[float | None, typer.Option(help="The z in m of a level slice.")] = None,
     frequency: Annotated[
         float | None, typer.Option(help="In Hz; by default the survey's lowest.")
     ] = None,
@@ -50,7 +52,7 @@ def view(
     if out is not None and out.suffix.lower() not in _PICTURES + _DATA:
         raise InputError("--out", "must end in .png, .html, .vtu or .vtm")
     stored = directory / "result.nc" if directory.is_dir() else directory
-    preset = Preset(load_result(stored), scene, quantity, part, x, frequency, source)
+    preset = Preset(load_result(stored), scene, quantity, part, x, frequency, source, y=y, z=z)
     if out is not None and out.suffix.lower() in _DATA:
         _write_data(preset.datasets(), out)
     elif not can_render(window=out is None):

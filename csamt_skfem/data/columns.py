@@ -67,8 +67,10 @@ def impedance_size(rho: Any, frequency: Any) -> Any:
     return np.sqrt(np.abs(rho * impedivity(frequency)))
 
 
-def station_names(x: Any, y: Any) -> list[str]:
+def station_names(x: Any, y: Any, z: Any = None) -> list[str]:
     """Names for stations that have only a position."""
+    if z is not None and len(set(zip(x, y, z, strict=True))) > len(set(zip(x, y, strict=True))):
+        return [f"{name}/{c:.12g}" for name, c in zip(station_names(x, y), z, strict=True)]
     if np.ptp(x) == 0:
         return [f"{b:.12g}" for b in y]
     return [f"{a:.12g}/{b:.12g}" for a, b in zip(x, y, strict=True)]

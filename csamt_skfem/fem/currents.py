@@ -8,7 +8,7 @@ import numpy as np
 
 from ..constants import EX, PARITY, Array
 from ..model.layout import ground_z, on_ground, resolved, source_points
-from ..model.sources import Dipole, Line, Loop, MagneticDipole, PlaneWave, Source
+from ..model.sources import Dipole, Line, Loop, MagneticDipole, PlaneWave, Source, Wire
 from .strands import Quadrature, Strand
 
 # The ground's slope under a dipole is taken over this distance in m to each side.
@@ -33,6 +33,10 @@ class Pattern(NamedTuple):
 
 def patterns(sources: Sequence[Source], rules: Sequence[Quadrature]) -> list[Pattern]:
     """The patterns of all sources, each integrated by its own rule."""
+    if isinstance(sources[0], PlaneWave):
+        # A sheet of this current above the earth makes Hx = Hy = 1. The two modes do not mix.
+        anywhere = Strand.at(np.array([0, 0, np.nan]), rules[0].ground)
+        return [Pattern(n, np.array([-1.0, 1, 0, 0, 0, 0]), anywhere) for n in range(len(sources))]
     return [
         Pattern(index, part, strand)
         for index, (source, rule) in enumerate(zip(sources, rules, strict=True))
@@ -44,9 +48,7 @@ def patterns(sources: Sequence[Source], rules: Sequence[Quadrature]) -> list[Pat
 
 def _dipoles(source: Source, rule: Quadrature) -> Iterator[tuple[Array, Strand]]:
     points, along_x = source_points(source, rule.ground), np.eye(6)[EX]
-    if isinstance(source, PlaneWave):
-        yield along_x, Strand.at(np.array([0, 0, np.nan]), rule.ground)
-    elif isinstance(source, Line):
+    if isinstance(source, Line):
         yield source.current * along_x, Strand.at(points[0], rule.ground)
     elif isinstance(source, MagneticDipole):
         yield np.append(np.zeros(3), source.vector), Strand.at(points[0], rule.ground)
@@ -59,7 +61,7 @@ def _dipoles(source: Source, rule: Quadrature) -> Iterator[tuple[Array, Strand]]
     elif isinstance(source, Loop) and not on_ground(source, rule.ground):
         for strand in rule.sheet(resolved(points, rule.ground)):
             yield source.current * np.eye(6)[-1], strand
-    else:
+    elif isinstance(source, Wire | Loop):
         for pair in map(np.array, itertools.pairwise(points)):
             follows = np.isnan(pair[:, 2]).all()
             step = np.diff(np.nan_to_num(pair) if follows else resolved(pair, rule.ground), axis=0)

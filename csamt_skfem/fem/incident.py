@@ -4,7 +4,6 @@ import numpy as np
 
 from ..constants import Array
 from ..kernel.lanes import LANES
-from ..model.sources import PlaneWave
 from .problem import Problem, batches
 from .system import real_product
 from .volume import Volume, electric_rows
@@ -15,7 +14,7 @@ _SAME_DISTANCE = 1.3
 
 
 def incident_fields(problem: Problem, volume: Volume, tolerance: float, stretch: float) -> Array:
-    """E of each source as a vector of `volume`; a plane wave gives its two polarisations in turn.
+    """E of each source as a vector of `volume`.
 
     It is the 2.5D solution on the same mesh. Odd and even orders sample different wavenumbers, so
     that their difference shows the error of this transform too.
@@ -48,12 +47,7 @@ def incident_fields(problem: Problem, volume: Volume, tolerance: float, stretch:
                     _add_transformed(
                         view, spectra[:, :, :, mine], factor[..., mine], groups[block.cells]
                     )
-    if not isinstance(setting.sources[0], PlaneWave):
-        return fields
-    along_x = volume.filled(
-        [np.tile([1, 0, 0], (len(b.cells), len(b.elements), 1)) for b in volume.blocks]
-    )
-    return np.stack([fields * along_x, fields * (1 - along_x)], axis=1).reshape(-1, volume.size)
+    return fields
 
 
 def _add_transformed(view: Array, spectra: Array, weights: Array, groups: Array) -> None:

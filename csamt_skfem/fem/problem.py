@@ -159,10 +159,10 @@ class TotalField(Problem):
         super().__init__(setting, order, electric_walls)
         count = len(setting.patterns)
         if isinstance(setting.sources[0], PlaneWave):
-            touches, moments = self._top_wall(), np.tile([-1.0, 1, 0, 0, 0, 0], (count, 1))
+            touches = self._top_wall()
         else:
             touches = Touches.of(setting.section, [p.strand for p in setting.patterns], True)
-            moments = np.array([pattern.moment for pattern in setting.patterns])
+        moments = np.array([pattern.moment for pattern in setting.patterns])
         self._source = self._probes_at(touches, np.ones(count, bool))
         self.loaded = self._source.cells
         # By reciprocity, a source loads the system as a sensor reads it at the wavenumber −k.
@@ -171,7 +171,7 @@ class TotalField(Problem):
         )
 
     def _top_wall(self) -> Touches:
-        """A sheet of current along the top wall makes Hx = Hy = 1 below it."""
+        """Where the sheet of current lies that stands for a plane wave."""
         section, count = self.setting.section, len(self.setting.patterns)
         edges = np.flatnonzero(rim_parts(section)[0])
         nodes, weights = gauss(self.order // 2 + 1)

@@ -100,12 +100,8 @@ class Scattering:
 
     @functools.cached_property
     def _basis(self) -> Array:
-        shape = (self._restart + 1, self.volume.size)
-        return (
-            self._arena.take(-(-np.prod(shape) // LANES))
-            .view(complex)[: np.prod(shape)]
-            .reshape(shape)
-        )
+        count = (self._restart + 1) * self.volume.size
+        return self._arena.take(count // LANES).view(complex)[:count].reshape(self._restart + 1, -1)
 
     def each_batch(self, work: Callable[[slice, Factors], None], cells: Array | None) -> None:
         """Call `work` with each batch of modes and factors that reach `cells`, or all cells."""

@@ -40,7 +40,8 @@ class Quadrature(NamedTuple):
 
     The field is smooth at the scale of the `distance` from a piece (start, end) to the other
     party, which sets the nodes for a relative `accuracy`. On a mesh it is also a polynomial of
-    `degree` between the fractions of a path that `breaks` gives.
+    `degree` between the fractions of a path that `breaks` gives. Over layers, it may jump at the
+    z values in `levels`.
     """
 
     ground: Array
@@ -48,6 +49,7 @@ class Quadrature(NamedTuple):
     accuracy: float
     breaks: Callable[[Array, Array], Array] | None = None
     degree: int = 0
+    levels: Array | tuple[()] = ()
 
     def strands(self, start: Array, end: Array) -> Iterator[Strand]:
         """Strands that together average the field over a straight or ground-following path."""
@@ -97,8 +99,9 @@ class Quadrature(NamedTuple):
             inner = breaks[(breaks > first + 1e-9) & (breaks < last - 1e-9)]
             return composite_gauss(np.unique([first, last, *inner]), degree // 2 + 1)
         length = float(np.linalg.norm(np.nan_to_num(step)))
+        jumps = (np.array(self.levels) - start[2]) / step[2] if np.nan_to_num(step[2]) else []
         rules = [
-            composite_gauss(np.array([a, b]), (count + degree) // 2 + 1)
+            composite_gauss(np.unique(np.clip([a, b, *jumps], a, b)), (count + degree) // 2 + 1)
             for a, b, count in self._pieces(start, step, length, first, last)
         ]
         nodes, weights = np.hstack(rules)

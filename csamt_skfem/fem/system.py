@@ -39,7 +39,8 @@ def _integrals(formulation: Formulation, order: int, *kinds: tuple[int, ...]) ->
     integrals = reference_cell(formulation.vector, order).integrals
     jets, most = len(integrals), max(map(len, kinds))
     functions = np.zeros((len(kinds), most), int)
-    bounds, terms, values = np.zeros((len(kinds), most * (most + 1) // 2 + 1), int), [], []
+    bounds = np.zeros((len(kinds), most * (most + 1) // 2 + 1), int)
+    terms, values = list[Array](), list[Array]()
     for kind, own in enumerate(kinds):
         functions[kind, : len(own)] = own
         rows, columns = functions[kind][np.array(np.tril_indices(len(own)))]

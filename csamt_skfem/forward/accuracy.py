@@ -22,10 +22,12 @@ class Measure(enum.Enum):
 
     @classmethod
     def of(cls, model: Model, source: Source) -> "Measure":
-        """The measure for a source. Where bodies end, the modes of a plane wave mix."""
+        """The measure for a source. Bodies that end and turned sensors mix a plane wave's modes."""
         if not isinstance(source, PlaneWave):
             return cls.VECTORS
-        return cls.POLARISED if model.finite_bodies else cls.MODES
+        stations = model.survey.stations
+        mixed = model.finite_bodies or np.any(stations.rotation) or np.any(stations.dip)
+        return cls.POLARISED if mixed else cls.MODES
 
 
 def error_scales(fields: Array, measure: Measure) -> Array:

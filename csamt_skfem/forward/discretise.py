@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import shapely
 
-from ..constants import Array, impedivity
+from ..constants import PARITY, Array, impedivity
 from ..fem.currents import Pattern, patterns
 from ..fem.problem import Problem, Setting, TotalField, Unloaded
 from ..fem.receivers import Receivers
@@ -13,81 +12,19 @@ from ..fem.secondary import SecondaryField
 from ..fem.strands import Quadrature, Strand
 from ..fem.unknowns import rim_parts
 from ..fem.wavenumbers import AlongStrike, Geometry, Transform, shared_transform
-from ..layered.kernel import Layers
-from ..layered.space import source_fields
 from ..mesh.refine import extrude
 from ..mesh.section import Section
-from ..model import layout
 from ..model.model import Model
 from ..model.sources import FiniteSource, PlaneWave, Source
+from .accuracy import Measure
+from .distances import to_sources, to_stations
+from .layers import background_layers, layered_fields
 from .planning import clearance
 
-# Wires and MN dipoles are integrated to this share of the tolerance; analytic fields to this error.
-_QUADRATURE_SHARE, _ANALYTIC_ACCURACY = 4e-3, 1e-7
+# Wires and MN dipoles are integrated to this share of the tolerance.
+_QUADRATURE_SHARE = 4e-3
 # Over the pieces of wire that `_wire_breaks` gives, a polynomial of this degree fits the field.
 _SMOOTH_DEGREE = 9
-
-
-def background_layers(model: Model, frequency: float) -> Layers:
-    """The analytic layers of a model with flat ground."""
-    assert model.earth is not None
-    return Layers.of(model.earth, frequency, model.ground[0, 1])
-
-
-def _to_sources(model: Model, sources: Sequence[Source]) -> Callable[[Array, Array], float]:
-    """The least distance from any source to a piece of an MN dipole."""
-    ground, arms = model.ground, model.arms
-    centres = arms.start[: arms.station.max() + 1]
-    reach = np.min([layout.distance(source, centres, ground) for source in sources], axis=0)
-    centres, everywhere = np.nan_to_num(centres), layout.resolved(centres, ground)
-    # The ends of bodies make the field vary along strike, as sources do.
-    ends = np.full(len(centres), np.inf)
-    for body in model.finite_bodies:
-        along = np.abs(everywhere[:, :1] - body.strike).min(axis=1)
-        across = shapely.distance(body.shape, shapely.points(everywhere[:, 1:]))
-        ends = np.minimum(ends, np.hypot(along, across))
-    longest = np.max(model.survey.stations.length)
-
-    def distance(start: Array, end: Array) -> float:
-        middle, half = (start + end) / 2, float(np.linalg.norm(np.nan_to_num(end - start))) / 2
-        # The known distance of a station nearby usually settles it.
-        apart = np.linalg.norm(centres - np.nan_to_num(middle), axis=1) + half
-        if (bound := (reach - apart).max()) < 8 * half:
-            bound = min(layout.distance(s, middle[None], ground)[0] for s in sources) - half
-        return float(min(bound, max((ends - apart).max(), longest / 4), 1e9))
-
-    return distance
-
-
-def _to_stations(model: Model, wanted: Array) -> Callable[[Array, Array], float]:
-    """The least distance from a piece of wire to the `wanted` stations and their dipoles."""
-    ground, arms = model.ground, model.arms
-    own = wanted[arms.station]
-    points = np.concatenate(
-        [(1 - t) * arms.start[own] + t * arms.end[own] for t in (0, 0.25, 0.5, 0.75, 1)]
-    )
-    points = layout.resolved(points, ground)
-
-    def distance(start: Array, end: Array) -> float:
-        path = layout.draped(np.array([start, end]), ground)
-        return max(float(layout.distance_to_path(path, points).min()), 0.05)
-
-    return distance
-
-
-def layered_fields(model: Model, sources: Sequence[Source], frequency: float) -> Array:
-    """The layers' own field at the stations; shape (sources, stations, 6)."""
-    layers, fields = background_layers(model, frequency), []
-    for source in sources:
-        wanted = np.repeat(model.served(source)[:, None], 6, axis=1)
-        rule = Quadrature(model.ground, _to_sources(model, [source]), _ANALYTIC_ACCURACY)
-        receivers = Receivers.of(model.arms, rule, wanted)
-        points, gather = receivers.in_space()
-        depth = np.nan_to_num(points[:, 2] - model.ground[0, 1])
-        fields.append(
-            receivers.measure(gather @ source_fields(layers, source, *points.T[:2], depth))
-        )
-    return np.array(fields)
 
 
 class Discretisation:
@@ -96,7 +33,8 @@ class Discretisation:
     `sigma` (materials, 3) replaces the regions' conductivities, in S/m, and `materials` the tags as
     each cell's row in it. `outputs` (stations, 6)
     marks the components that are needed; the others come out as 0. `wanted` (sources, stations)
-    marks the stations that each source serves.
+    marks the stations that each source serves. A plane wave whose polarisations are kept apart
+    counts as two sources: one along x, then one along y.
     """
 
     def __init__(
@@ -113,11 +51,14 @@ class Discretisation:
         outputs: Array | None = None,
     ) -> None:
         self.model, self.frequency, self.formulation = model, frequency, formulation
+        self.measure = Measure.of(model, sources[0])
+        rows = 2 if self.measure is Measure.POLARISED else 1
+        sources = [source for source in sources for _ in range(rows)]
         self.wanted = np.array([model.served(source) for source in sources])
-        needed = np.repeat(self.wanted.any(axis=0)[:, None], 6, axis=1)
+        needed = np.outer(self.wanted.any(axis=0), np.ones(6, bool))
         accuracy = _QUADRATURE_SHARE * model.solver.tolerance
         rule = Quadrature(
-            model.ground, _to_sources(model, sources), accuracy, section.crossings, degree
+            model.ground, to_sources(model, sources), accuracy, section.crossings, degree
         )
         self.receivers = Receivers.of(
             model.arms, rule, needed if outputs is None else needed & outputs
@@ -130,8 +71,10 @@ class Discretisation:
             if formulation == "ex-hx" and not static:
                 rule = rule._replace(breaks=_wire_breaks(model, sources), degree=_SMOOTH_DEGREE)
             found = patterns(
-                sources, [rule._replace(distance=_to_stations(model, w)) for w in self.wanted]
+                sources, [rule._replace(distance=to_stations(model, w)) for w in self.wanted]
             )
+        if rows == 2:
+            found = [p._replace(moment=p.moment * (p.source % 2 == PARITY)) for p in found]
         sigma = model.conductivities(frequency) if sigma is None else sigma
         materials = section.tags if materials is None else materials
         self.setting = Setting(

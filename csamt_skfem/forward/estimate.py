@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..constants import EY, EZ, HX, Array
+from ..constants import EX, EY, EZ, HX, Array
 from ..fem.problem import Problem, batches, in_lanes
 from ..kernel.lanes import LANES
 from ..mesh.design import ON_CORNER, MeshDesign
+from ..mesh.geometry import tags_at
 from ..mesh.sizes import nearest
 from ..model import layout
 from ..model.solver import MAX_ORDER
-from .accuracy import Measure, error_scales, relative_error
+from .accuracy import error_scales, relative_error
 from .discretise import Discretisation
 
 # The error as a share of the difference between two orders, which covers nine values in ten. From
@@ -53,7 +54,7 @@ class Comparison:
             MAX_ORDER,
             sigma=design.kinds.background(frequency),
         )
-        self.measure = Measure.of(design.model, design.sources[0])
+        self.measure = self.layout.measure
         self._least_error: Array | float = 0.0
         self._undefined, self._ends_on_corner = _stations_on_corners(design)
         self.transform = self.layout.first_transform()
@@ -64,10 +65,6 @@ class Comparison:
     def _totals(self, background: Array) -> tuple[Array, Array | float]:
         """The whole field from that of the 2.5D problem, and the error of what is added to it."""
         return background, 0.0
-
-    def _by_row(self, values: Array) -> Array:
-        """Values (..., sources, stations, 6) of the 2.5D problem, in the rows of `fields`."""
-        return values
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -85,13 +82,13 @@ class Comparison:
         return self.answer.order
 
     def _evaluate(self) -> None:
-        answer, check = (self._by_row(self.layout.fields(self.transform, s)) for s in self._spectra)
+        answer, check = (self.layout.fields(self.transform, s) for s in self._spectra)
         self._difference, (self.fields, self._added_error) = answer - check, self._totals(answer)
         self.mesh_error: Array = np.maximum(
             self._share(self.order) * np.abs(self._difference), self._least_error
         )
         self._omissions = np.abs(
-            self._by_row(self.layout.at_stations(self.transform.influence(self._spectra[0])))
+            self.layout.at_stations(self.transform.influence(self._spectra[0]))
         )
         # Nothing below the lowest wavenumber backs it up, so its influence counts in full.
         self._omissions[1:] *= _SHARE_OF_OMISSION
@@ -100,9 +97,10 @@ class Comparison:
         self._incurable[..., EY : EZ + 1] = self._undefined[:, None] * np.abs(
             self.fields[..., EY : EZ + 1]
         )
+        if self.design.model.finite_bodies:
+            self._incurable[..., EX] = (self._undefined == 1) * np.abs(self.fields[..., EX])
         # The mask (sources, stations) of the values that refinement can bring within tolerance.
-        wanted = np.repeat(self.layout.wanted, len(self.fields) // len(self.layout.wanted), axis=0)
-        self.counted = wanted & (
+        self.counted = self.layout.wanted & (
             self.relative(self._incurable) < self.design.model.solver.tolerance
         )
 
@@ -182,11 +180,10 @@ class Comparison:
         By Galerkin orthogonality, the difference between the orders is the operator applied to
         the change in the solution and the change in the adjoint solution, a sum over cells.
         """
-        scales, sources = error_scales(self.fields, self.measure), len(self.layout.wanted)
+        scales = error_scales(self.fields, self.measure)
         miss = self._difference / scales
         direction = miss.conj() / (np.linalg.norm(miss, axis=-1, keepdims=True) + 1e-300)
-        by_row = (direction / scales * emphasis[..., None]).reshape(sources, -1, *miss.shape[1:])
-        goal = self.layout.at_strands(by_row.sum(axis=1))
+        goal = self.layout.at_strands(direction / scales * emphasis[..., None])
         low, high = sorted((self.answer, self._check), key=lambda problem: problem.order)
         cells = np.arange(len(self.layout.setting.section.cells))
         reference, shares = high.system.reference, np.zeros(len(cells), complex)
@@ -231,4 +228,23 @@ def _stations_on_corners(design: MeshDesign) -> tuple[Array, Array]:
     ):
         strength = corners.strength[np.argmin(np.hypot(*(corners.points - start[n]).T))]
         doubt[n] = min(1, 4 * strength)
+    if design.model.finite_bodies:
+        doubt = _doubt_in_3d(design, doubt)
     return doubt, ends_on_corner
+
+
+def _doubt_in_3d(design: MeshDesign, in_section: Array) -> Array:
+    """A body that ends counts only for the point stations that lie on one of its faces."""
+    model, count = design.model, len(in_section)
+    x, y, z = layout.resolved(model.arms.start[:count], model.ground).T
+    steps = ON_CORNER * np.array([[-1, 1, 0, 0], [0, 0, -1, 1]])[:, :, None]
+    sigma, below = model.conductivities(1.0), z + 10 * ON_CORNER + 0 * steps[0]
+    around = sigma[tags_at(model, y + steps[1], below, x + steps[0])]
+    on_face = (around != around[0]).any(axis=(0, 2)) & model.arms.mixing[:count, :HX].any(
+        axis=(1, 2)
+    )
+    on_kink = (
+        np.abs(model.ground_z(y - ON_CORNER) + model.ground_z(y + ON_CORNER) - 2 * z)
+        > 1e-4 * ON_CORNER
+    )
+    return np.where(on_face, 1.0, in_section * on_kink)

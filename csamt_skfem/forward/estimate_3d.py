@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..constants import PARITY, Array
+from ..constants import Array
 from ..fem.problem import Problem
 from ..mesh.design import MeshDesign
 from ..model.solver import MAX_ORDER
-from .accuracy import Measure
 from .estimate import USUAL_GAIN, Comparison
 from .finite import Bodies, Scattered, scattered, scattering_of
 
@@ -22,8 +21,7 @@ class ComparisonIn3D(Comparison):
     """The background is compared as in 2.5D, and the bodies' field at two orders of its own.
 
     Those orders hold along strike too, so their difference covers the elements there. They start
-    one lower, since they cost ten times as much and their field is mostly the smaller part. A plane
-    wave has two rows of fields: one polarised along x, then one along y.
+    one lower, since they cost ten times as much and their field is mostly the smaller part.
     """
 
     def __init__(
@@ -38,12 +36,6 @@ class ComparisonIn3D(Comparison):
         return {p.order: p for p in (self.answer, self._check)}.get(order) or self.layout.problem(
             order
         )
-
-    def _by_row(self, values: Array) -> Array:
-        if self.measure is not Measure.POLARISED:
-            return values
-        apart = values[..., None, :, :] * (np.arange(2)[:, None, None] == PARITY)
-        return np.asarray(apart.reshape(*values.shape[:-3], -1, *values.shape[-2:]))
 
     def _totals(self, background: Array) -> tuple[Array, Array | float]:
         if not self._bodies.blocks:

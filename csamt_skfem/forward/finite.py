@@ -47,6 +47,8 @@ class Bodies(NamedTuple):
     def of(cls, design: MeshDesign, frequency: float) -> "Bodies":
         """Those of a design, on its mesh for one frequency."""
         tags, kinds = design.graded(frequency).section.tags, design.kinds
+        if not kinds.finite[tags].any():
+            return cls(StrikeMesh(np.zeros(0), np.zeros(0)), [], [])
         mesh = _strike_mesh(design, frequency)
         sigma = kinds.by_slab(frequency)[:, np.searchsorted(kinds.ends, mesh.middles)]
         differs = (sigma != kinds.background(frequency)[:, None]).any(axis=2)
@@ -86,8 +88,11 @@ def _strike_mesh(design: MeshDesign, frequency: float) -> StrikeMesh:
     for source in (s for s in design.sources if isinstance(s, FiniteSource)):
         for body in model.finite_bodies:
             x, gap = layout.nearest_to_body(source, body, model.ground)
-            places.append(np.array([x]))
-            sizes.append(np.array([_AT_SOURCE * gap]))
+            # The source's field varies along a long body too, ever more slowly.
+            steps = gap * np.outer([-1, 1], [0, 1, 3, 9]).ravel()
+            steps = steps[(x + steps >= body.strike[0]) & (x + steps <= body.strike[1])]
+            places.append(x + steps)
+            sizes.append(_AT_SOURCE * gap + 1.5 * np.abs(steps))
     every = np.concatenate(places)
     reach = _REACH * max(np.ptp([*every, *ends]), design.span) * design.widening
     return StrikeMesh.graded(
@@ -133,6 +138,11 @@ def scattering_of(
     )
 
 
+def residual_for(discretisation: Discretisation) -> float:
+    """The relative residual at which the iteration stops."""
+    return _RESIDUAL_SHARE * discretisation.model.solver.tolerance
+
+
 def incident_on(discretisation: Discretisation, problem: Problem, volume: Volume) -> Array:
     """The background's E in the bodies; shape (rows, the volume's size)."""
     tolerance = _INCIDENT_SHARE * discretisation.model.solver.tolerance
@@ -144,7 +154,7 @@ def scattered(
 ) -> Scattered:
     """Solve for the bodies' field, starting from the answer of another order if there is one."""
     scattering = scattering_of(discretisation, problem, bodies)
-    accuracy, volume = _RESIDUAL_SHARE * discretisation.model.solver.tolerance, scattering.volume
+    accuracy, volume = residual_for(discretisation), scattering.volume
     found = [
         scattering.solve(incident, accuracy, guess and volume.embed(guess.inside[n], guess.volume))
         for n, incident in enumerate(incident_on(discretisation, problem, volume))

@@ -9,52 +9,26 @@ import xarray as xr
 
 from ..constants import COMPONENTS, Array
 from ..errors import InputError
-from ..fem.problem import Problem, batches
-from ..fem.system import real_product
 from ..fem.wavenumbers import AlongStrike, Geometry, Transform
 from ..layered.space import source_fields
 from ..mesh.design import MeshDesign
 from ..mesh.geometry import nearest_polygon
 from ..mesh.section import AIR, Section, Site
+from ..model.layout import distance, on_ground, station_points
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
 from ..model.sources import FiniteSource, Source
 from ..model.survey import Stations
 from .adapt import first_order
-from .discretise import Discretisation, background_layers
+from .discretise import Discretisation
+from .expansions import Expansion, Modal
+from .finite import Bodies
+from .layers import background_layers
 from .meshes import narrowed
 from .planning import why_no_primary
 
 PARTS = ("total", "primary", "secondary")
 _CHUNK = 30_000
-
-
-class _Expansion:
-    """One problem's coefficients in every cell, for every wavenumber."""
-
-    def __init__(self, problem: Problem, wavenumbers: Array) -> None:
-        self._problem, self._k = problem, wavenumbers
-        solved = []
-        for own, k in batches(wavenumbers):
-            solution = problem.factorise(k).solve(problem.load(k, slice(None))[0])
-            solved.append(solution[..., : own.stop - own.start].swapaxes(1, 2))
-        self._coefficients = np.concatenate(solved, axis=1)
-
-    def spectra(self, site: Site) -> Array:
-        """Shape (wavenumbers, points, 6, patterns)."""
-        problem, (_, *loads) = self._problem, self._coefficients.shape
-        jets = problem.system.jets(site)
-        values = np.empty((*jets.shape[:2], *loads), complex)
-        order = np.argsort(site.cells, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(site.cells[order])) + 1):
-            own = self._coefficients[problem.system.numbers[site.cells[rows[0]]]]
-            values[rows] = real_product(jets[rows].reshape(-1, len(own)), own).reshape(
-                len(rows), -1, *loads
-            )
-        readers = np.moveaxis(problem.recovery(self._k)[0][0], -1, 0)
-        return np.array(
-            [np.tensordot(r, values[:, :, n], (1, 1)) for n, r in enumerate(readers)]
-        ).swapaxes(1, 2)
 
 
 class Solution:
@@ -67,15 +41,23 @@ class Solution:
         self.model, self.resolution = model, resolution
         self.source: Source = model.sources[0]
         self.frequency: float = model.survey.frequencies[0]
-        self._probed = model.replace(survey=model.survey.replace(stations=self._probes()))
-        design = MeshDesign.of(self._probed, model.sources, self.frequency, secondary=True)
-        self.mesh: Section = design.graded(self.frequency).section
-        self._order = max(2, min(first_order(model) + (model.solver.order is None), MAX_ORDER))
-        self._expansions: dict[tuple[bool, int], _Expansion] = {}
+        sources = [self.source.replace(stations=None)]
+        self._probed = model.replace(
+            sources=sources, survey=model.survey.replace(stations=self._probes())
+        )
+        design = MeshDesign.of(self._probed, self._probed.sources, self.frequency, secondary=True)
+        self._design, tagged = design, design.graded(self.frequency).section
+        self._tags = tagged.tags
+        self.mesh = Section(tagged.points, tagged.cells, design.kinds.regions[tagged.tags])
+        self._scattered: dict[int, Modal] = {}
+        spare = model.solver.order is None and not model.finite_bodies
+        self._order = max(2, min(first_order(model) + spare, MAX_ORDER))
+        self._expansions: dict[tuple[bool, int], Expansion] = {}
 
     def _probes(self) -> Stations:
         """The stations, and more beside the source, so that mesh and wavenumbers serve both."""
         x, y = self.model.survey.stations.positions
+        x, y = (a[self.source.distance(x, y) > 0.6 * self.resolution] for a in (x, y))
         if isinstance(self.source, FiniteSource):
             line = shapely.segmentize(
                 shapely.LineString(np.repeat(self.source.path, 2, axis=0)), 4 * self.resolution
@@ -88,25 +70,26 @@ class Solution:
             x, y = np.append(x[:15_000], around[:5000, 0]), np.append(y[:15_000], around[:5000, 1])
         return Stations(x=x, y=y)
 
-    def _layout(self, cell_sigma: Array | None = None) -> Discretisation:
+    def _layout(self, bodies: bool) -> Discretisation:
         return Discretisation(
             self._probed,
-            self.model.sources,
+            self._probed.sources,
             self.frequency,
             "edge",
             self.mesh,
             MAX_ORDER,
-            cell_sigma=cell_sigma,
+            sigma=self._sigma(bodies),
+            materials=np.arange(len(self._tags)),
         )
 
     @functools.cached_property
     def _whole(self) -> tuple[Discretisation, Array]:
-        layout = self._layout()
+        layout = self._layout(True)
         return layout, layout.first_transform().k
 
     def _sigma(self, bodies: bool) -> Array:
-        """Conductivity of each cell, with or without the bodies; shape (cells, 3)."""
-        tags = self.mesh.tags
+        """Conductivity of each cell, with or without the endless bodies; shape (cells, 3)."""
+        tags = self._design.kinds.table[self._tags, 0]
         if not bodies:
             if self.model.earth is None:
                 raise InputError("part", "a mesh of your own has no layers, so only a total field")
@@ -115,12 +98,22 @@ class Solution:
             )
         return np.asarray(self.model.conductivities(self.frequency)[tags])
 
-    def _expansion(self, bodies: bool, order: int) -> _Expansion:
+    def _expansion(self, bodies: bool, order: int) -> Expansion:
         if (bodies, order) not in self._expansions:
             layout, k = self._whole
-            layout = layout if bodies else self._layout(self._sigma(False))
-            self._expansions[bodies, order] = _Expansion(layout.problem(order), k)
+            layout = layout if bodies else self._layout(False)
+            self._expansions[bodies, order] = Expansion(layout.problem(order), k)
         return self._expansions[bodies, order]
+
+    def _of_finite_bodies(self, order: int, x: Array, site: Site, index: Array) -> Array | float:
+        """What the bodies that end add at some points; shape (points, 6)."""
+        if not self._design.kinds.finite.any():
+            return 0.0
+        if order not in self._scattered:
+            self._scattered[order] = Modal(
+                self._whole[0], order, Bodies.of(self._design, self.frequency)
+            )
+        return self._scattered[order].fields(x, site, index)
 
     def fields(self, x: Any, y: Any, z: Any, part: str = "total") -> xr.Dataset:
         """E (V/m), H (A/m) and current density J (A/m²) at points in m that broadcast together.
@@ -158,6 +151,8 @@ class Solution:
             axis=1
         )
         reach = np.hypot(self.source.distance(x, y), depth)
+        if not on_ground(self.source, self.model.ground):
+            reach = distance(self.source, np.column_stack([x, y, z]), self.model.ground)
         valid = np.flatnonzero(inside[place_of] & (depth > -2e-3) & (reach >= self.resolution))
         where = np.column_stack([x, y, np.where(depth < 2e-3, 0, depth)])
         values = np.full((2, len(x), 9), complex(np.nan, np.nan))
@@ -192,13 +187,24 @@ class Solution:
         """E, H and J at (x, y, depth) points, at two element orders; shape (2, points, 9)."""
 
         def with_current(fields: Array, bodies: bool) -> Array:
-            return np.concatenate(
-                [fields, fields[..., :3] * self._sigma(bodies)[site.cells[index]]], axis=-1
+            kinds, cells = self._design.kinds, site.cells[index]
+            sigma = (
+                self._sigma(False)[cells]
+                if not bodies
+                else kinds.by_slab(self.frequency)[
+                    self._tags[cells], np.searchsorted(kinds.ends, where[:, 0])
+                ]
             )
+            return np.concatenate([fields, fields[..., :3] * sigma], axis=-1)
 
         if not why_no_primary(self.model) and (part == "primary" or not self.model.bodies):
             exact = source_fields(
-                background_layers(self.model, self.frequency), self.source, *where.T
+                background_layers(self.model, self.frequency),
+                self.source,
+                where[:, 0],
+                where[:, 1],
+                where[:, 2],
+                self.model.ground[0, 1],
             )
             return with_current(np.array([exact, exact]) * (part != "secondary"), False)
         layout, k = self._whole
@@ -209,15 +215,12 @@ class Solution:
         transform = Transform(k, geometry)
 
         def solved(bodies: bool) -> Array:
-            expansions = (
-                self._expansion(bodies, order) for order in (self._order, self._order - 1)
-            )
-            return with_current(
-                np.array(
-                    [transform.apply(e.spectra(site)[:, index]).sum(axis=2) for e in expansions]
-                ),
-                bodies,
-            )
+            fields = [
+                transform.apply(self._expansion(bodies, order).spectra(site)[:, index]).sum(axis=2)
+                + (self._of_finite_bodies(order, where[:, 0], site, index) if bodies else 0)
+                for order in (self._order, self._order - 1)
+            ]
+            return with_current(np.array(fields), bodies)
 
         # Both on one mesh, so that their errors near the source cancel in the secondary field.
         return solved(True) - solved(False) if part == "secondary" else solved(part == "total")
@@ -233,7 +236,9 @@ def solve_fields(
     """
     model = narrowed(model, frequency, source)
     if resolution is None:
-        offsets = model.sources[0].distance(*model.survey.stations.positions)
+        offsets = distance(
+            model.sources[0], station_points(model.survey.stations, model.ground), model.ground
+        )
         resolution = min(offsets.max() / 40, offsets.min()) if np.isfinite(offsets).all() else 1.0
     if not 0.09 < resolution < 1e6:
         raise InputError("resolution", "must be from 0.1 to 1e6 m")

@@ -17,6 +17,7 @@ def narrowed(model: Model, frequency: float | None, source: str | None) -> Model
     if not chosen:
         raise InputError("source", f"must be one of {', '.join(s.name for s in model.sources)}")
     frequency = max(model.survey.frequencies) if frequency is None else frequency
+    chosen = [chosen[0].replace(frequencies=None)]
     return model.replace(sources=chosen, survey=model.survey.replace(frequencies=[frequency]))
 
 
@@ -27,7 +28,10 @@ def make_mesh(model: Model, frequency: float | None = None, source: str | None =
     and the first source.
     """
     single = narrowed(model, frequency, source)
-    (frequency,), index = single.survey.frequencies, model.sources.index(single.sources[0])
+    (frequency,), index = (
+        single.survey.frequencies,
+        [s.name for s in model.sources].index(single.sources[0].name),
+    )
     group = next(group for group in plan(model) if index in group.members)
     sources = tuple(model.sources[n] for n in group.members)
     design = MeshDesign.of(model, sources, frequency, group.formulation != "edge")

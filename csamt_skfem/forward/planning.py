@@ -7,8 +7,9 @@ import shapely
 
 from ..constants import Array
 from ..errors import InputError
+from ..model import layout
 from ..model.model import Model
-from ..model.sources import FiniteSource, Line, PlaneWave, Source
+from ..model.sources import FiniteSource, Line, MagneticDipole, PlaneWave, Source
 
 
 class Group(NamedTuple):
@@ -16,6 +17,13 @@ class Group(NamedTuple):
 
     members: tuple[int, ...]
     formulation: str
+
+    def at(self, model: Model, frequency: float) -> "Group":
+        """The members that transmit at a frequency."""
+        own = (model.sources[n].frequencies or (frequency,) for n in self.members)
+        return self._replace(
+            members=tuple(n for n, f in zip(self.members, own, strict=True) if frequency in f)
+        )
 
 
 def _section_y(source: FiniteSource | Line) -> Array:
@@ -47,6 +55,18 @@ def why_no_primary(model: Model) -> str:
     return ""
 
 
+def _why_not_for_layout(model: Model, source: Source) -> str:
+    """The layers' own field serves any layout, but the secondary field only that on the ground."""
+    z, stations = model.arms.start[:, 2], model.survey.stations
+    if not model.bodies:
+        in_air = isinstance(source, Line) and np.any(z < model.ground[0, 1])
+        return "needs the stations of a line source in the earth" * bool(in_air)
+    plain = layout.on_ground(source, model.ground) and not isinstance(source, MagneticDipole)
+    if plain and np.isnan(z).all() and not stations.turned:
+        return ""
+    return "needs electric sources and level stations, all on the ground"
+
+
 def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
     """Ex/Hx is the cheaper form, but is only accurate for bounded bodies off to one side."""
     if isinstance(source, PlaneWave):
@@ -64,6 +84,7 @@ def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
 
 def _formulation(model: Model, source: Source) -> str:
     wanted, obstacle = model.solver.formulation, why_no_primary(model)
+    obstacle = obstacle or _why_not_for_layout(model, source)
     if wanted == "edge" or (wanted == "auto" and obstacle):
         return "edge"
     if obstacle:

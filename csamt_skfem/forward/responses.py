@@ -51,6 +51,7 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
     doubts, error = np.zeros(apart.shape), np.zeros((*shape, len(x)))
     names = [*_RUN_FACTS, *_FACTS_IN_3D * bool(model.finite_bodies), "formulation"]
     facts = {name: np.zeros(shape, _FACT_TYPES.get(name, int)) for name in names}
+    facts.get("converged", np.zeros(0, bool)).fill(True)
     recorded = np.zeros(error.shape, bool)
     for task, outcome in finished:
         members, index = list(task.group.members), frequencies.index(task.frequency)

@@ -72,7 +72,15 @@ def run_models(
     """The result of each model, without warnings."""
     if not all(isinstance(model, Model) for model in models):
         raise InputError("model", "must be a Model; read a file with load_model()")
-    by_model = [[Task(m, g, f) for g in plan(m) for f in m.survey.frequencies] for m in models]
+    by_model = [
+        [
+            Task(m, own, f)
+            for g in plan(m)
+            for f in m.survey.frequencies
+            if (own := g.at(m, f)).members
+        ]
+        for m in models
+    ]
     tasks = [task for listed in by_model for task in listed]
     store = None if checkpoints is None else Checkpoints(checkpoints)
     outcomes: dict[int, Outcome] = {}
@@ -113,7 +121,7 @@ def warn_if_flagged(result: xr.Dataset) -> None:
             "the decoupled method is an approximation of unknown error; its values are flagged"
         )
     elif flagged:
-        error = result.error.fillna(np.inf)
+        error = result.error.fillna(np.inf).where(result.flagged, 0)
         worst = result.isel(
             dict(zip(error.dims, np.unravel_index(error.values.argmax(), error.shape), strict=True))
         )
@@ -124,6 +132,10 @@ def warn_if_flagged(result: xr.Dataset) -> None:
             f"y = {float(worst.y):.10g} m. Give a station on a contact or a kink of the ground an "
             "MN length; otherwise raise max_refinements or max_unknowns, or widen your own mesh"
         )
+        if "converged" in result and not result.converged.all():
+            message += ". The iteration inside the finite bodies did not converge; see `converged`"
+        elif "converged" in result:
+            message += ". Finite bodies may also need a higher max_memory"
     else:
         return
     warnings.warn(message, AccuracyWarning, stacklevel=3)

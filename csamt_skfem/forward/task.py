@@ -11,8 +11,8 @@ from ..constants import Array
 from ..model.model import Model
 from .accuracy import Measure, error_scales
 from .adapt import solve
-from .discretise import layered_fields
 from .execute import one_thread
+from .layers import layered_fields
 from .planning import Group
 
 _FILTER_ACCURACY = 5e-6

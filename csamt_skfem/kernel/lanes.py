@@ -97,7 +97,7 @@ def _spread(builder: Any, number: Any) -> Any:
     return _shuffled(builder, [single, single], [0] * 2 * LANES)[0]
 
 
-def _accumulate(builder: Any, total: Any, a: Any, b: Any, subtract: bool) -> list[Any]:
+def _accumulate(subtract: bool, builder: Any, total: Any, a: Any, b: Any) -> list[Any]:
     add, take = (builder.fsub, builder.fadd) if subtract else (builder.fadd, builder.fsub)
     (rr, ri), (ir_, ii) = ([builder.fmul(p, q, flags=_FUSED) for q in b] for p in a)
     real = take(add(total[0], rr, flags=_FUSED), ii, flags=_FUSED)
@@ -168,13 +168,13 @@ def plus_scaled(_: Any, total: Any, factor: Any, a: Any) -> Any:
 @_intrinsic
 def plus_product(_: Any, total: Any, a: Any, b: Any) -> Any:
     """total + a·b"""
-    return _operation(_LANES, lambda *values: _accumulate(*values, subtract=False), total, a, b)
+    return _operation(_LANES, lambda *values: _accumulate(False, *values), total, a, b)
 
 
 @_intrinsic
 def less_product(_: Any, total: Any, a: Any, b: Any) -> Any:
     """total − a·b"""
-    return _operation(_LANES, lambda *values: _accumulate(*values, subtract=True), total, a, b)
+    return _operation(_LANES, lambda *values: _accumulate(True, *values), total, a, b)
 
 
 @_intrinsic

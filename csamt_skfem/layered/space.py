@@ -1,4 +1,4 @@
-"""Fields of every source over flat layers, in space, at the surface and below it."""
+"""Fields of every source over flat layers, in space, on, below and above the ground."""
 
 import itertools
 
@@ -6,20 +6,39 @@ import numpy as np
 
 from ..constants import EX, EY, EZ, HX, HY, HZ, Array
 from ..model.base import unit_vector
-from ..model.sources import Dipole, FiniteSource, Line, PlaneWave, Source, Wire
+from ..model.layout import source_points
+from ..model.sources import (
+    Dipole,
+    FiniteSource,
+    Line,
+    Loop,
+    MagneticDipole,
+    PlaneWave,
+    Source,
+    Wire,
+)
 from ..quadrature import line_rule
+from .dipoles import dipole_fields
 from .kernel import Layers
 from .transform import DepthLevels, LaggedFilter, apply_filter
 
 _CHUNK = 2000
 
 
-def source_fields(layers: Layers, source: Source, x: Array, y: Array, depth: Array) -> Array:
-    """(Ex, Ey, Ez, Hx, Hy, Hz) in V/m and A/m at points in the earth; shape (points, 6)."""
+def source_fields(
+    layers: Layers, source: Source, x: Array, y: Array, depth: Array, ground: float = 0.0
+) -> Array:
+    """(Ex, Ey, Ez, Hx, Hy, Hz) in V/m and A/m; shape (points, 6). Only H holds in the air.
+
+    `depth` counts from the ground, which lies at z = `ground`. A line serves no point in the air.
+    """
     if isinstance(source, PlaneWave):
-        return _plane_wave(layers, depth)
+        return _plane_wave(layers, np.maximum(depth, 0))
     if isinstance(source, Line):
         return source.current * _line(layers, y - source.y, depth)
+    corners = np.nan_to_num(source_points(source, np.array([[0, ground]])) - [0, 0, ground])
+    if isinstance(source, MagneticDipole) or corners[:, 2].any() or np.any(depth < 0):
+        return _anywhere(layers, source, corners, np.column_stack([x, y, depth]))
     fields = np.empty((len(x), 6), complex)
     for kind, chosen in (("hankel-ground", depth == 0), ("hankel-depth", depth != 0)):
         if chosen.any():
@@ -31,10 +50,40 @@ def source_fields(layers: Layers, source: Source, x: Array, y: Array, depth: Arr
     return fields
 
 
-def _finite(table: "_RadialTable", source: FiniteSource) -> Array:
+def _anywhere(layers: Layers, source: FiniteSource, corners: Array, points: Array) -> Array:
+    """Dipole by dipole. That is slower than the tables that serve sources on the ground."""
+    if isinstance(source, Dipole | MagneticDipole):
+        moment = np.roll(
+            np.append(source.vector, np.zeros(3)), 3 * isinstance(source, MagneticDipole)
+        )
+        return dipole_fields(
+            layers, corners + 0 * points, np.tile(moment, (len(points), 1)), points
+        )
+    fields = np.zeros((len(points), 6), complex)
+    for first, last in itertools.pairwise(corners):
+        crossings = (layers.tops - first[2]) / ((last - first)[2] or np.inf)
+        breaks = first + np.outer(np.unique(np.clip([0, 1, *crossings], 0, 1)), last - first)
+        for start, end in itertools.pairwise(breaks):
+            length = np.linalg.norm(end - start)
+            along = (points - start) @ (end - start) / length
+            aside = np.linalg.norm(points - start - np.outer(along / length, end - start), axis=1)
+            owner, fraction, weight = line_rule(
+                np.zeros(2), np.array([length, 0]), np.outer(along, [1, 0]), aside
+            )
+            moments = np.outer(source.current * weight, np.append(end - start, np.zeros(3)))
+            origins = start + np.outer(fraction, end - start)
+            np.add.at(
+                fields,
+                owner,
+                dipole_fields(layers, origins, moments, points[owner], isinstance(source, Wire)),
+            )
+    return fields
+
+
+def _finite(table: "_RadialTable", source: Wire | Loop | Dipole) -> Array:
     """The six components, with current density in place of Ez."""
     chunks = np.array_split(np.arange(len(table.depth)), 1 + len(table.depth) // _CHUNK)
-    if isinstance(source, Wire):
+    if isinstance(source, Wire | Loop):
         return np.concatenate([_wire(table, source, chunk) for chunk in chunks])
     return np.concatenate([_dipole(table, source, chunk) for chunk in chunks])
 
@@ -116,7 +165,7 @@ def _current_element(table: _RadialTable, point: Array, origin: Array, moment: A
     return _assemble(e, np.zeros(len(point)), h, values[:, 2] * across)
 
 
-def _wire(table: _RadialTable, wire: Wire, point: Array) -> Array:
+def _wire(table: _RadialTable, wire: Wire | Loop, point: Array) -> Array:
     fields = np.zeros((len(point), 6), complex)
     for start, end in itertools.pairwise(wire.path):
         owner, fraction, weight = line_rule(start, end, table.points[point], table.depth[point])

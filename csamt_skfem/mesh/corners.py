@@ -9,6 +9,8 @@ from ..constants import Array
 from .section import Section
 
 _STRAIGHT = 1e-4
+# Where conductivities differ by less than this share, a junction matters in proportion.
+_FULL_CONTRAST = 0.6
 
 
 class Corners(NamedTuple):
@@ -45,6 +47,8 @@ def find_corners(section: Section, sigma: Array) -> Corners:
         exponent[n] = _exponent(*_sectors(section, vertex, fan, in_plane))
         # A right-angled junction is not singular, yet the skin effect still turns a corner there.
         least = 0.15 if branches[vertex] else 0.05 * np.hypot(*bend[vertex])
+        around = np.abs(sigma[section.tags[fan]])
+        least *= min(1, (1 - around.min(axis=0) / around.max(axis=0)).max() / _FULL_CONTRAST)
         strength[n] = max(abs(1 - min(exponent[n], 1 / exponent[n])), least)
     points = section.points[vertices]
     return Corners(points, exponent, strength, _room(section, vertices, edges, is_corner))

@@ -134,6 +134,7 @@ class MeshDesign:
             # A point station inside the cell at a kink would miss the kink's own field.
             gap = nearest(corners.points, self.footprint.points[self.footprint.pointwise])
             on_ground = np.isin(vertices, self.base.ground.vertices)
+            on_ground |= self.footprint.buried.any()
             felt = on_ground & (corners.strength > 1.5 * accuracy) & (gap > ON_CORNER)
             radii = np.where(felt, np.minimum(radii, 0.35 * gap), radii)
         section, parents = ring_corners(self.base, vertices[lit], radii[lit])
@@ -173,7 +174,8 @@ def _design(
     x, y = model.survey.stations.positions
     paths = [source.path for source in sources if isinstance(source, FiniteSource)]
     offsets = [np.hypot(x - a, y - b).max() for path in paths for a, b in path]
-    span = max(np.ptp(footprint.points[:, 0]), np.ptp(model.ground[:, 1]), floor, *offsets)
+    heights = np.append(model.ground[:, 1], footprint.points[:, 1])
+    span = max(np.ptp(footprint.points[:, 0]), np.ptp(heights), floor, *offsets)
     sigma, kinds = model.conductivities(0.0), Kinds(model)
     if model.mesh is not None:
         outline = user_section(model)
@@ -185,7 +187,7 @@ def _design(
         (left, _), (right, _) = np.round(
             [footprint.points.min(axis=0), footprint.points.max(axis=0)]
         )
-        top, bottom = np.round([model.ground[:, 1].min(), model.ground[:, 1].max()])
+        top, bottom = np.round([heights.min(), heights.max()])
         margin = max(margin, 2.0)
         tiles = faces(
             model,
@@ -196,7 +198,7 @@ def _design(
         )
         outline = skeleton(tiles)
     corners = find_corners(outline, kinds.most_contrasting(0.0))
-    sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts)
+    sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts, bool(model.finite_bodies))
     if solver.subdivisions or solver.mesh_scale < _SURELY_AFFORDABLE:
         cells = sizes.triangles(outline.points.min(axis=0), outline.points.max(axis=0))
         check_size(cells * 4**solver.subdivisions, solver)

@@ -16,6 +16,8 @@ from .corners import Corners
 # Element size as a fraction of the distance to whatever makes the field vary.
 _FROM_SOURCE = 0.22
 _FROM_CORNER = 0.42
+# Above a body that ends, the whole field may be a small remainder of two large ones.
+_FROM_CORNER_IN_3D = 0.27
 _GROWTH = 0.8
 # An MN dipole integrates E. A corner sees it as this many of its lengths farther off, and it sees
 # the corner as this many farther off.
@@ -156,6 +158,7 @@ def size_field(
     span: float,
     scale: float,
     cuts: Sequence[shapely.Polygon],
+    in_3d: bool = False,
 ) -> SizeField:
     """Sizes that resolve the geometry; `span` in m caps them at the survey.
 
@@ -168,7 +171,9 @@ def size_field(
     floor = _crowding_floor(corners, footprint)
     crowding = nearest(footprint.points, corners.points, weakness, floor * weakness)
     at_survey = np.minimum(_FROM_SOURCE * footprint.reach, span / 3)
-    by_corners = _FROM_CORNER * (crowding + _DIPOLE_RELIEF * footprint.spread)
+    by_corners = (_FROM_CORNER_IN_3D if in_3d else _FROM_CORNER) * (
+        crowding + _DIPOLE_RELIEF * footprint.spread
+    )
     felt = footprint.pointwise | (footprint.spread > 0)
     at_survey = np.minimum(at_survey, np.where(felt, by_corners, np.inf))
     # A thin tip far from the survey is not worth a nest of small elements.

@@ -1,6 +1,7 @@
 """Sources and stations as paths in space. A z of NaN means on the ground, and following it."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,22 +90,37 @@ def nearest_to_body(source: Source, body: Body, ground: Array) -> tuple[float, f
     path, (low, high) = draped(source_points(source, ground), ground), body.strike
     if isinstance(source, Line):
         path[:, 0] = np.clip(0, low, high)
-    best = (np.inf, 0.0)
+
+    def gaps(points: Array) -> Array:
+        across = shapely.distance(body.shape, shapely.points(points[:, 1:]))
+        return np.asarray(np.hypot(across, points[:, 0] - np.clip(points[:, 0], low, high)))
+
+    pieces = itertools.pairwise(np.vstack([path[:1], path]))
+    gap, point = min((least_along(*piece, gaps) for piece in pieces), key=lambda found: found[0])
+    return float(np.clip(point[0], low, high)), gap
+
+
+def least_along(
+    start: Array, end: Array, function: Callable[[Array], Array]
+) -> tuple[float, Array]:
+    """The least value of a distance along a straight path, and the point where it is found."""
+    # Each pass looks closer round the nearest point of the last.
+    for _ in range(4):
+        values = function(points := np.linspace(start, end, 65))
+        n = int(np.argmin(values))
+        start, end = points[max(n - 1, 0)], points[min(n + 1, 64)]
+    return float(values[n]), points[n]
+
+
+def leaves_the_earth(points: Array, ground: Array) -> bool:
+    """Whether any part of a path (n, 3) lies in the air."""
+    path = draped(points, ground)
     for start, end in itertools.pairwise(np.vstack([path[:1], path])):
-        # Each pass looks closer round the nearest point of the last.
-        for _ in range(3):
-            points = np.linspace(start, end, 65)
-            x = np.clip(points[:, 0], low, high)
-            gaps = np.hypot(
-                shapely.distance(body.shape, shapely.points(points[:, 1:])), points[:, 0] - x
-            )
-            n = int(np.argmin(gaps))
-            best, start, end = (
-                min(best, (gaps[n], x[n])),
-                points[max(n - 1, 0)],
-                points[min(n + 1, 64)],
-            )
-    return float(best[1]), float(best[0])
+        along = np.clip((ground[:, 0] - start[1]) / (end[1] - start[1] or np.inf), 0, 1)
+        _, y, z = (start + np.outer([*along, 1], end - start)).T
+        if np.any(z < ground_z(ground, y) - ON_GROUND):
+            return True
+    return False
 
 
 class Arms(NamedTuple):

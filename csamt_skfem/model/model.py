@@ -11,11 +11,11 @@ from pydantic import Field, model_validator
 from ..constants import Array
 from ..errors import InputError
 from . import layout
-from .base import Frozen, listed, unit_vector
+from .base import Frozen, listed
 from .earth import Body, Earth
 from .materials import Material, conductivity
 from .solver import Solver
-from .sources import AnySource, Dipole, Line, PlaneWave, Source, Wire
+from .sources import AnySource, Dipole, PlaneWave, Source, Wire
 from .survey import Stations, Survey
 from .tagged import Region, TaggedMesh
 
@@ -68,11 +68,21 @@ class Model(Frozen):
             )
         if max(np.ptp(x), np.ptp(y)) > MAX_OFFSET:
             raise InputError("survey.stations", f"spread over more than {MAX_OFFSET / 1e3:g} km")
+        arms = self.arms
+        for n in np.flatnonzero(
+            np.nan_to_num(arms.end - arms.start).any(axis=1) & ~np.isnan(arms.end[:, 2])
+        ):
+            if layout.leaves_the_earth(np.array([arms.start[n], arms.end[n]]), self.ground):
+                raise InputError(
+                    "survey.stations",
+                    f"an MN dipole of station {arms.station[n]} reaches into the air",
+                )
         names = [source.name for source in self.sources]
         for index, source in enumerate(self.sources):
             if source.name in names[:index]:
                 raise InputError(f"source[{index}].name", f"'{source.name}' is used twice")
-            self._check_offsets(source, x, y)
+            self._check_source(source, f"source[{index}]")
+            self._check_offsets(source)
             self._check_clear_of_finite_bodies(source)
         return self
 
@@ -85,29 +95,45 @@ class Model(Frozen):
                     f"{NEAREST_BODY:g} m away, as its field is infinite, or make the body endless",
                 )
 
-    def _check_offsets(self, source: Source, x: Array, y: Array) -> None:
-        if not isinstance(source, Wire | Dipole | Line):
+    def _check_source(self, source: Source, place: str) -> None:
+        for frequency in set(source.frequencies or ()) - set(self.survey.frequencies):
+            raise InputError(f"{place}.frequencies", f"{frequency:g} Hz is not among the survey's")
+        if max(source.stations or (0,)) >= (count := len(self.survey.stations.positions[0])):
+            raise InputError(f"{place}.stations", f"must be from 0 to {count - 1}")
+        if not isinstance(source, Wire | Dipole):
             return
-        distance = source.distance(x, y)
+        points = layout.source_points(source, self.ground)
+        if layout.leaves_the_earth(points, self.ground):
+            raise InputError(place, "is electric, so must lie on or in the earth (z points down)")
+        if isinstance(source, Dipole) and source.dip and np.isnan(points[0, 2]):
+            raise InputError(
+                f"{place}.dip", "needs a z below the ground; on it, a dipole follows it"
+            )
+
+    def _check_offsets(self, source: Source) -> None:
+        if isinstance(source, PlaneWave):
+            return
+        arms, ground = self.arms, self.ground
+        own = np.flatnonzero(self.served(source)[arms.station])
+        start, end = arms.start[own], arms.end[own]
+        distance = layout.distance(source, (start + end) / 2, ground)
         if distance.max() > MAX_OFFSET:
             raise InputError(
                 "survey.stations",
                 f"lie {distance.max() / 1e3:.0f} km from source '{source.name}'; the limit is "
                 f"{MAX_OFFSET / 1e3:g} km. Are both in the same coordinates?",
             )
-        stations = self.survey.stations
-        for index in np.flatnonzero(distance < stations.length / 2 + NEAREST_STATION):
-            centre = np.array([x[index], y[index]])
-            arms = unit_vector([stations.azimuth, stations.azimuth + 90]) * stations.length / 2
-            cross = shapely.MultiLineString([[centre - arm, centre + arm] for arm in arms])
-            reach = np.array([[-1, 0], [1, 0]]) * (stations.length + 1) + [x[index], 0]
-            path = reach + np.array([0, source.y]) if isinstance(source, Line) else source.path
-            trace = shapely.LineString(path) if len(path) > 1 else shapely.Point(path[0])
-            if distance[index] < NEAREST_STATION or cross.distance(trace) < NEAREST_STATION:
+        reach = np.linalg.norm(np.nan_to_num(end - start), axis=1) / 2
+        for n in np.flatnonzero(distance < reach + NEAREST_STATION):
+            nearest = layout.least_along(
+                start[n], end[n], lambda p: layout.distance(source, p, ground)
+            )
+            if nearest[0] < NEAREST_STATION:
+                x, y, _ = arms.start[arms.station[own[n]]]
                 raise InputError(
                     "survey.stations",
-                    f"the station at x = {x[index]:.10g}, y = {y[index]:.10g} lies on source "
-                    f"'{source.name}', where the field is infinite",
+                    f"the station at x = {x:.10g}, y = {y:.10g} lies on source '{source.name}', "
+                    "where the field is infinite",
                 )
 
     @property

@@ -140,7 +140,7 @@ class Stations(Frozen):
         x, y = np.array(self.x), np.array(self.y)
         x, y = (a.flatten() for a in np.broadcast_arrays(x[:, None] if self.grid else x, y))
         # One place with many levels is a borehole.
-        repeats = max(np.size(self.z), np.size(self.depth)) if len(x) == 1 else 1
+        repeats = np.size(self.z or self.depth or 0) if len(x) == 1 else 1
         return np.repeat(x, repeats), np.repeat(y, repeats)
 
     @property

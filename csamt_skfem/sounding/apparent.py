@@ -12,8 +12,10 @@ import xarray as xr
 from ..constants import TRANSMITTER, Array
 from ..errors import DataWarning, InputError
 from ..forward.responses import DIMS, cagniard, model_of
+from ..model import layout
 from ..model.base import unit_vector
-from ..model.sources import GroundedSource, Wire
+from ..model.model import Model
+from ..model.sources import GroundedSource, Source, Wire
 from .definitions import from_e, from_hz, from_impedance, source_azimuth, transverse_azimuth, zone
 from .roots import Estimate
 
@@ -71,11 +73,20 @@ class _Columns:
         self.values["zone"] = zone(rho, frequency, distance)
 
 
+def plain_layout(model: Model, source: Source) -> Array:
+    """Mask of the stations that lie level on the ground, as the source must too."""
+    stations = model.survey.stations
+    grounded = np.isnan(layout.station_points(stations, model.ground)[:, 2])
+    level = (stations.frames == np.eye(3)).all(axis=(1, 2))
+    return np.asarray(grounded & level & layout.on_ground(source, model.ground))
+
+
 def add_apparent(result: xr.Dataset) -> xr.Dataset:
     """The result with `rho_e`, `rho_hz`, `rho_ephi`, `rho_impedance` in ohm·m, and `zone`.
 
     Each comes with a `_status` and a `_sensitivity`. E and the impedance are taken parallel to
-    the wire. Line sources and plane waves have only a zone.
+    the wire. Other sources than wires and dipoles, and whatever is off the ground or turned,
+    have only a zone.
     """
     model = model_of(result)
     if not set(DIMS) <= set(result.dims):
@@ -88,6 +99,8 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
         rows = np.flatnonzero(flat["source"] == source.name)
         own = {name: values[rows] for name, values in flat.items()}
         distance[rows] = source.distance(own["x"], own["y"])
+        usable = plain_layout(model, source)[own["station"]] & ~np.isnan(own["ex"])
+        rows, own = rows[usable], {name: values[usable] for name, values in own.items()}
         if not isinstance(source, GroundedSource) or not len(rows):
             continue
         solve = functools.partial(
@@ -96,7 +109,12 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
             source=source,
             **{n: own[n] for n in ("frequency", "x", "y")},
         )
-        cross = {"length": stations.length, "arms": stations.azimuth}
+        cross = {
+            key: values
+            if np.isscalar(values)
+            else np.broadcast_to(values, len(model.served(source)))[own["station"]]
+            for key, values in (("length", stations.length), ("arms", stations.azimuth))
+        }
         e, h = (np.column_stack([own[f"{name}x"], own[f"{name}y"]]) for name in "eh")
         parallel, phi = source_azimuth(source), transverse_azimuth(source, own["x"], own["y"])
         along = e @ unit_vector(parallel)

@@ -19,7 +19,7 @@ from ..layered.space import source_fields
 from ..model.base import unit_vector
 from ..model.earth import Earth
 from ..model.sources import PlaneWave, Source
-from .apparent import by_transmitter, curve_numbers
+from .apparent import by_transmitter, curve_numbers, plain_layout
 from .equivalent import equivalent_earth, fit_layers
 
 _POOR_FIT = 2.0
@@ -74,11 +74,13 @@ def correct_source(
         raise InputError("source", f"must be one of {', '.join(named)}")
     if mode not in ("xy", "yx") or equivalent not in ("column", "path"):
         raise InputError("mode", "must be 'xy' or 'yx', and equivalent 'column' or 'path'")
+    if not all(plain_layout(model, s).all() for s in (named[source], to)):
+        raise InputError("result", "must have level stations and its sources on the ground")
     old, impedance = named[source], result[f"z{mode}"].sel(source=source, drop=True).copy()
     towards = None if equivalent == "column" else old if isinstance(to, PlaneWave) else to
     earths: dict[Earth, list[int]] = {}
-    for station, y in enumerate(result.y.values):
-        earths.setdefault(equivalent_earth(model, y, towards), []).append(station)
+    for station, (x, y) in enumerate(zip(result.x.values, result.y.values, strict=True)):
+        earths.setdefault(equivalent_earth(model, y, towards, x), []).append(station)
     for earth, stations in earths.items():
         where = result.frequency.values, result.x.values[stations], result.y.values[stations]
         new, given = (

@@ -27,7 +27,7 @@ _Response = tuple[Callable[[Any, Array, Array], Array], Array]
 
 
 def _centre_and_moment(source: GroundedSource) -> tuple[Array, Array]:
-    if not isinstance(source, GroundedSource):
+    if not isinstance(source, GroundedSource) or not np.isnan(source.levels).all():
         raise InputError("source", "must be a Wire or a Dipole")
     if isinstance(source, Dipole):
         return source.path[0], source.moment * unit_vector(source.azimuth)

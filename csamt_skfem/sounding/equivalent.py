@@ -35,10 +35,13 @@ def _segments(model: Model) -> Array:
     )
 
 
-def equivalent_earth(model: Model, y: float, towards: Source | None = None) -> Earth:
+def equivalent_earth(
+    model: Model, y: float, towards: Source | None = None, x: float = 0.0
+) -> Earth:
     """The column under the station at `y` in m, with depths counted from the ground.
 
-    With a source as `towards`, it is the geometric mean of the columns between the two.
+    With a source as `towards`, it is the geometric mean of the columns between the two. Bodies
+    that end count where they lie at the station's `x`.
     """
     columns = np.array([y])
     if towards is not None and not isinstance(towards, PlaneWave):
@@ -56,7 +59,8 @@ def equivalent_earth(model: Model, y: float, towards: Source | None = None) -> E
     )
     tops = tops[np.unique(np.linspace(0, len(tops) - 1, MAX_LAYERS).round().astype(int))]
     middles = (tops + np.append(tops[1:], tops[-1] + 2)) / 2
-    tags = tags_at(model, *np.broadcast_arrays(columns[:, None], ground[:, None] + middles))
+    across, down = np.broadcast_arrays(columns[:, None], ground[:, None] + middles)
+    tags = tags_at(model, across, down, x)
     materials: list[Any] = [model.materials[tag - 1] for tag in tags[0]]
     if len(columns) > 1:
         log_rho = np.log([nominal_resistivity(material) for material in model.materials])

@@ -12,14 +12,14 @@ from scipy.optimize import brentq
 
 from ..constants import COMPONENTS, Array
 from ..errors import InputError
-from ..forward.accuracy import relative_error
+from ..forward.accuracy import Measure, relative_error
 from ..forward.adapt import first_order
 from ..forward.planning import plan
 from ..forward.responses import DIMS
 from ..forward.simulation import Progress, run_models
 from ..model.base import suggestion
 from ..model.model import Model
-from ..model.sources import FiniteSource, PlaneWave
+from ..model.sources import FiniteSource
 
 # Sweep: the solver's key and its default values, from coarse to fine.
 SWEEPS: dict[str, tuple[str, tuple[float, ...]]] = {
@@ -27,8 +27,10 @@ SWEEPS: dict[str, tuple[str, tuple[float, ...]]] = {
     "subdivisions": ("subdivisions", (0, 1, 2)),
     "order": ("order", (1, 2, 3, 4, 5)),
     "domain": ("padding", (2, 4, 8, 16, 32)),
+    "strike": ("strike_scale", (4.0, 2.0, 1.0, 0.5)),
     "wavenumbers": ("wavenumbers", (6, 8, 11, 15, 20)),
 }
+_FACTORS = ("mesh", "strike")
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,16 @@ def converge(
     """Solve a model at each of `values` of one setting, with adaptive refinement switched off.
 
     `sweep` is "mesh" (a factor on element sizes), "subdivisions" (uniform halvings), "order",
-    "domain" (padding in survey sizes) or "wavenumbers". Errors are against `reference`, a result
+    "domain" (padding in survey sizes), "wavenumbers", or "strike" (a factor on the elements along
+    strike, for bodies that end).
+    Errors are against `reference`, a result
     for the same survey, or else against the limit extrapolated from the finest runs.
     """
     if sweep not in SWEEPS:
         raise InputError("sweep", f"unknown sweep '{sweep}'; {suggestion(str(sweep), SWEEPS)}")
     key, default = SWEEPS[sweep]
     values = sorted(
-        set(np.ravel(default if values is None else values).tolist()), reverse=sweep == "mesh"
+        set(np.ravel(default if values is None else values).tolist()), reverse=sweep in _FACTORS
     )
     if not 2 <= len(values) <= 30:
         raise InputError("values", "needs from 2 to 30 different values")
@@ -74,6 +78,8 @@ def converge(
         raise InputError("sweep", "the domain of your own mesh is fixed")
     if sweep == "wavenumbers" and not any(isinstance(s, FiniteSource) for s in model.sources):
         raise InputError("sweep", "only a wire or a dipole needs wavenumbers")
+    if sweep == "strike" and not model.finite_bodies:
+        raise InputError("sweep", "only a model with bodies that end has elements along strike")
     fixed: dict[str, Any] = {"max_refinements": 0, "order": first_order(model)}
     if any(group.formulation == "layered" for group in plan(model)):
         fixed["formulation"] = "edge"
@@ -91,11 +97,13 @@ def converge(
         progress(len(models), len(models))
 
     steps = np.array(values, float)
-    steps = steps if sweep == "mesh" else 2.0**-steps if sweep == "subdivisions" else 1 / steps
-    fields, waves = list(map(_fields, results)), [isinstance(s, PlaneWave) for s in model.sources]
+    steps = steps if sweep in _FACTORS else 2.0**-steps if sweep == "subdivisions" else 1 / steps
+    fields, waves = list(map(_fields, results)), [Measure.of(model, s) for s in model.sources]
 
     def distance(a: Array, b: Array) -> float:
-        return float(np.max(list(map(relative_error, b, a - b, waves))))
+        return float(
+            np.max(list(map(relative_error, np.nan_to_num(b), np.nan_to_num(a - b), waves)))
+        )
 
     changes = [distance(a, b) for a, b in itertools.pairwise(fields)]
     orders, limits = np.full(len(values), np.nan), {}

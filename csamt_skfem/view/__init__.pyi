@@ -1,12 +1,14 @@
 from .datasets import block_dataset as block_dataset
 from .datasets import cells_dataset as cells_dataset
 from .datasets import curtain_dataset as curtain_dataset
+from .datasets import map_dataset as map_dataset
 from .datasets import mesh_dataset as mesh_dataset
 from .datasets import result_dataset as result_dataset
 from .datasets import section_dataset as section_dataset
 from .datasets import survey_dataset as survey_dataset
 from .export import save_scene as save_scene
 from .field_datasets import field_section as field_section
+from .field_datasets import field_slice as field_slice
 from .field_datasets import field_volume as field_volume
 from .field_datasets import streamlines as streamlines
 from .figures import plot_cells as plot_cells
@@ -17,5 +19,7 @@ from .figures import plot_sounding as plot_sounding
 from .scenes import plot_block as plot_block
 from .scenes import plot_curtains as plot_curtains
 from .scenes import plot_fields as plot_fields
+from .scenes import plot_map as plot_map
 from .scenes import plot_mesh as plot_mesh
+from .scenes import plot_slice as plot_slice
 from .scenes import plot_streamlines as plot_streamlines

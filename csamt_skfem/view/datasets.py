@@ -1,5 +1,7 @@
 """Models, meshes and results as ordinary PyVista datasets, in true (x, y, z) with z down."""
 
+import functools
+import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,16 +10,17 @@ import pyvista as pv
 import shapely
 import xarray as xr
 
-from ..constants import MU0, Array
+from ..constants import MU0
 from ..errors import InputError
 from ..forward.responses import model_of
 from ..mesh.design import skin_depths
-from ..mesh.geometry import Box, Face, faces, skeleton, user_section
+from ..mesh.geometry import Box, Face, faces, skeleton, tags_at, user_section
 from ..mesh.section import AIR, Section
+from ..model import layout
 from ..model.base import unit_vector
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
-from ..model.sources import Dipole, FiniteSource, Line, Wire
+from ..model.sources import Dipole, FiniteSource, Line, MagneticDipole, PlaneWave
 from .rows import Data, rows_of, survey_lines, values_of
 
 if TYPE_CHECKING:
@@ -44,8 +47,10 @@ def bounds_of(model: Model, given: Bounds | None = None) -> Bounds:
         if isinstance(s, FiniteSource | Line)
     ]
     points = np.vstack([np.column_stack([x, y]), *paths])
+    places = [layout.source_points(source, model.ground) for source in model.sources]
+    levels = layout.resolved(np.vstack([model.arms.start, *places]), model.ground)[:, 2]
     size = (
-        float(np.ptp(points, axis=0).max())
+        float(max(*np.ptp(points, axis=0), np.ptp(levels)))
         or skin_depths(model.conductivities(1.0), min(model.survey.frequencies))[1]
     )
     corners = np.array([point for body in model.bodies for point in body.polygon]).reshape(-1, 2)
@@ -58,15 +63,14 @@ def bounds_of(model: Model, given: Bounds | None = None) -> Bounds:
         - ground.max()
     )
     depth = max(0.25 * size, 1.4 * depths[depths < size].max(initial=0))
-    spare = max(0.1 * size, (0.5 * size - np.ptp(points[:, 0])) / 2)
-    return (
-        points[:, 0].min() - spare,
-        points[:, 0].max() + spare,
-        left,
-        right,
-        ground.min(),
-        ground.max() + depth,
+    ends = np.ravel([body.strike for body in model.finite_bodies])
+    x = np.append(points[:, 0], ends[np.abs(ends - np.clip(ends, x.min(), x.max())) < size])
+    spare = max(0.1 * size, (0.5 * size - np.ptp(x)) / 2)
+    top, bottom = (
+        min(ground.min(), levels.min()),
+        max(ground.max() + depth, levels.max() + 0.1 * size),
     )
+    return x.min() - spare, x.max() + spare, left, right, top, bottom
 
 
 def mesh_dataset(mesh: Section, model: Model, x: float = 0.0) -> pv.UnstructuredGrid:
@@ -87,10 +91,14 @@ def cropped(grid: pv.DataSet, bounds: Bounds) -> Any:
     return grid
 
 
-def _regions(model: Model, bounds: Bounds) -> list[Face]:
+def _regions(model: Model, bounds: Bounds, x: float) -> list[Face]:
     box = Box(bounds[2], model.ground[:, 1].min() - 1, bounds[3], bounds[5])
     if model.mesh is None:
-        return [face for face in faces(model, box) if face.tag != AIR]
+        return [
+            face
+            for face in faces(model, box, tagging=functools.partial(tags_at, model, x=x))
+            if face.tag != AIR
+        ]
     mesh = user_section(model)
     triangles = shapely.polygons(mesh.points[mesh.cells])
     merged = {
@@ -109,14 +117,20 @@ def section_dataset(
     model: Model, x: float = 0.0, bounds: Bounds | None = None
 ) -> pv.UnstructuredGrid:
     """The geology in the plane `x`, cropped to `bounds`, with `region` and `resistivity`."""
-    return mesh_dataset(skeleton(_regions(model, bounds_of(model, bounds))), model, x)
+    return mesh_dataset(skeleton(_regions(model, bounds_of(model, bounds), x)), model, x)
 
 
 def block_dataset(model: Model, bounds: Bounds | None = None) -> pv.UnstructuredGrid:
-    """The section extruded along strike into solid wedges, with `region` and `resistivity`."""
+    """The geology as solid wedges, bodies at their true extent, with `region` and `resistivity`."""
     bounds = bounds_of(model, bounds)
-    mesh = skeleton(_regions(model, bounds))
-    near, far = (mesh_dataset(mesh, model, x) for x in bounds[:2])
+    cuts = np.unique(np.clip([bounds[:2], *(b.strike for b in model.finite_bodies)], *bounds[:2]))
+    slabs = [_slab(model, bounds, ends) for ends in itertools.pairwise(cuts)]
+    return slabs[0] if len(slabs) == 1 else pv.merge(slabs, merge_points=False)
+
+
+def _slab(model: Model, bounds: Bounds, between: tuple[float, float]) -> pv.UnstructuredGrid:
+    mesh = skeleton(_regions(model, bounds, sum(between) / 2))
+    near, far = (mesh_dataset(mesh, model, x) for x in between)
     cells = np.where(mesh.determinants[:, None] > 0, mesh.cells, mesh.cells[:, ::-1])
     points = np.vstack([near.points, far.points])
     # Which way round a wedge is positive depends on the version of VTK.
@@ -132,7 +146,7 @@ def outlines(model: Model, x: float, bounds: Bounds) -> pv.PolyData:
     """The boundaries of the regions in the plane `x`."""
     rings = (
         np.array(ring.coords)
-        for face in _regions(model, bounds)
+        for face in _regions(model, bounds, x)
         for ring in (face.polygon.exterior, *face.polygon.interiors)
     )
     return pv.merge(
@@ -140,37 +154,58 @@ def outlines(model: Model, x: float, bounds: Bounds) -> pv.PolyData:
     )
 
 
-def _on_ground(model: Model, points: Array) -> Array:
-    return np.column_stack([points, model.ground_z(points[:, 1])])
-
-
 def survey_dataset(model: Model, bounds: Bounds | None = None) -> pv.MultiBlock:
-    """The `stations` as points, and the `sources` as lines draped on the ground."""
+    """The `stations` as points, and the `sources` as lines; a dipole is a short line or a ring."""
     bounds, wires = bounds_of(model, bounds), pv.MultiBlock()
-    for source in model.sources:
+    reach = 0.015 * (bounds[3] - bounds[2])
+    for source in (s for s in model.sources if not isinstance(s, PlaneWave)):
+        path = layout.source_points(source, model.ground)
         if isinstance(source, Line):
-            path = np.array([(bounds[0], source.y), (bounds[1], source.y)])
+            path = path + np.outer(bounds[:2], [1, 0, 0])
         elif isinstance(source, Dipole):
-            path = source.path + np.outer([-0.015, 0.015], unit_vector(source.azimuth)) * (
-                bounds[3] - bounds[2]
-            )
-        elif isinstance(source, Wire):
-            line = shapely.LineString(source.path)
-            path = shapely.get_coordinates(shapely.segmentize(line, line.length / 100))
-        else:
-            continue
-        wires.append(pv.lines_from_points(_on_ground(model, path)), source.name)
-    stations = pv.PolyData(_on_ground(model, np.column_stack(model.survey.stations.positions)))
-    return pv.MultiBlock({"stations": stations, "sources": wires})
+            path = path + np.outer([-reach, reach], source.vector / source.moment)
+        elif isinstance(source, MagneticDipole):
+            ring = unit_vector(np.linspace(0, 360, 25)) @ np.linalg.svd(source.vector[None])[2][1:]
+            path = layout.resolved(path, model.ground) + reach * ring
+        wires.append(pv.lines_from_points(layout.draped(path, model.ground)), source.name)
+    stations = layout.station_points(model.survey.stations, model.ground)
+    return pv.MultiBlock(
+        {"stations": pv.PolyData(layout.resolved(stations, model.ground)), "sources": wires}
+    )
+
+
+def map_dataset(
+    data: Data,
+    frequency: float,
+    quantity: str = "rho_cagniard",
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+) -> pv.PolyData:
+    """A surface through a grid of stations, with a quantity at the nearest frequency."""
+    rows = rows_of(data, source, mode)
+    rows = _at_nearest(rows.assign(value=values_of(rows, quantity), z=rows.z.fillna(0)), frequency)
+    means = rows.groupby(["x", "y"])[["z", "value"]].mean().reset_index()
+    if len(means) < 3 or np.linalg.matrix_rank(means[["x", "y"]] - means[["x", "y"]].mean()) < 2:
+        raise InputError("data", "need stations on more than one line for a map")
+    surface = pv.PolyData(means[["x", "y", "z"]].to_numpy() * [1, 1, 0])
+    surface[quantity], surface["z"] = means.value.to_numpy(), means.z.to_numpy()
+    surface = surface.delaunay_2d()
+    surface.points[:, 2] = surface.point_data.pop("z")
+    surface.field_data["frequency"] = [rows.frequency.iloc[0]]
+    return surface
+
+
+def _at_nearest(rows: Any, frequency: float) -> Any:
+    return rows[
+        rows.frequency == rows.frequency.iloc[np.abs(np.log(rows.frequency / frequency)).argmin()]
+    ]
 
 
 def result_dataset(result: xr.Dataset, frequency: float, source: str | None = None) -> pv.PolyData:
     """The stations with every response at the nearest frequency; complex ones as _re and _im."""
     model_of(result)
-    rows = rows_of(result, source)
-    rows = rows[
-        rows.frequency == rows.frequency.iloc[np.abs(np.log(rows.frequency / frequency)).argmin()]
-    ]
+    rows = _at_nearest(rows_of(result, source), frequency)
     points = pv.PolyData(rows[["x", "y", "z"]].to_numpy(copy=True))
     for name, column in rows.items():
         values = column.to_numpy()

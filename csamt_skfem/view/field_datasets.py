@@ -4,6 +4,9 @@ They carry the vectors `E_re`, `E_im`, `H_re`, `H_im`, `J_re` and `J_im`, their 
 (V/m), `H` (A/m) and `J` (A/m²), and the estimated relative `error`.
 """
 
+import itertools
+from typing import Any
+
 import numpy as np
 import pyvista as pv
 import shapely
@@ -14,7 +17,7 @@ from ..errors import InputError
 from ..forward.interior import Solution
 from ..mesh.section import AIR, Section, Site
 from ..model.base import unit_vector
-from ..model.sources import Dipole, FiniteSource
+from ..model.sources import Dipole, FiniteSource, GroundedSource
 from .datasets import Bounds, bounds_of, cropped
 
 _PIXELS = 110
@@ -84,6 +87,32 @@ def field_section(
     return cropped(grid, bounds)
 
 
+def field_slice(
+    solution: Solution, normal: Any, origin: Any, part: str = "total", bounds: Bounds | None = None
+) -> pv.UnstructuredGrid:
+    """The field on any plane through `origin`; `normal` is "x", "y", "z" or a vector."""
+    bounds = bounds_of(solution.model, bounds)
+    low, high = np.reshape(bounds, (3, 2)).T
+    normal = (
+        np.eye(3)["xyz".index(normal)] if normal in ("x", "y", "z") else np.array(normal, float)
+    )
+    if normal.shape != (3,) or np.shape(origin) != (3,) or not normal.any():
+        raise InputError("normal", 'must be "x", "y", "z" or a vector, through an origin (x, y, z)')
+    axes = np.linalg.svd(normal[None])[2][1:]
+    reach = (np.array(list(itertools.product(*zip(low, high, strict=True)))) - origin) @ axes.T
+    along = np.meshgrid(*np.linspace(reach.min(axis=0), reach.max(axis=0), _PIXELS).T)
+    grid = pv.StructuredGrid(*np.moveaxis(origin + np.stack(along, axis=-1) @ axes, -1, 0))
+    points = np.asarray(grid.points)
+    inside = ((points >= low - 1e-6) & (points <= high + 1e-6)).all(axis=1)
+    inside &= points[:, 2] >= solution.model.ground_z(points[:, 1])
+    plane = grid.extract_points(inside, adjacent_cells=False)
+    if not plane.n_cells:
+        raise InputError("origin", "puts the slice outside the earth that is shown")
+    x, y, z = np.asarray(plane.points).T
+    _attach(plane, solution.fields(x, y, z, part))
+    return plane
+
+
 def _graded_axis(low: float, high: float, foci: Array, finest: float, count: int) -> Array:
     fine = np.linspace(low, high, 2000)
     effort = np.cumsum(1 / (finest + 0.3 * np.abs(fine[:, None] - foci).min(axis=1)))
@@ -124,7 +153,7 @@ def field_volume(
 def streamlines(solution: Solution, count: int = 60, bounds: Bounds | None = None) -> pv.PolyData:
     """Paths of the in-phase current, from round the electrode where it enters the earth."""
     source = solution.source
-    if not isinstance(source, FiniteSource):
+    if not isinstance(source, GroundedSource):
         raise InputError("source", "must be a wire or a dipole to have electrodes")
     volume = field_volume(solution, bounds=bounds)
     strength = source.moment if isinstance(source, Dipole) else source.current
@@ -139,7 +168,7 @@ def streamlines(solution: Solution, count: int = 60, bounds: Bounds | None = Non
     if isinstance(source, Dipole):
         rays[:, :2] *= np.sign(rays[:, :2] @ unit_vector(source.azimuth))[:, None]
     seeds = np.append(source.path[-1], 0) + 2 * solution.resolution * rays
-    seeds[:, 2] += solution.model.ground_z(seeds[:, 1])
+    seeds[:, 2] += np.fmax(solution.model.ground_z(seeds[:, 1]), source.levels[-1])
     return volume.streamlines_from_source(
         pv.PolyData(seeds),
         "flow",

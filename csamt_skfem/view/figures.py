@@ -34,6 +34,7 @@ _SWEEP_LABELS = {
     "subdivisions": "Unknowns",
     "order": "Element order",
     "domain": "Padding (survey sizes)",
+    "strike": "Element size along strike (relative)",
     "wavenumbers": "Wavenumbers",
 }
 

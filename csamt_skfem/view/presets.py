@@ -23,6 +23,8 @@ class Preset:
     x: list[float] | None
     frequency: float | None
     source: str | None
+    y: float | None = None
+    z: float | None = None
 
     def __post_init__(self) -> None:
         self._model = model_of(self.result)
@@ -35,6 +37,11 @@ class Preset:
     def _solution(self) -> Solution:
         return solve_fields(self._model, self._frequency, self.source)
 
+    def _plane(self) -> tuple[str, tuple[float, float, float]]:
+        if self.y is None and self.z is None:
+            return "x", (self._x[0], 0, 0)
+        return ("y", (0, self.y, 0)) if self.y is not None else ("z", (0, 0, self.z or 0))
+
     def plot(self, exaggeration: float, interactive: bool) -> pv.Plotter:
         """The scene, drawn."""
         if self.scene == "block":
@@ -45,6 +52,19 @@ class Preset:
                 self._x,
                 (self.quantity or "E").upper(),
                 part=self.part,
+                exaggeration=exaggeration,
+            )
+        if self.scene == "slice":
+            field = (self.quantity or "J").upper()
+            return scenes.plot_slice(
+                self._solution(), *self._plane(), field, part=self.part, exaggeration=exaggeration
+            )
+        if self.scene == "map":
+            return scenes.plot_map(
+                self.result,
+                self._frequency,
+                self.quantity or "rho_cagniard",
+                source=self.source,
                 exaggeration=exaggeration,
             )
         if self.scene == "streamlines":
@@ -76,6 +96,15 @@ class Preset:
             solution = self._solution()
             own = pv.MultiBlock(
                 [field_datasets.field_section(solution, x, self.part) for x in self._x]
+            )
+        elif self.scene == "slice":
+            own = pv.MultiBlock(
+                [field_datasets.field_slice(self._solution(), *self._plane(), self.part)]
+            )
+        elif self.scene == "map":
+            quantity = self.quantity or "rho_cagniard"
+            own = pv.MultiBlock(
+                [datasets.map_dataset(self.result, self._frequency, quantity, source=self.source)]
             )
         elif self.scene == "streamlines":
             own = pv.MultiBlock([field_datasets.streamlines(self._solution())])

@@ -69,7 +69,7 @@ def rows_of(data: Data, source: str | None = None, mode: str | None = None) -> p
     if isinstance(data, xr.Dataset):
         mode = mode or ("yx" if (rows.ey.abs() > 1.001 * rows.ex.abs()).mean() > 0.5 else "xy")
         return rows.assign(
-            station=station_names(rows.x, rows.y),
+            station=station_names(rows.x, rows.y, rows.z),
             mode=mode,
             rho_cagniard=rows[f"rho_{mode}"],
             phase=np.angle(rows[f"z{mode}"] * (1 if mode == "xy" else -1), deg=True),
@@ -99,6 +99,8 @@ def survey_lines(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     if "line" in rows and rows.line.nunique() > 1:
         named = [line for _, line in rows.groupby("line", sort=False)]
         return [("x" if np.ptp(line.x) > np.ptp(line.y) else "y", line) for line in named]
+    if "z" in rows and rows.z.nunique() > 1 and not (np.ptp(rows.x) or np.ptp(rows.y)):
+        return [("z", rows)]
     stations = rows[["x", "y"]].drop_duplicates()
     along, across = ("y", "x") if stations.y.nunique() >= stations.x.nunique() else ("x", "y")
     if stations[across].nunique() == len(stations) or stations[across].isna().all():

@@ -19,11 +19,12 @@ from .datasets import (
     bounds_of,
     cropped,
     curtain_dataset,
+    map_dataset,
     mesh_dataset,
     outlines,
     section_dataset,
 )
-from .field_datasets import field_section, streamlines
+from .field_datasets import field_section, field_slice, streamlines
 from .rows import RESISTIVITY_COLOURS, Data, Style, style_of
 from .stage import Stage
 
@@ -45,13 +46,38 @@ def plot_block(
     """A block diagram of the geology, with the sources and the stations on its ground."""
     stage, bounds = Stage(plotter, exaggeration), bounds_of(model, bounds)
     block = block_dataset(model, bounds)
-    stage.add(
-        block, **stage.colouring("resistivity", _RESISTIVITY, block["resistivity"], clim), **_SOFT
-    )
+    colouring = stage.colouring("resistivity", _RESISTIVITY, block["resistivity"], clim) | _SOFT
+    buried = np.any(model.arms.start[:, 2] > model.ground_z(model.arms.start[:, 1]))
+    if model.finite_bodies or buried:
+        # What lies inside shows through the rest.
+        for body in _bodies(model, block):
+            stage.add(body, **colouring)
+            stage.add(body.extract_feature_edges(20), color="black")
+        for x in bounds[:2]:
+            stage.add(section_dataset(model, x, bounds), **colouring, opacity=0.25)
+        stage.add(pv.Box(bounds).outline(), color="grey")
+    else:
+        stage.add(block, **colouring)
     for x in bounds[:2]:
         stage.add(outlines(model, x, bounds), color="black", line_width=1.5)
     stage.add_survey(model, bounds)
     return stage.finish(bounds)
+
+
+def _bodies(model: Model, block: pv.UnstructuredGrid) -> list[pv.PolyData]:
+    """The surface of each body in a block."""
+    tags = np.unique(block["region"][block["region"] > len(model.regions) - len(model.bodies)])
+    return [
+        block.extract_cells(np.flatnonzero(block["region"] == tag))
+        .clean()
+        .extract_surface(algorithm="dataset_surface")
+        for tag in tags
+    ]
+
+
+def _add_finite_outlines(stage: Stage, model: Model, bounds: Bounds, colour: str) -> None:
+    for body in _bodies(model, block_dataset(model, bounds)) if model.finite_bodies else ():
+        stage.add(body.extract_feature_edges(20), color=colour, line_width=2)
 
 
 def plot_mesh(
@@ -106,21 +132,10 @@ def plot_fields(
 
     `part` is "total", "primary" or "secondary". The colours span at most four decades.
     """
-    if field not in _UNITS:
-        raise InputError("field", "must be 'E', 'H' or 'J'")
     stage, model, xs = Stage(plotter, exaggeration), solution.model, np.atleast_1d(x)
     bounds = bounds_of(model, bounds)
     sections = [field_section(solution, position, part, bounds) for position in xs]
-    values = np.concatenate([section[field] for section in sections])
-    values = values[values > 0]
-    values = np.maximum(values, 1e-4 * values.max(initial=0))
-    style = Style(
-        field,
-        f"{part.capitalize()} |{field}| ({_UNITS[field]}) at {solution.frequency:g} Hz",
-        True,
-        "magma",
-    )
-    colouring = stage.colouring(field, style, values, clim)
+    colouring = _field_colouring(stage, solution, field, part, sections, clim)
     for position, section in zip(xs, sections, strict=True):
         stage.add(section, **colouring, lighting=False)
         stage.add(outlines(model, position, bounds), color="white", line_width=1.5)
@@ -128,6 +143,66 @@ def plot_fields(
         return stage.finish((xs[0], xs[0], *bounds[2:]), eye=_FACE_ON)
     stage.add_survey(model, bounds)
     return stage.finish((xs.min(), xs.max(), *bounds[2:]), eye=(-1, 0.9, -0.7))
+
+
+def _field_colouring(
+    stage: Stage, solution: Solution, field: str, part: str, planes: Sequence[Any], clim: Limits
+) -> dict[str, Any]:
+    if field not in _UNITS:
+        raise InputError("field", "must be 'E', 'H' or 'J'")
+    values = np.concatenate([plane[field] for plane in planes])
+    values = values[values > 0]
+    values = np.maximum(values, 1e-4 * values.max(initial=0))
+    label = f"{part.capitalize()} |{field}| ({_UNITS[field]}) at {solution.frequency:g} Hz"
+    return stage.colouring(field, Style(field, label, True, "magma"), values, clim)
+
+
+def plot_slice(
+    solution: Solution,
+    normal: Any,
+    origin: Sequence[float],
+    field: str = "J",
+    *,
+    part: str = "total",
+    bounds: Bounds | None = None,
+    exaggeration: float = 1.0,
+    clim: Limits = None,
+    plotter: pv.Plotter | None = None,
+) -> pv.Plotter:
+    """The amplitude of "E", "H" or "J" on any plane, with arrows for its in-phase direction."""
+    stage, bounds = Stage(plotter, exaggeration), bounds_of(solution.model, bounds)
+    plane = field_slice(solution, normal, origin, part, bounds)
+    stage.add(
+        plane, **_field_colouring(stage, solution, field, part, [plane], clim), lighting=False
+    )
+    plane["flow"] = np.nan_to_num(plane[f"{field}_re"] / (plane[field][:, None] + 1e-300))
+    size = max(bounds[1] - bounds[0], bounds[3] - bounds[2])
+    arrows = stage.stretched(plane).glyph("flow", "flow", size / 35, tolerance=0.03)
+    stage.plotter.add_mesh(arrows, color="white")
+    _add_finite_outlines(stage, solution.model, bounds, "cyan")
+    stage.add_survey(solution.model, bounds)
+    return stage.finish(bounds, eye=(-1, 0.55, -0.9))
+
+
+def plot_map(
+    data: Data,
+    frequency: float,
+    quantity: str = "rho_cagniard",
+    *,
+    source: str | None = None,
+    mode: str | None = None,
+    exaggeration: float = 1.0,
+    clim: Limits = None,
+    plotter: pv.Plotter | None = None,
+) -> pv.Plotter:
+    """A quantity over a grid of stations, at the frequency nearest to one in Hz."""
+    stage = Stage(plotter, exaggeration)
+    surface = map_dataset(data, frequency, quantity, source=source, mode=mode)
+    style = style_of(quantity)
+    style = style._replace(label=f"{style.label} at {surface.field_data['frequency'][0]:g} Hz")
+    stage.add(surface, **stage.colouring(quantity, style, surface[quantity], clim), lighting=False)
+    stage.add(pv.PolyData(surface.points), color="black", point_size=3)
+    return stage.finish(surface.bounds, eye=(-0.05, 0, -1))
 
 
 def plot_streamlines(
@@ -150,9 +225,8 @@ def plot_streamlines(
         )
     stage.add(section_dataset(model, bounds[1], bounds), color="whitesmoke", lighting=False)
     stage.add(outlines(model, bounds[1], bounds), color="black")
-    block = block_dataset(model, bounds)
-    if len(bodies := np.flatnonzero(block["region"] > len(model.regions) - len(model.bodies))):
-        stage.add(block.extract_cells(bodies), color="steelblue", opacity=0.25)
+    for body in _bodies(model, block_dataset(model, bounds)):
+        stage.add(body, color="steelblue", opacity=0.25)
     stage.add(pv.Box(bounds).outline(), color="grey")
     stage.add_survey(model, bounds)
     return stage.finish(bounds)

@@ -52,9 +52,11 @@ def by_mode(rows: pd.DataFrame, stronger_only: bool) -> pd.DataFrame:
 def parse_result(result: xr.Dataset, place: str, stronger_only: bool) -> Stated:
     """A modelled result, with its fields per ampere."""
     model = model_of(result)
+    stations = model.survey.stations
     names = ["ex", "ey", "hx", "hy", "hz", "zxx", "zxy", "zyx", "zyy", "tzx", "tzy", "flagged"]
     rows = result[[name for name in names if name in result]].to_dataframe().reset_index()
-    rows["station"] = station_names(rows.x, rows.y)
+    rows["own_length"] = np.broadcast_to(stations.length, len(stations.positions[0]))[rows.station]
+    rows["station"] = station_names(rows.x, rows.y, rows.z)
     amperes, ends = np.full(len(rows), np.nan), np.full((len(rows), 4), np.nan)
     for source in model.sources:
         if isinstance(source, Wire) and len(source.points) == 2:
@@ -66,9 +68,7 @@ def parse_result(result: xr.Dataset, place: str, stronger_only: bool) -> Stated:
         rows[name] /= rows.amperes.abs()
         rows[f"{name}_phase"] += np.where(rows.amperes.isna(), np.nan, 180 * (rows.amperes < 0))
     units = {"element_unit": "ohm", "e_unit": "v/am", "h_unit": "a/m/a"}
-    return Stated(
-        place, rows.assign(good=~rows.flagged, length=model.survey.stations.length, **units)
-    )
+    return Stated(place, rows.assign(good=~rows.flagged, length=rows.own_length, **units))
 
 
 def soundings_of(result: xr.Dataset, *, stronger_only: bool = False) -> pd.DataFrame:
