@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 import csamt_skfem as cs
+from csamt_skfem.io.model_file import toml_text
 from csamt_skfem.mesh import design
 from tests.oracle import CASES, case_error
 
 from . import kernel, peers
-from .lines import as_toml, production_line
+from .lines import production_line
 from .measure import command, yardstick
 
 # Stage: the functions that make it up, as (file, name).
@@ -50,6 +51,8 @@ def cost_of(text):
 
 def where_the_time_goes(model):
     frequencies = model.survey.frequencies
+    if model.finite_bodies:
+        return ""
     model = model.replace(survey=model.survey.replace(frequencies=frequencies[1::5]))
     design._design.cache_clear()
     with cProfile.Profile() as profile:
@@ -83,7 +86,7 @@ def lines():
         "120 dipoles, a slanting wire": {"azimuth": 55},
         "1,200 dipoles": {"stations": 1200},
     }.items():
-        cost = cost_of(as_toml(production_line(101, **keys)))
+        cost = cost_of(toml_text(production_line(101, **keys)))
         print(f"{name:30} {cost.yardsticks:5.1f} yardsticks  {cost.megabytes:4.0f} MB")
 
 

@@ -1,11 +1,15 @@
-"""Invert the two prism tables with 3 % noise, from the command line on all cores.
+"""Invert reference tables with noise, and the public surveys, from the command line on all cores.
 
 python -m benchmarks.inversion [CASE...]
+
+The cases L07 and Ball need CSAMT_PUBLIC_FILES, a folder whose field/ holds those surveys.
 """
 
 import json
+import os
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,44 +17,87 @@ import pandas as pd
 import shapely
 
 import csamt_skfem as cs
+from csamt_skfem.io.model_file import toml_text
 from tests.oracle import CASES
 
 from .measure import command
+from .sections import with_noise
+
+FIELD = Path(os.environ.get("CSAMT_PUBLIC_FILES", "absent")) / "field"
+OPTIONS = {
+    "prism-equatorial": "",
+    "prism-broadside": "",
+    "line-broadside": "--static-shifts",
+    "block-broadside": "--dimension 3",
+    "block-masking": "--dimension 3 --fit e --error-floor 0.01",
+    "L07": "",
+    "Ball": "--static-shifts",
+}
 
 
-def noisy_case(name):
-    """The layers without the prism, and impedances with 3 % noise in each of their two parts."""
-    data = cs.read_soundings(CASES / f"{name}.csv")
-    data["impedance"] *= 1 + np.random.default_rng(0).normal(0, 0.03, (len(data), 2)) @ [1, 1j]
+def noisy_case(name, seed=0):
+    """The layers without the bodies, and data with 3 % noise in each part, or 1 % for E."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.DataWarning)
+        data, rng = cs.read_soundings(CASES / f"{name}.csv"), np.random.default_rng(seed)
+    if "--fit e" in OPTIONS[name]:
+        noise = 1 + rng.normal(0, 0.01, (len(data), 2)) @ [1, 1j]
+        data = data.assign(e=data.e * abs(noise), e_phase=data.e_phase + np.angle(noise, deg=True))
+    else:
+        data = with_noise(data, rng, shifts=0.1 * ("--static-shifts" in OPTIONS[name]))
     return cs.load_model(CASES / f"{name}.toml").replace(bodies=[]), data
 
 
-def main(names):
-    for name in names or ("prism-equatorial", "prism-broadside"):
-        text = (CASES / f"{name}.toml").read_text()
-        with tempfile.TemporaryDirectory() as folder:
-            out = Path(folder)
-            (out / "start.toml").write_text(
-                text[: text.index("[[body]]")] + text[text.index("[[source]]") :]
-            )
-            cs.write_csv(noisy_case(name)[1], out / "data.csv")
-            cost = command("invert", out / "start.toml", out / "data.csv", "--out", out)
-            summary, cells = (
-                json.loads((out / "summary.json").read_text()),
-                pd.read_csv(out / "model.csv"),
-            )
-        best = cells.loc[cells.resistivity.idxmin()]
-        miss = (
-            cs.load_model(CASES / f"{name}.toml")
-            .bodies[0]
-            .shape.distance(shapely.Point(best.y, best.z))
-        )
+def prepare(name, out):
+    """Write the starting model, and return the path of the data."""
+    if (CASES / f"{name}.toml").exists():
+        start, data = noisy_case(name)
+        (out / "start.toml").write_text(toml_text(start))
+        cs.write_csv(data, out / "data.csv")
+        return out / "data.csv"
+    ground = FIELD / f"{name}_ground.csv"
+    topography = f"topography = {json.dumps(str(ground))}" * ground.exists()
+    (out / "start.toml").write_text(f"[earth]\nresistivity = [200]\n{topography}\n")
+    return FIELD / f"{name}.emdata"
+
+
+def distances(body, cells):
+    across = shapely.distance(body.shape, shapely.points(cells.y, cells.z))
+    x = cells.get("x", 0 * cells.y)
+    return np.hypot(across, x - np.clip(x, *body.strike))
+
+
+def describe(name, cells):
+    """What the model holds at each true body, and where it is most conductive."""
+    best = cells.resistivity.idxmin()
+    print(f"  least {cells.resistivity[best]:.3g} ohm·m", end="; ")
+    print(f"below z = 900 m, least {cells.resistivity[cells.z > 900].min():.3g}")
+    for body in cs.load_model(CASES / f"{name}.toml").bodies:
+        gaps = distances(body, cells)
+        inside = cells.resistivity[gaps == gaps.min()]
         print(
-            f"{name}: RMS {summary['rms']:.2f} after {summary['iterations']} iterations; "
-            f"{best.resistivity:.2g} ohm·m at {miss:.0f} m from the prism; "
-            f"{cost.yardsticks:.0f} yardsticks, {cost.megabytes:.0f} MB in the largest process",
-            flush=True,
+            f"  {body.name} of {body.resistivity:g}: {inside.min():.3g} to {inside.max():.3g}, "
+            f"median {inside.median():.3g}; {gaps[best]:.0f} m from the least"
         )
+
+
+def main(names):
+    for name in names or [n for n in OPTIONS if FIELD.is_dir() or "-" in n]:
+        with tempfile.TemporaryDirectory() as folder:
+            out = Path(os.environ.get("CSAMT_KEEP", folder)) / name
+            out.mkdir(parents=True)
+            data = prepare(name, out)
+            cost = command("invert", out / "start.toml", data, "--out", out, *OPTIONS[name].split())
+            summary = json.loads((out / "summary.json").read_text())
+            cells = pd.read_csv(out / "model.csv")
+        print(
+            f"{name}: RMS {summary['rms']:.2f} of {summary['data_count']:,} data after "
+            f"{summary['iterations']} iterations, {len(cells):,} cells; {cost.yardsticks:.0f} "
+            f"yardsticks ({cost.seconds:.0f} s), {cost.megabytes:.0f} MB"
+        )
+        if "-" in name:
+            describe(name, cells)
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Seeded production lines: a height at every peg, and a station between each two."""
 
-import json
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -41,16 +39,3 @@ def production_line(seed, stations=120, *, points=False, azimuth=90.0, frequenci
             stations=cs.Stations(y=pegs[1:] - step / 2, length=0 if points else step),
         ),
     )
-
-
-def as_toml(model):
-    """A model as the text of a model file, all in inline tables."""
-
-    def text(value):
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {text(item)}" for key, item in value.items()) + "}"
-        if isinstance(value, list):
-            return "[" + ", ".join(map(text, value)) + "]"
-        return json.dumps(value).replace("Infinity", "inf")
-
-    return "\n".join(f"{key} = {text(item)}" for key, item in json.loads(model.to_json()).items())

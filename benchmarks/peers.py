@@ -14,6 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import csamt_skfem as cs
+from csamt_skfem.mesh.geometry import tags_at
 from tests.oracle import CASES, FIELDS, case_error
 
 from .measure import yardstick
@@ -34,19 +35,31 @@ def axis(start, stop, step, before, after, growth):
 
 
 def emg3d_prism(model):
-    import emg3d
-
-    # emg3d has z up. Its horizontal fields then match ours, and its Hz is negated.
     nodes = [
         axis(-600, 600, 100, 10, 10, 1.55),
         axis(-3200, 1200, 50, 12, 12, 1.5),
         axis(-700, 0, 25, 18, 18, 1.37),
     ]
+    return emg3d_fields(model, nodes)
+
+
+def emg3d_block(model):
+    nodes = [
+        axis(-3200, 800, 50, 8, 8, 1.8),
+        axis(-1100, 1100, 50, 10, 10, 1.6),
+        axis(-700, 0, 25, 18, 18, 1.37),
+    ]
+    return emg3d_fields(model, nodes)
+
+
+def emg3d_fields(model, nodes):
+    import emg3d
+
+    # emg3d has z up. Its horizontal fields then match ours, and its Hz is negated.
     grid = emg3d.TensorMesh([np.diff(n) for n in nodes], [n[0] for n in nodes])
-    _, y, z = np.meshgrid(*((n[1:] + n[:-1]) / 2 for n in nodes), indexing="ij")
-    rho = np.select([z > 0, z > -300, (np.abs(y) < 200) & (z > -600)], [1e8, 1000, 1], 100)
-    earth = emg3d.Model(grid, rho)
-    source = emg3d.TxElectricDipole((-500, 500, -3000, -3000, 0, 0))
+    x, y, z = np.meshgrid(*((n[1:] + n[:-1]) / 2 for n in nodes), indexing="ij")
+    earth = emg3d.Model(grid, np.array([1e8, *model.materials])[tags_at(model, y, -z, x)])
+    source = emg3d.TxElectricDipole((*model.sources[0].path.T.ravel(), 0, 0))
     electric = emg3d.solve_source(earth, source, FREQUENCY, verb=0)
     magnetic = emg3d.get_magnetic_field(earth, electric)
     x, y = model.survey.stations.positions
@@ -113,9 +126,15 @@ def ours(model):
 def main():
     os.environ["NUMBA_NUM_THREADS"] = "1"
     logging.disable(logging.INFO)
-    prism = cs.load_model(CASES / "prism-equatorial.toml")
-    prism = prism.replace(survey=prism.survey.replace(frequencies=[FREQUENCY]))
+    prism, block = (
+        model.replace(survey=model.survey.replace(frequencies=[FREQUENCY]))
+        for name in ("prism-equatorial", "block-broadside")
+        for model in [cs.load_model(CASES / f"{name}.toml")]
+    )
+    # Compiling and loading belong to neither's time.
+    ours(cs.load_model(CASES / "hill-mt.toml"))
     contests = [
+        ("emg3d", emg3d_block, "block-broadside", block),
         ("emg3d", emg3d_prism, "prism-equatorial", prism),
         ("simpeg", simpeg_commemi, "commemi-2d1", cs.load_model(CASES / "commemi-2d1.toml")),
     ]
@@ -123,6 +142,8 @@ def main():
         if importlib.util.find_spec(package) is None:
             print(f"{package} is not installed: pip install '.[peers]'")
             continue
+        if package == "emg3d":
+            emg3d_fields(model, [axis(-4000, 4000, 1000, 4, 4, 1.5)] * 3)
         for name, solve in ((package, peer), ("csamt-skfem", ours)):
             unit, started = yardstick(), time.perf_counter()
             with threadpool_limits(1), warnings.catch_warnings():

@@ -16,10 +16,12 @@ from .forward.responses import impedance_tensor as impedance_tensor
 from .forward.responses import model_of as model_of
 from .forward.simulation import simulate as simulate
 from .forward.simulation import simulate_many as simulate_many
+from .io.convert import convert as convert
 from .io.formats.components import soundings_of as soundings_of
 from .io.formats.edi_writer import write_edi as write_edi
 from .io.formats.topography import read_topography as read_topography
 from .io.model_file import load_model as load_model
+from .io.read_data import read_observations as read_observations
 from .io.read_data import read_soundings as read_soundings
 from .io.results import load_result as load_result
 from .io.results import responses_table as responses_table

@@ -1,5 +1,10 @@
 """The exceptions and warnings that callers may catch."""
 
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
 
 class CsamtError(Exception):
     """A failure that the user can act on. The command line prints it without a traceback."""
@@ -26,3 +31,21 @@ class AccuracyWarning(UserWarning):
 
 class DataWarning(UserWarning):
     """Data were read, but something in them needs the user's attention."""
+
+
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """The texts of this package's warnings, which are also shown as usual."""
+    notes: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def record(
+            message: Warning | str, category: type[Warning], *rest: Any, **more: Any
+        ) -> None:
+            if issubclass(category, AccuracyWarning | DataWarning) and str(message) not in notes:
+                notes.append(str(message))
+            show(message, category, *rest, **more)
+
+        warnings.showwarning = record
+        yield notes

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from .errors import InputError
@@ -34,3 +35,27 @@ def replacing(path: PathLike) -> Iterator[Path]:
         raise InputError(str(target), f"cannot be written ({error.strerror or error})") from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_texts(texts: Mapping[Path, str]) -> None:
+    """Write some files that belong together. None is touched until all have been made."""
+    with contextlib.ExitStack() as stack:
+        for path, text in texts.items():
+            stack.enter_context(replacing(path)).write_text(text, encoding="utf-8")
+
+
+@contextlib.contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """A temporary path for a folder, which becomes `path` on success. No folder is replaced."""
+    if path.exists() and (path.is_file() or any(path.iterdir())):
+        raise InputError(str(path), "exists already; remove it, or give another name")
+    outer = make_directory(path.parent / f".partial-{uuid.uuid4().hex[:12]}")
+    try:
+        yield outer / path.name
+        if path.exists():
+            path.rmdir()
+        (outer / path.name).rename(path)
+    except OSError as error:
+        raise InputError(str(path), f"cannot be written ({error.strerror or error})") from None
+    finally:
+        shutil.rmtree(outer, ignore_errors=True)

@@ -1,5 +1,6 @@
 """Small models, and the command line as a user runs it."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -54,3 +55,18 @@ def cli(*arguments, expect=0, prefix=(), **options):
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def chromium(page, *options):
+    """What headless Chromium prints for a page, with no network."""
+    flags = "--headless --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
+    flags += " --use-angle=swiftshader --enable-unsafe-swiftshader"
+    flags += " --virtual-time-budget=8000 --window-size=900,600"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    offline, profile = (
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={page.parent}/profile",
+    )
+    command = ["chromium", *flags.split(), offline, profile, *options, page.as_uri()]
+    return subprocess.run(command, check=True, capture_output=True, text=True, timeout=200).stdout

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 
 import csamt_skfem as cs
 
-from .helpers import ROOT, SMALL_TOML, cli
+from .helpers import ROOT, SMALL_TOML, chromium, cli
 from .oracle import CASES, case_error
 
 
@@ -94,21 +94,7 @@ def test_without_opengl_the_data_are_still_written(tmp_path):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_html_scene_renders_offline(run, tmp_path):
     cli("view", run, "--out", tmp_path / "scene.html")
-    flags = "--headless --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync"
-    flags += " --use-angle=swiftshader --enable-unsafe-swiftshader"
-    flags += " --virtual-time-budget=8000 --window-size=900,600"
-    flags += " --no-sandbox" * (os.geteuid() == 0)
-    offline, files = (
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        [f"--user-data-dir={tmp_path}/profile", f"--screenshot={tmp_path}/shot.png"],
-    )
-    subprocess.run(
-        ["chromium", *flags.split(), offline, *files, (tmp_path / "scene.html").as_uri()],
-        check=True,
-        capture_output=True,
-        timeout=200,
-    )
+    chromium(tmp_path / "scene.html", f"--screenshot={tmp_path}/shot.png")
     assert colourful(tmp_path / "shot.png") > 0.1
 
 

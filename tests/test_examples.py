@@ -11,7 +11,13 @@ from matplotlib.image import imread
 
 from .helpers import ROOT, cli
 
-LONG = {"inversion.py"}
+LONG = {
+    "inversion.py",
+    "invert_3d.py",
+    "paper_masking.py",
+    "paper_static_shift.py",
+    "strike_length.py",
+}
 
 
 def pictures_of(script):
@@ -33,6 +39,10 @@ def test_example(script, tmp_path, monkeypatch):
         assert imread(picture).std() > 0.05
     if script.name == "own_basis.py":
         assert names["error"] < 0.005
+    if script.name == "invert_line.py":
+        assert names["found"].converged
+    if script.name == "paper_static_shift.py":
+        assert names["shift"]["rho_hz"] < 0.1 * names["shift"]["rho_e"]
     if script.name == "paper_finite_elements.py":
         published = {"rho_xy": 3.56, "rho_yx": 5.83, "phase_xy": 1.1, "phase_yx": 0.70}
         assert all(names["errors"][key] < value / 5 for key, value in published.items())

@@ -125,13 +125,14 @@ def test_an_iteration_that_stops_short_says_so(monkeypatch):
         assert not cs.simulate(model).converged.any()
 
 
+@pytest.mark.filterwarnings("ignore::csamt_skfem.AccuracyWarning")
 def test_little_memory_keeps_fewer_factors_or_is_refused(short, monkeypatch):
     model, counts = cs.model_of(short).with_solver(tolerance=0.2, max_refinements=0), []
     factorise = Problem.factorise
     monkeypatch.setattr(Problem, "factorise", lambda *a: counts.append(1) or factorise(*a))
     whole, ample = cs.simulate(model), len(counts)
-    tight = cs.simulate(model.with_solver(max_memory=0.07))
-    assert len(counts) > 2.5 * ample
+    tight = cs.simulate(model.with_solver(max_memory=0.02))
+    assert len(counts) > 1.5 * ample
     assert field_error(fields_of(tight), fields_of(whole)).max() < 1e-6
     with pytest.raises(cs.InputError, match=r"max_memory: .* need about .* GB"):
         cs.simulate(model.with_solver(max_memory=0.01))

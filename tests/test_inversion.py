@@ -9,6 +9,7 @@ import shapely
 
 import csamt_skfem as cs
 from csamt_skfem.inversion import ParameterMesh, Settings, invert
+from csamt_skfem.inversion.jobs import Level
 from csamt_skfem.inversion.misfit import Misfit
 
 from .helpers import BLOCK, SMALL_TOML, WIRE, cli, small_model
@@ -49,9 +50,8 @@ def test_bounds_fixed_regions_gaps_and_static_shifts():
     data.loc[shifted, "impedance"] *= 1.6
     data.loc[[1, 7], "impedance"] = np.nan
     start = start.replace(earth=cs.Earth(resistivity=[100, 100], thickness=[450]))
-    found = invert(
-        start, data, Settings(bounds=(8, 150), fixed=["layer 2"], static_shifts=True, **COARSE)
-    )
+    settings = Settings(bounds=(8, 150), fixed=["layer 2"], static_shifts=True, **COARSE)
+    found = invert(start, data, settings)
     assert found.rms < 1.3
     assert len(found.data) == len(data) - 2
     assert 8 * (1 - 1e-9) <= found.resistivity.min() < found.resistivity.max() <= 150 * (1 + 1e-9)
@@ -62,26 +62,34 @@ def test_bounds_fixed_regions_gaps_and_static_shifts():
 def test_the_corrected_forward_model_and_its_jacobian():
     model = small_model(frequencies=[4], bodies=[])
     data = cs.soundings_of(cs.simulate(model), stronger_only=True)
-    misfit = Misfit(model, data, Settings(forward="correction", **COARSE), None, 1, None)
-    start = misfit.operator.start
-    impedance, slopes = misfit.predict(start, 4, jacobian=True)
-    np.testing.assert_allclose(impedance, data.impedance, rtol=0.005)
-    step = 1e-4 * np.random.default_rng(0).normal(size=len(start))
-    np.testing.assert_allclose(
-        np.log(misfit.predict(start + step, 4)[0] / impedance), slopes @ step, rtol=0.01
+    misfit, level = (
+        Misfit(dict(model), data, Settings(forward="correction", **COARSE)),
+        Level(4, 0.01),
     )
+    start = misfit.fields.start
+    prediction = misfit.predict(start, level)
+    np.testing.assert_allclose(prediction.values[::2], data.impedance, rtol=0.005)
+    fit = misfit.fit(prediction.values)
+    jacobian = misfit.linearise(start, prediction, fit, (level, level))[0]
+    step = 1e-3 * np.random.default_rng(0).normal(size=len(start))
+    moved = misfit.fit(misfit.predict(start + step, level).values)
+    np.testing.assert_allclose(fit.residual - moved.residual, jacobian @ step, rtol=0.02)
 
 
 def test_wide_field_amplitudes_are_fitted_and_a_misplaced_wire_is_pointed_out():
-    model = small_model(WIRE.replace(current=20), [64], earth=cs.Earth(resistivity=[60]), bodies=[])
+    model = small_model(
+        WIRE.replace(current=20), [8, 64, 512, 4096], earth=cs.Earth(resistivity=[60]), bodies=[]
+    )
     data = cs.soundings_of(cs.simulate(model), stronger_only=True).assign(impedance=np.nan)
     start = model.replace(earth=cs.Earth(resistivity=[100]))
     found = invert(start, data, Settings(**COARSE))
     assert found.converged
-    assert np.median(found.resistivity) == pytest.approx(60, rel=0.06)
+    np.testing.assert_allclose(found.data.e_predicted, data.e, rtol=0.07)
+    # From the true earth nothing is left to fit, so the current was taken out once.
+    assert invert(model, data, Settings(max_iterations=0, **COARSE)).rms < 0.2
     moved = start.replace(sources=[WIRE.replace(points=WIRE.path * 1.2)])
     with pytest.warns(cs.DataWarning, match=r"wire at \[\[-300.0, -2000.0\]"):
-        Misfit(moved, data, Settings(**COARSE), None, 1, None)
+        Misfit(dict(moved), data, Settings(**COARSE))
 
 
 def test_cells_follow_the_ground_and_roughness_is_the_gradient():

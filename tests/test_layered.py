@@ -72,7 +72,7 @@ def test_strike_spectrum_transforms_back_to_the_field_in_space():
     primary, x = StrikePrimary(layers, rows, y, depth), 250.0
     nodes, weights = np.polynomial.legendre.leggauss(150)
     k, dk = 0.07 * ((nodes + 1) / 2) ** 2, 0.07 * weights * (nodes + 1) / 2
-    spectra = np.array([primary.electric(value) for value in k])
+    spectra = np.moveaxis(primary.electric(k, slice(None)), -1, 0)
     even, odd = (
         np.tensordot(dk * wave / np.pi, spectra, 1) for wave in (np.cos(k * x), 1j * np.sin(k * x))
     )
@@ -80,8 +80,8 @@ def test_strike_spectrum_transforms_back_to_the_field_in_space():
         want = source_fields(
             layers, cs.Dipole(position=(0, 0), azimuth=azimuth), np.full(2, x), y, depth
         )
-        got = np.where(((np.arange(3) == 0) == (row == 0))[:, None], even[..., row], odd[..., row])
-        np.testing.assert_allclose(got.T, want[:, :3], rtol=2e-4)
+        got = np.where((np.arange(3) == 0) == (row == 0), even[..., row], odd[..., row])
+        np.testing.assert_allclose(got, want[:, :3], rtol=2e-4)
 
 
 @given(st.floats(0, 4), st.floats(-2, 4), st.floats(1, 4.3))

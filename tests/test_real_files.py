@@ -159,8 +159,9 @@ def test_hz_belongs_to_its_transmitter_and_to_good_rows(tmp_path):
 def test_a_phase_error_weighs_the_phase_in_an_inversion():
     table = read("avg/phase_error.avg")
     close(np.radians(table.phase_error), 0.56)
-    misfit = Misfit(small_model(cs.PlaneWave()), table, inversion.Settings(), None, 1, None)
-    close(misfit.residual(table.impedance.to_numpy() * np.exp(-0.03 - 0.56j)), [1, 1])
+    misfit = Misfit(dict(small_model(cs.PlaneWave())), table, inversion.Settings())
+    zyx = -table.impedance.to_numpy() * np.exp(-0.03 - 0.56j)
+    close(misfit.fit(np.repeat(zyx, 2)).residual, [1, 1])
 
 
 def test_positions_that_the_files_state():

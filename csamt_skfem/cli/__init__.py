@@ -12,6 +12,7 @@ from ..errors import CsamtError
 from .apparent import apparent
 from .common import say
 from .converge import converge
+from .convert import convert
 from .invert import invert
 from .run import run
 from .view import view
@@ -24,13 +25,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (run, converge, apparent, view, invert):
+for _command in (run, converge, apparent, view, invert, convert):
     app.command()(_command)
 
 
 @app.callback(invoke_without_command=True)
 def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
-    """2.5D CSAMT and wide-field EM: a real grounded wire over a 2D earth."""
+    """CSAMT and wide-field EM with a real source: 2.5D and 3D modelling and inversion."""
     if version:
         print(__version__)
         raise typer.Exit

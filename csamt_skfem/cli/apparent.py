@@ -15,7 +15,9 @@ from .common import (
     LineName,
     NoPlots,
     Out,
+    SquareWave,
     StationFile,
+    Transmitter,
     Units,
     by_name,
     say,
@@ -26,12 +28,7 @@ from .common import (
 def apparent(
     data: DataFile,
     out: Out,
-    transmitter: Annotated[
-        tuple[float, float, float, float] | None,
-        typer.Option(
-            metavar="AX AY BX BY", help="The wire's ends in m, in the stations' map coordinates."
-        ),
-    ] = None,
+    transmitter: Transmitter = None,
     stations: StationFile = None,
     column: Columns = None,
     ex_along: ExAlong = None,
@@ -39,12 +36,7 @@ def apparent(
     crs: Crs = None,
     unit: Units = None,
     lag: Lag = False,
-    square_wave: Annotated[
-        bool,
-        typer.Option(
-            "--square-wave", help="Amperes are a square wave's height, not its fundamental."
-        ),
-    ] = False,
+    square_wave: SquareWave = False,
     correct: Annotated[
         bool, typer.Option("--correct", help="Add the plane-wave equivalent, from 1D fits.")
     ] = False,

@@ -11,10 +11,15 @@ import typer
 from ..errors import CsamtError, InputError
 from ..files import replacing
 
-ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.")]
+ModelFile = Annotated[
+    Path, typer.Argument(metavar="MODEL.toml", help="The model file, or a MARE2DEM .resistivity.")
+]
 DataFile = Annotated[
     Path,
-    typer.Argument(metavar="DATA", help="AVG, EDI (or a folder of them), CSV, Excel or result.nc."),
+    typer.Argument(
+        metavar="DATA",
+        help="AVG, EDI (or a folder of them), CSV, Excel, .emdata, csemx or result.nc.",
+    ),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write.")]
 Workers = Annotated[int | None, typer.Option(help="Processes; by default one per core.")]
@@ -44,6 +49,16 @@ Units = Annotated[
     typer.Option(
         "--unit", metavar="NAME=UNIT", help="A quantity's unit, as in impedance=mV/km/nT."
     ),
+]
+Transmitter = Annotated[
+    tuple[float, float, float, float] | None,
+    typer.Option(
+        metavar="AX AY BX BY", help="The wire's ends in m, in the stations' map coordinates."
+    ),
+]
+SquareWave = Annotated[
+    bool,
+    typer.Option("--square-wave", help="Amperes are a square wave's height, not its fundamental."),
 ]
 Lag = Annotated[bool, typer.Option("--lag", help="The file's phases are for exp(-iwt).")]
 

@@ -1,12 +1,13 @@
 """csamt-skfem invert"""
 
-import json
+import contextlib
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, recorded_warnings
 from ..files import make_directory, replacing
 from .common import (
     Columns,
@@ -20,7 +21,9 @@ from .common import (
     NoPlots,
     Out,
     Scheduler,
+    SquareWave,
     StationFile,
+    Transmitter,
     Units,
     Workers,
     by_name,
@@ -30,8 +33,6 @@ from .common import (
     write_figure,
 )
 
-_FORMAT_VERSION = 1
-
 
 def invert(
     model_file: ModelFile,
@@ -39,7 +40,9 @@ def invert(
     out: Out,
     error_floor: Annotated[
         float | None,
-        typer.Option(metavar="FRACTION", help="Least error of an impedance; 0.03 by default."),
+        typer.Option(
+            metavar="FRACTION", help="Least error: 0.03 by default, and none for .emdata and csemx."
+        ),
     ] = None,
     forward: Annotated[
         str | None, typer.Option(help="true (the default), plane-wave or correction.")
@@ -57,7 +60,17 @@ def invert(
     static_shifts: Annotated[
         bool, typer.Option("--static-shifts", help="Solve for a factor per station.")
     ] = False,
-    max_iterations: Annotated[int | None, typer.Option(help="20 by default.")] = None,
+    max_iterations: Annotated[
+        int | None, typer.Option(help="20 by default; 0 only scores the starting model.")
+    ] = None,
+    fit: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="What to fit, such as e, impedance or e,hz."),
+    ] = None,
+    dimension: Annotated[int | None, typer.Option(help="2 for a section, 3 for a volume.")] = None,
+    norm: Annotated[str | None, typer.Option(help="smooth (the default) or blocky.")] = None,
+    robust: Annotated[bool, typer.Option("--robust", help="Give outliers little weight.")] = False,
+    transmitter: Transmitter = None,
     stations: StationFile = None,
     column: Columns = None,
     ex_along: ExAlong = None,
@@ -65,21 +78,20 @@ def invert(
     crs: Crs = None,
     unit: Units = None,
     lag: Lag = False,
+    square_wave: SquareWave = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_plots: NoPlots = False,
     encoding: Encoding = None,
 ) -> None:
-    """Fit a smooth section to impedances, starting from a model's earth and using its source.
+    """Fit a section or a volume to data, starting from a model's earth; write report.html.
 
     Options override the model file's [inversion] table. An interrupted run resumes.
     """
     from .. import inversion
-    from ..inversion.data import survey_of, usable_rows
-    from ..io.model_file import build_model, read_keys
-    from ..io.read_data import read_soundings
+    from ..constants import COMPONENTS
+    from ..io.read_data import read_data
 
-    keys = read_keys(model_file, encoding)
     options = {
         "error_floor": error_floor,
         "forward": forward,
@@ -88,90 +100,112 @@ def invert(
         "phase_range": phase_range,
         "static_shifts": static_shifts or None,
         "max_iterations": max_iterations,
+        "fit": fit,
+        "dimension": dimension,
+        "norm": norm,
+        "robust": robust or None,
     }
-    if not isinstance(written := keys.pop("inversion", {}), dict):
-        raise InputError(f"{model_file}: inversion", "must be a table of keys")
-    settings = inversion.Settings(**(written | {k: v for k, v in options.items() if v is not None}))
-    soundings = read_soundings(
-        data,
-        stations=stations,
-        columns=by_name(column, "--column"),
-        line=line,
-        crs=crs,
-        units=by_name(unit, "--unit"),
-        lag=lag,
-        ex_along=ex_along,
-        encoding=encoding,
-    )
-    model = build_model(keys | {"survey": survey_of(usable_rows(soundings, settings))}, model_file)
-    make_directory(out)
-    with cluster(scheduler) as client:
-        found = inversion.invert(
-            model,
-            soundings,
-            settings,
-            workers=workers,
-            executor=client,
-            checkpoints=out / "checkpoints",
-            progress=lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
+    with recorded_warnings() as notes:
+        keys, written, cells = _start(model_file, encoding)
+        settings = inversion.Settings(
+            **(written | {k: v for k, v in options.items() if v is not None})
         )
-    _write(found, out)
-    if not no_plots:
-        _draw(found, out)
+        table = read_data(
+            data,
+            transmitter=transmitter,
+            stations=stations,
+            columns=by_name(column, "--column"),
+            line=line,
+            crs=crs,
+            units=by_name(unit, "--unit"),
+            lag=lag,
+            square_wave=square_wave,
+            ex_along=ex_along,
+            encoding=encoding,
+            both_modes=bool(set(settings.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]}),
+        )
+        make_directory(out)
+        with cluster(scheduler) as client:
+            found = inversion.invert(
+                keys,
+                table,
+                settings,
+                cells=cells,
+                workers=workers,
+                executor=client,
+                checkpoints=out / "checkpoints",
+                progress=lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
+                announce=lambda cost: say(str(cost)),
+            )
+        found = _write(found, out, notes)
+    _draw(found, out, pictures=not no_plots)
     verdict = "reached" if found.converged else "did not reach"
     print(f"RMS {found.rms:.3f}: {verdict} the target of {settings.target_rms:g}. Wrote {out}.")
 
 
-def _write(found: Any, out: Path) -> None:
-    import pandas as pd
+def _start(path: Path, encoding: str | None) -> tuple[dict[str, Any], dict[str, Any], Any]:
+    """The keys of the starting model, those of the inversion, and any cells of its own."""
+    from ..data.stated import doubt
+    from ..data.survey import check_keys
+    from ..inversion import ParameterMesh
+    from ..io.formats.project import is_project, read_project
+    from ..io.model_file import read_keys
 
-    from .. import view
-    from ..io.results import write_csv
-
-    values = {"resistivity": found.resistivity, "coverage": found.coverage}
-    y, z = found.cells.centres.T
-    write_csv(
-        pd.DataFrame({"y": y, "z": z, **values, "area": found.cells.areas}), out / "model.csv"
-    )
-    write_csv(found.data, out / "predicted.csv")
-    summary = {
-        "format_version": _FORMAT_VERSION,
-        **{name: getattr(found, name) for name in ("rms", "converged", "forward_error")},
-        "iterations": len(found.history) - 1,
-        "data": len(found.data),
-        "cells": len(y),
-        "settings": found.settings.model_dump(),
-        "history": found.history.to_dict("records"),
-    }
-    with replacing(out / "summary.json") as temporary:
-        temporary.write_text(json.dumps(summary, indent=2))
-    with optional(out / "model.vtu") as path, replacing(path) as temporary:
-        view.cells_dataset(found.cells, values).save(temporary)
-
-
-def _draw(found: Any, out: Path) -> None:
-    import numpy as np
-
-    from .. import view
-    from ..view.rows import limits
-
-    def section(axes: Any) -> None:
-        ax, y = (
-            view.plot_cells(found.cells, found.resistivity, ax=axes[0, 0]),
-            np.unique(found.data.y),
+    if is_project(path):
+        project = read_project(path, encoding)
+        if not project.free:
+            doubt(path, "has no free region, so it is only the start, and the cells are ours")
+            return project.keys, project.inversion, None
+        doubt(path, f"not honoured: {', '.join(project.unhonoured)}")
+        return (
+            project.keys,
+            project.inversion | {"fixed": project.fixed},
+            ParameterMesh(project.free),
         )
-        ax.plot(y, found.model.ground_z(y), "kv", markersize=3, clip_on=False)
-        margin = 0.2 * (np.ptp(y) or np.ptp(ax.get_xlim()))
-        ax.set(xlim=(y[0] - margin, y[-1] + margin), title=f"RMS {found.rms:.2f}")
+    keys = read_keys(path, encoding)
+    if not isinstance(written := keys.pop("inversion", {}), dict):
+        raise InputError(f"{path}: inversion", "must be a table of keys")
+    try:
+        check_keys(keys)
+    except InputError as error:
+        raise error.within(path) from None
+    return keys, written, None
 
-    pairs = [("rho_cagniard", "rho_predicted"), ("phase", "phase_predicted"), ("e", "e_predicted")]
-    pairs = [pair for pair in pairs if pair[1] in found.data]
 
-    def fit(axes: Any) -> None:
-        for row, pair in zip(axes, pairs, strict=True):
-            clim = limits(found.data[list(pair)].to_numpy(), pair[0] != "phase")
-            for ax, quantity, title in zip(row, pair, ("Observed", "Predicted"), strict=True):
-                view.plot_pseudosection(found.data, quantity, clim=clim, ax=ax).set_title(title)
+def _write(found: Any, out: Path, notes: list[str]) -> Any:
+    """Write the results, and return them with the warnings of the whole command."""
+    from ..inversion import ParameterVolume
+    from ..io import inversion_files
+    from ..view.volumes import inversion_dataset
 
-    write_figure(out / "section.png", 1, 1, section)
-    write_figure(out / "fit.png", len(pairs), 2, fit)
+    inversion_files.write_tables(found, out)
+    with optional(out / "model.vtu") as path, replacing(path) as temporary:
+        inversion_dataset(found).save(temporary)
+    if isinstance(found.cells, ParameterVolume):
+        with optional(out / "model.msh") as path:
+            inversion_files.write_ubc(found, path)
+    else:
+        with optional(out / "mare2dem" / "model.0.resistivity") as path:
+            inversion_files.write_as_project(found, path)
+    found = dataclasses.replace(found, warnings=tuple(notes))
+    inversion_files.write_summary(found, out)
+    return found
+
+
+def _draw(found: Any, out: Path, pictures: bool) -> None:
+    from .. import view
+    from ..view import inversion_figures
+    from ..view.export import require_opengl
+
+    with optional(out / "report.html") as path:
+        view.write_report(found, path)
+    if not pictures:
+        return
+    write_figure(out / "section.png", 1, 1, lambda axes: view.plot_inversion(found, ax=axes[0, 0]))
+    with optional(out / "fit.png") as path, replacing(path) as temporary:
+        inversion_figures.fit_figure(found).savefig(temporary, dpi=130)
+    if found.settings.dimension == 3:
+        with optional(out / "volume.png") as path:
+            require_opengl()
+            with contextlib.closing(view.plot_volume(found)) as plotter:
+                view.save_scene(plotter, path)

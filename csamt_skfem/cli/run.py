@@ -35,13 +35,19 @@ def run(
 ) -> None:
     """Solve a model; write responses.csv, result.nc, mesh.vtu and pictures.
 
-    An interrupted run resumes from the frequencies that it finished.
+    A MARE2DEM project NAME.0.resistivity also gives NAME.0.resp. An interrupted run resumes
+    from the frequencies that it finished.
     """
     from ..forward.execute import start_workers
     from ..forward.planning import plan
-    from ..io.model_file import load_model
+    from ..io.model_file import PROJECT, load_model
 
-    model = load_model(model_file, encoding=encoding)
+    project = None
+    if model_file.suffix.lower() == PROJECT:
+        from ..io.projects import Runnable
+
+        project = Runnable.read(model_file, encoding)
+    model = project.layout.model if project else load_model(model_file, encoding=encoding)
     meshed = sum(group.formulation != "layered" for group in plan(model))
     start_workers(workers, 0 if scheduler else meshed * len(model.survey.frequencies))
     make_directory(out)
@@ -66,6 +72,8 @@ def run(
             progress=progress,
         )
     _write(model, result, out)
+    if project:
+        project.write_responses(result, out / f"{model_file.stem}.resp")
     if not no_plots:
         _draw(model, result, out)
     for warning in caught:

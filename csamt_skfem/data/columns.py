@@ -49,14 +49,23 @@ DEFAULTS: dict[str, Any] = {
     "y_azimuth": 90.0,
     "rotation": np.nan,
     "turn": 0.0,
+    "level": False,
+    "per_ampere": True,
 }
 # What names one station's record of one transmitter.
 SITE = ["line", "source", "station"]
+# A station on several lines has their names joined by this.
+LINE_JOINT = "|"
 
 
 def completed(rows: pd.DataFrame) -> pd.DataFrame:
     """A copy with every column, also of a table that a user built or an older release wrote."""
-    absent = {name: value for name, value in DEFAULTS.items() if name not in rows}
+    return with_defaults(rows, DEFAULTS)
+
+
+def with_defaults(rows: pd.DataFrame, defaults: dict[str, Any]) -> pd.DataFrame:
+    """A copy that has each of the columns `defaults`."""
+    absent = {name: value for name, value in defaults.items() if name not in rows}
     table = pd.concat([rows, pd.DataFrame(absent, index=rows.index)], axis=1)
     table.attrs = rows.attrs
     return table

@@ -5,7 +5,7 @@ import pandas as pd
 from ..errors import InputError
 from .axes import to_section
 from .checks import report_oddities, with_voltage_checked
-from .columns import DEFAULTS, completed
+from .columns import DEFAULTS, LINE_JOINT, completed
 from .maps import map_system
 from .pegs import at_pegs, surveyed
 from .positions import from_electrodes, placed
@@ -27,7 +27,7 @@ def standardised(
         map_system(choices.crs)
     rows = converted(stated.rows, choices.units)
     rows = rows.assign(**{name: given(rows, name, "") for name in ("line", "source")})
-    rows = from_electrodes(_on_line(rows, choices.line, place), place)
+    rows = from_electrodes(on_line(rows, choices.line, place), place)
     rows = measurements(rows, place, choices).reset_index(drop=True)
     pegs = None
     if stations is not None:
@@ -47,12 +47,14 @@ def standardised(
     return table
 
 
-def _on_line(rows: pd.DataFrame, line: str | None, place: str) -> pd.DataFrame:
+def on_line(rows: pd.DataFrame, line: str | None, place: str) -> pd.DataFrame:
+    """The rows of one line, or all of them."""
     if line is None:
         return rows
-    chosen = rows.line.str.casefold() == str(line).strip().casefold()
+    wanted, lines = str(line).strip().casefold(), rows.line.str.casefold()
+    chosen = (lines == wanted) | lines.str.split(LINE_JOINT).map(lambda names: wanted in names)
     if not chosen.any():
-        names = ", ".join(name for name in rows.line.unique() if name)
+        names = ", ".join(filter(None, dict.fromkeys(LINE_JOINT.join(rows.line).split(LINE_JOINT))))
         found = f"its lines are {names}" if names else "it names no lines"
         raise InputError(place, f"has no line '{line}'; {found}")
     return rows[chosen].copy()

@@ -66,6 +66,11 @@ def _to_leading_phases(rows: pd.DataFrame, lag: pd.Series) -> None:
 def _per_ampere(rows: pd.DataFrame, place: str, square_wave: bool) -> None:
     current = given(rows, "current")
     refuse(rows, current < 0, place, "the current is negative")
+    unit = given(rows, "e_unit", "")
+    absolute = (
+        (unit.isin(NOT_PER_AMPERE) | (unit == "")) & ~(current > 0) & rows.get("e", current).notna()
+    )
+    rows["per_ampere"] = given(rows, "per_ampere", True).astype(bool) & ~absolute
     for name in ("e", "h", "hz"):
         raw = given(rows, f"{name}_unit", "").isin(NOT_PER_AMPERE) & (current > 0)
         rows[name] = given(rows, name) / current.where(raw, 1)

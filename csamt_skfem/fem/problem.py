@@ -1,8 +1,9 @@
 """One frequency on one mesh at one element order: loads in, spectra at the receivers out."""
 
 import abc
+import copy
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -79,6 +80,12 @@ class Problem(abc.ABC):
         self.system = System(section, self.formulation, order, walls, setting.static)
         touches = Touches.of(section, receivers.strands, self.formulation is POTENTIALS)
         self.probes = self._probes_at(touches, receivers.voltage)
+
+    def with_conductivity(self, sigma: Array) -> Self:
+        """The same mesh and plan with other materials, each of the same anisotropy as before."""
+        other = copy.copy(self)
+        other.setting = self.setting._replace(sigma=sigma)
+        return other
 
     def _lit_from_above(self) -> bool:
         return isinstance(self.setting.sources[0], PlaneWave)

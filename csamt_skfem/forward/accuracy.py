@@ -21,12 +21,12 @@ class Measure(enum.Enum):
     POLARISED = "the impedance and the tipper of one polarisation of a plane wave"
 
     @classmethod
-    def of(cls, model: Model, source: Source) -> "Measure":
-        """The measure for a source. Bodies that end and turned sensors mix a plane wave's modes."""
+    def of(cls, model: Model, source: Source, solid: bool = False) -> "Measure":
+        """The measure for a source. A `solid` earth and turned sensors mix a plane wave's modes."""
         if not isinstance(source, PlaneWave):
             return cls.VECTORS
         stations = model.survey.stations
-        mixed = model.finite_bodies or np.any(stations.rotation) or np.any(stations.dip)
+        mixed = solid or model.finite_bodies or np.any(stations.rotation) or np.any(stations.dip)
         return cls.POLARISED if mixed else cls.MODES
 
 

@@ -31,10 +31,10 @@ class Discretisation:
     """Sources and stations laid on one mesh, for element orders up to `degree`.
 
     `sigma` (materials, 3) replaces the regions' conductivities, in S/m, and `materials` the tags as
-    each cell's row in it. `outputs` (stations, 6)
-    marks the components that are needed; the others come out as 0. `wanted` (sources, stations)
-    marks the stations that each source serves. A plane wave whose polarisations are kept apart
-    counts as two sources: one along x, then one along y.
+    each cell's row in it. `outputs` (stations, 6) marks the components that are needed; the others
+    come out as 0. `accuracy` is that of integrals along wires. `wanted` (sources, stations) marks
+    the stations that each source serves. A plane wave whose polarisations are kept apart counts as
+    two sources, one along x and then one along y; they are in a `solid` earth.
     """
 
     def __init__(
@@ -49,14 +49,16 @@ class Discretisation:
         sigma: Array | None = None,
         materials: Array | None = None,
         outputs: Array | None = None,
+        accuracy: float | None = None,
+        solid: bool = False,
     ) -> None:
         self.model, self.frequency, self.formulation = model, frequency, formulation
-        self.measure = Measure.of(model, sources[0])
+        self.measure = Measure.of(model, sources[0], solid)
         rows = 2 if self.measure is Measure.POLARISED else 1
         sources = [source for source in sources for _ in range(rows)]
         self.wanted = np.array([model.served(source) for source in sources])
         needed = np.outer(self.wanted.any(axis=0), np.ones(6, bool))
-        accuracy = _QUADRATURE_SHARE * model.solver.tolerance
+        accuracy = accuracy or _QUADRATURE_SHARE * model.solver.tolerance
         rule = Quadrature(
             model.ground, to_sources(model, sources), accuracy, section.crossings, degree
         )

@@ -29,7 +29,7 @@ _END_SHARE = 0.04
 # An end face gets an element of this many skin depths, if its cover is thinner than this many.
 _END_IN_SKIN_DEPTHS, _OPAQUE = 2.0, 4.0
 # The bodies' field falls as the cube of distance, and reaches this many times their own extent.
-_REACH = 12.0
+REACH = 12.0
 # Each refinement of the section also shrinks the elements along strike by this factor.
 _PER_REFINEMENT = 0.7
 # With smaller shares of the factors kept, the work would take many times as long.
@@ -94,12 +94,12 @@ def _strike_mesh(design: MeshDesign, frequency: float) -> StrikeMesh:
             places.append(x + steps)
             sizes.append(_AT_SOURCE * gap + 1.5 * np.abs(steps))
     every = np.concatenate(places)
-    reach = _REACH * max(np.ptp([*every, *ends]), design.span) * design.widening
+    reach = REACH * max(np.ptp([*every, *ends]), design.span) * design.widening
     return StrikeMesh.graded(
         ends,
         scale * np.array(first),
         every,
-        np.minimum(scale * np.concatenate(sizes), reach / _REACH),
+        np.minimum(scale * np.concatenate(sizes), reach / REACH),
         reach,
     )
 

@@ -1,165 +1,73 @@
-"""Responses at one frequency, and their derivatives by the ln resistivity of groups of cells."""
+"""Fields at one frequency over a 2D earth, and their derivatives by ln resistivity."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import COMPONENTS, FIELDS, HX, HY, PARITY, RATIOS, Array
+from ..constants import PARITY, Array
 from ..fem.problem import batches, in_lanes, put_lanes
 from ..fem.system import real_product
-from ..forward.discretise import Discretisation
-from ..forward.execute import one_thread
 from ..kernel.factorise import Factors
 from ..kernel.products import Terms, add_products
-from ..mesh.section import Section
-from ..model.model import Model
-from ..model.sources import Source
-
-# The divisor of a response that is a plain component.
-NO_DIVISOR = -1
-# Each complex response as a component over another.
-QUOTIENTS = {
-    **{name: (COMPONENTS.index(name), NO_DIVISOR) for name in (*FIELDS, "ez")},
-    **{name: tuple(map(COMPONENTS.index, pair)) for name, pair in RATIOS.items()},
-}
-# An H below this share of the horizontal field is rounding, and divides nothing.
-_NULL = 1e-8
-
-
-class Readings(NamedTuple):
-    """For each datum: its `source` and `station`, and its `upper` over its `lower` component."""
-
-    source: Array
-    station: Array
-    upper: Array
-    lower: Array
-
-    def of(self, fields: Array) -> tuple[Array, Array, Array]:
-        """Each datum, and its derivatives by its two components, from (sources, stations, 6)."""
-        own, rows = fields[self.source, self.station], np.arange(len(self.source))
-        ratio = self.lower != NO_DIVISOR
-        divisor = np.where(ratio, own[rows, self.lower], 1)
-        null = ratio & (np.abs(divisor) <= _NULL * np.linalg.norm(own[:, [HX, HY]], axis=1))
-        divisor[null] = np.inf
-        values = own[rows, self.upper] / divisor
-        return np.where(null, np.nan, values), 1 / divisor, -values / divisor * ratio
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """One frequency on a fixed mesh.
-
-    `sigma` is (cells, 3) in S/m, and `owner` each cell's parameter, or `parameters` if it has none.
-    """
-
-    model: Model
-    sources: tuple[Source, ...]
-    frequency: float
-    section: Section
-    sigma: Array
-    owner: Array
-    parameters: int
-    order: int
-    readings: Readings
-
-
-def perform(request: tuple[Job, Any, tuple[Any, ...]]) -> Any:
-    """What a worker does with (job, method of `Sensitivities`, its arguments)."""
-    job, operation, arguments = request
-    with one_thread():
-        return operation(Sensitivities(job), *arguments)
+from .jobs import Job, Level, Wanted
 
 
 class Sensitivities:
-    """The operations on one job. All values are complex, and derivatives are by ln ρ."""
+    """The operations on one job, in an earth whose conductivities are `scale` times the job's.
 
-    def __init__(self, job: Job) -> None:
-        self._job, readings = job, job.readings
-        outputs = np.zeros((len(job.model.survey.stations.positions[0]), 6), bool)
-        outputs[readings.station, readings.upper] = True
-        # Both horizontal components show whether a divisor lies on a null.
-        outputs[readings.station[readings.lower != NO_DIVISOR], HX : HY + 1] = True
-        self._layout = Discretisation(
-            job.model,
-            job.sources,
-            job.frequency,
-            "edge",
-            job.section,
-            job.order,
-            sigma=job.sigma,
-            materials=np.arange(len(job.sigma)),
-            outputs=outputs,
-        )
-        self._problem = self._layout.problem(job.order)
-        self._transform = self._layout.first_transform()
+    All values are complex, with one for each of `wanted`.
+    """
+
+    def __init__(self, job: Job, level: Level, wanted: Wanted, scale: Array) -> None:
+        self._job, self._wanted = job, wanted
+        self._layout, problem, self._transform = job.prepared(level)
+        self._problem = problem.with_conductivity(job.sigma * np.append(scale, 1)[job.owner, None])
         owner = job.owner[self._problem.setting.materials]
         self._cells = np.argsort(owner, kind="stable")[: np.sum(owner < job.parameters)]
         self._owner, self._numbers = owner[self._cells], self._problem.system.numbers[self._cells]
 
     def compute(self) -> Array:
-        """The value of each datum."""
-        return self._job.readings.of(self._fields())[0]
+        """The fields."""
+        return self._picked(self._problem.spectra(self._transform.k))
 
     def jvec(self, vector: Array) -> Array:
         """The Jacobian times a change in the parameters."""
-        problem, readings = self._problem, self._job.readings
-        gather, spectra, changes = (
-            problem.system.gathering(self._cells),
-            self._empty(),
-            self._empty(),
-        )
-        for own, k, factors, chosen, current in self._currents(spectra):
+        problem, strands = self._problem, len(self._layout.receivers.strands)
+        gather, patterns = problem.system.gathering(self._cells), len(self._layout.membership)
+        changes = np.zeros((len(self._transform.k), strands, 6, patterns), complex)
+        for own, k, factors, chosen, current in self._currents():
             load = (current * vector[self._owner, None, None, None]).reshape(-1, *current.shape[2:])
-            put_lanes(
-                changes, own, chosen, problem.read(k, factors.solve(real_product(gather, load)))
-            )
-        _, by_upper, by_lower = readings.of(self._layout.fields(self._transform, spectra))
-        change, at = self._layout.fields(self._transform, changes), readings[:2]
-        return np.asarray(
-            by_upper * change[*at, readings.upper] + by_lower * change[*at, readings.lower]
-        )
+            solution = factors.solve(real_product(gather, load))
+            put_lanes(changes, own, chosen, problem.read(k, solution))
+        return self._picked(changes)
 
     def jtvec(self, vector: Array) -> Array:
-        """A weight for each datum times the Jacobian; shape (parameters,)."""
-        problem, readings, fields = self._problem, self._job.readings, self._fields()
-        _, by_upper, by_lower = readings.of(fields)
-        weights = np.zeros_like(fields)
-        np.add.at(weights, (*readings[:2], readings.upper), vector * by_upper)
-        np.add.at(weights, (*readings[:2], readings.lower), vector * by_lower)
+        """A weight for each field times the Jacobian; shape (parameters,)."""
+        weights = np.zeros((*self._layout.wanted.shape, 6), complex)
+        weights[self._wanted] = vector
         goal, sums = self._layout.at_strands(weights), np.zeros(self._job.parameters, complex)
-        for own, k, factors, chosen, current in self._currents(self._empty()):
-            load = problem.adjoint_load(
-                k, in_lanes(self._transform.transpose(own, goal))[:, :, chosen]
-            )
-            by_cell = np.einsum("cfpl,cfpl->c", factors.solve(load)[self._numbers], current)
-            np.add.at(sums, self._owner, by_cell)
+        for own, k, factors, chosen, current in self._currents():
+            spread = in_lanes(self._transform.transpose(own, goal))[:, :, chosen]
+            adjoint = factors.solve(self._problem.adjoint_load(k, spread))
+            np.add.at(sums, self._owner, np.einsum("cfpl,cfpl->c", adjoint[self._numbers], current))
         return sums
 
-    def jacobian(self) -> tuple[Array, Array]:
-        """The data, and their derivatives (data, parameters), by one adjoint solve per sensor."""
-        problem, (source, station, upper, lower) = self._problem, self._job.readings
-        components = np.column_stack([upper, np.where(lower == NO_DIVISOR, upper, lower)])
-        pairs, pair_of = np.unique(
-            6 * station[:, None] + components + 1j * source[:, None], return_inverse=True
-        )
-        sensors, terms = self._sensors(pairs.real.astype(int), pairs.imag.astype(int))
-        sums, spectra = np.zeros((self._job.parameters, len(pairs)), complex), self._empty()
-        for own, k, factors, chosen, current in self._currents(spectra):
+    def jacobian(self) -> Array:
+        """The derivatives (fields, parameters), by one adjoint solve per sensor."""
+        problem, (row, station, component) = self._problem, self._wanted
+        sensors, terms = self._sensors(6 * station + component, row)
+        sums = np.zeros((self._job.parameters, len(row)), complex)
+        fronts, strands = problem.system.tree.above(self._cells), self._layout.receivers.strands
+        for own, k, factors, chosen, current in self._currents():
             mine = (terms.pattern >= chosen.start) & (terms.pattern < chosen.stop)
             used = np.unique(terms.column[mine])
             for columns in (used[part] for part in problem.chunks(len(used))):
-                weights = np.zeros(
-                    (len(self._layout.receivers.strands), 6, len(columns), len(k)), complex
-                )
-                weights[sensors.strand[columns], :, np.arange(len(columns))] = sensors.vector[
-                    columns, :, None
-                ]
-                adjoint = factors.solve(problem.adjoint_load(k, weights))
-                now = np.flatnonzero(
-                    mine & (terms.column >= columns[0]) & (terms.column <= columns[-1])
-                )
+                weights = np.zeros((len(strands), 6, len(columns), len(k)), complex)
+                vectors = sensors.vector[columns, :, None]
+                weights[sensors.strand[columns], :, np.arange(len(columns))] = vectors
+                adjoint = factors.solve(problem.adjoint_load(k, weights), fronts)
+                now = mine & (terms.column >= columns[0]) & (terms.column <= columns[-1])
                 batch = Terms(
                     row=terms.row[now],
                     column=np.searchsorted(columns, terms.column[now]),
@@ -167,11 +75,11 @@ class Sensitivities:
                     weights=in_lanes(terms.weights[own][:, now]),
                 )
                 add_products(sums, batch, self._owner, self._numbers, adjoint, current)
-        values, by_upper, by_lower = self._job.readings.of(
-            self._layout.fields(self._transform, spectra)
-        )
-        first, second = pair_of.reshape(-1, 2).T
-        return values, (sums[:, first] * by_upper + sums[:, second] * by_lower).T
+        return sums.T
+
+    def rough_jacobian(self) -> Array:
+        """What an inversion steps by: `jacobian`, in half the memory."""
+        return np.ascontiguousarray(self.jacobian(), np.complex64)
 
     def _sensors(self, outputs: Array, sources: Array) -> tuple["_Sensors", Terms]:
         """The distinct adjoint sources of some pairs of output and source, and their terms."""
@@ -202,32 +110,21 @@ class Sensitivities:
         )
         return _Sensors(distinct[:, 0].astype(int), distinct[:, 1:]), terms
 
-    def _fields(self) -> Array:
-        return self._layout.fields(self._transform, self._problem.spectra(self._transform.k))
+    def _picked(self, spectra: Array) -> Array:
+        return np.asarray(self._layout.fields(self._transform, spectra)[self._wanted])
 
-    def _empty(self) -> Array:
-        strands, patterns = self._layout.receivers.strands, self._layout.membership
-        return np.zeros((len(self._transform.k), len(strands), 6, len(patterns)), complex)
-
-    def _currents(self, spectra: Array) -> Iterator[tuple[slice, Array, Factors, slice, Array]]:
-        """Solve each batch of wavenumbers for each run of patterns, and fill in `spectra`.
+    def _currents(self) -> Iterator[tuple[slice, Array, Factors, slice, Array]]:
+        """Solve each batch of wavenumbers for each run of patterns.
 
         Yields the batch, its factors, the run, and in each free cell −∂A/∂ln ρ times the solution.
         """
         problem, factors = self._problem, None
         for own, k in batches(self._transform.k):
             factors = problem.factorise(k, recycled=factors)
-            for chosen in problem.chunks(spectra.shape[3]):
-                solution = factors.solve(problem.load(k, chosen)[0])
-                put_lanes(spectra, own, chosen, problem.read(k, solution))
-                values = solution[self._numbers]
-                yield (
-                    own,
-                    k,
-                    factors,
-                    chosen,
-                    problem.system.multiply(problem.conduction(k), self._cells, values),
-                )
+            for chosen in problem.chunks(len(self._layout.membership)):
+                values = factors.solve(problem.load(k, chosen)[0])[self._numbers]
+                current = problem.system.multiply(problem.conduction(k), self._cells, values)
+                yield own, k, factors, chosen, current
 
 
 class _Sensors(NamedTuple):

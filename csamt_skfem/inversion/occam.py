@@ -1,267 +1,336 @@
-"""Smooth Gauss-Newton inversion, with the regularisation weight chosen at every step."""
+"""Occam's iterations: each takes the largest smoothing weight that brings the misfit down enough.
 
-import hashlib
-import json
-import warnings
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Any
+They use a cheap forward model. When they settle, an accurate one checks the fit, and if that does
+not hold, its difference from the cheap one corrects the iterations that follow.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import linalg
 
-from .._version import __version__
 from ..constants import Array
-from ..errors import AccuracyWarning, InputError
-from ..files import PathLike, replacing
-from ..forward.responses import cagniard
-from ..model.model import Model
-from .cells import ParameterMesh
-from .misfit import Misfit
-from .settings import Settings
-from .step import smoothest_step
+from ..errors import InputError
+from ..fem.scattering import TooLarge
+from ..mesh.design import unknowns
+from .jobs import CHEAP, ROUGH, Level
+from .misfit import Fit, Misfit, Prediction
+from .prior import Prior
+from .step import Linearised
+from .volume import ParameterVolume
 
-# Each step aims to leave this share of the misfit, and changes ln ρ by at most this much.
-_AIM, _LONGEST_STEP = 0.45, 2.5
-_SPREAD_OF_SHIFTS = 0.2
-_FIRST_ORDER, _LAST_ORDER = 3, 5
-
-
-@dataclass(frozen=True)
-class Inversion:
-    """The `resistivity` in ohm·m of each of `cells`, and how well it fits.
-
-    `data` has the rows that were used, with `predicted` (ohm), `rho_predicted`, `phase_predicted`
-    and `static_shift`; for amplitudes of E, with `e_predicted` and `static_shift`.
-    `history` has each iteration's rms, weight and roughness. `forward_error`
-    is the RMS change in the predictions from one element order to the next, as a fraction.
-    `coverage` is each cell's summed sensitivity per m², relative to the largest.
-    """
-
-    model: Model
-    settings: Settings
-    cells: ParameterMesh
-    resistivity: Array
-    coverage: Array
-    data: pd.DataFrame
-    history: pd.DataFrame
-    rms: float
-    converged: bool
-    forward_error: float
+# Low frequencies feel all the ground between the wire and the stations, and many sections fit them.
+# So the first steps leave out these shares of the frequencies, if the start is far off.
+_BANDS, _FEWEST_FOR_BANDS, _FAR_OFF = (0.5, 0.5, 0.33, 0.33, 0.17), 5, 2.0
+# A step aims to leave this share of the misfit, and settles for this share of what it could gain.
+_AIM, _MOST_OF_THE_GAIN = 0.45, 0.9
+# The weight may fall by the first factor after a step that did as predicted, else by the second.
+_WEIGHT_FALLS, _WEIGHT_RISE = (6.0, 1.6), 8.0
+# The first weight is at least this share of the strongest pattern's sensitivity.
+_LEAST_FIRST_WEIGHT = 1e-4
+# The weight falls only as far as needs this many times itself as damping.
+_MOST_DAMPING = 1.5
+# A step did as predicted if it gained this share of that, and badly below the second.
+_GOOD_GAIN, _POOR_GAIN = 0.6, 0.25
+# The longest step in ln ρ, which all but this share of the cells keep to; and the tries.
+_LONGEST_STEP, _STRAYS, _TRIES = 2.0, 0.005, 4
+# The misfit is on target within this factor, and has stalled if it falls by less than this share.
+_ON_TARGET, _STALLED = 1.01, 0.012
+# A stall between these multiples of the target may be the fault of a rough Jacobian.
+_NEAR_TARGET = (1.04, 1.3)
+# So is a step as short as this that fails. With fewer triangles times fields than the second, a
+# rough Jacobian saves nothing worth having.
+_SHORT_STEP, _SMALL = 0.4, 5e5
+# On target, iterations go on while they take this share off the roughness.
+_SMOOTHER = 0.05
+# A fit holds if the accurate model raises the misfit by less than this factor.
+_HOLDS = 1.02
+# Two orders agree when they differ by this share of the errors, or of a misfit up to the second.
+AGREEMENT, _LARGEST_EXCUSE = 1 / 3, 3.0
+_LAST_ORDER, _MOST_CORRECTIONS = 6, 4
 
 
 @dataclass
-class _State:
-    """All that a restart needs: `change` holds ln ρ less its start, then ln static shifts."""
+class State:
+    """All that a restart needs. `change` is ln ρ of the free cells less its start.
 
-    change: list[float]
-    order: int = _FIRST_ORDER
+    The cheap model's values are multiplied by `ratio`, and `offset` is added. `spread` is that
+    of the static shifts, `bands` holds the lowest frequency of each coming early step, and a
+    `careful` run has a better Jacobian.
+    """
+
+    change: Array
+    sensitivity: Array
+    ratio: Array
+    offset: Array
+    spread: float
+    bands: list[float] = field(default_factory=list)
     weight: float = 0.0
+    radius: float = _LONGEST_STEP
+    trusted: bool = True
+    careful: bool = False
     settled: bool = False
-    coverage: list[float] = field(default_factory=list)
+    stalls: int = 0
+    corrections: int = 0
+    order: int = CHEAP.order + 1
     history: list[dict[str, float]] = field(default_factory=list)
 
 
-class _Occam:
-    def __init__(self, misfit: Misfit, settings: Settings) -> None:
-        self.misfit, self.settings = misfit, settings
-        self.free = np.flatnonzero(misfit.operator.free)
-        if not len(self.free):
+class Checked(NamedTuple):
+    """The accurate `values` and their `fit`; and how far the order below is from them, as an RMS
+    `fraction` and `in_errors`. They `agree` if that meets the tolerance."""
+
+    values: Array
+    fit: Fit
+    fraction: float
+    in_errors: float
+    agree: bool
+
+
+class Occam:
+    """The iterations of one inversion, from a `state` if it is resumed."""
+
+    def __init__(self, misfit: Misfit, state: State | None) -> None:
+        self.misfit, self._free, settings = misfit, misfit.fields.free, misfit.settings
+        if not self._free.any():
             raise InputError("fixed", "leaves nothing to invert for")
-        self.shifts = np.eye(misfit.curve.max() + 1)[misfit.curve][
-            :, : None if settings.static_shifts else 0
-        ]
-        count, differences = self.shifts.shape[1], misfit.cells.roughness()[:, self.free]
-        # Sides against a fixed region are dropped, so that the model may jump there.
-        differences = differences[np.flatnonzero(np.diff(differences.indptr) == 2)]
-        smooth = (differences.T @ differences).toarray() + 1e-4 * np.eye(len(self.free))
-        self.roughness = linalg.block_diag(smooth, np.zeros((count, count)))
-        self.prior = np.diag(
-            np.append(np.zeros(len(self.free)), np.full(count, _SPREAD_OF_SHIFTS**-2))
+        self.prior = Prior(
+            misfit.model,
+            misfit.cells,
+            start=misfit.fields.start,
+            free=self._free,
+            blocky=settings.norm == "blocky",
         )
-        start = misfit.operator.start[self.free]
-        low, high = (
-            np.append(np.log(b) - start, np.full(count, 5 * s))
-            for b, s in zip(settings.bounds, (-1, 1), strict=True)
+        self._bounds = np.log(settings.bounds)[:, None] - misfit.fields.start[self._free]
+        self._target, tolerance = settings.target_rms, misfit.model.solver.tolerance
+        self._cheap = CHEAP._replace(
+            tolerance=min(2 * tolerance, 0.2), quadrature=tolerance / 10, residual=tolerance / 10
         )
-        self.bounds = low, high
+        self.state = state or State(
+            change=np.clip(0, *self._bounds),
+            sensitivity=np.full(len(self._free), np.nan),
+            ratio=np.ones(len(misfit.rows), complex),
+            offset=np.zeros(len(misfit.rows), complex),
+            spread=misfit.shifts.spread,
+            careful=isinstance(misfit.cells, ParameterVolume) or _is_small(misfit),
+        )
+        misfit.shifts.spread = self.state.spread
+        self._now: Prediction | None = None
+
+    @property
+    def _rough(self) -> Level:
+        """The level of the Jacobian."""
+        rough = ROUGH._replace(tolerance=self._cheap.tolerance)
+        return self._cheap if self.state.careful else rough
 
     def log_rho(self, change: Array) -> Array:
-        log_rho = self.misfit.operator.start.copy()
-        log_rho[self.free] += change[: len(self.free)]
+        """The parameters of all cells."""
+        log_rho = self.misfit.fields.start.copy()
+        log_rho[self._free] += change
         return log_rho
 
-    def shift(self, change: Array) -> Array:
-        return np.asarray(np.exp(self.shifts @ change[len(self.free) :]))
+    @property
+    def _prediction(self) -> Prediction:
+        """The cheap model's, for the present state."""
+        self._now = self._now or self.misfit.predict(self.log_rho(self.state.change), self._cheap)
+        return self._now
 
-    def predict(self, change: Array, order: int) -> Array:
-        return np.asarray(self.misfit.predict(self.log_rho(change), order)[0] * self.shift(change))
+    def _fit(self, prediction: Prediction) -> Fit:
+        return self.misfit.fit(prediction.values * self.state.ratio + self.state.offset)
 
-    def rms(self, predicted: Array) -> float:
-        return self.misfit.rms(self.misfit.residual(predicted))
+    def begin(self) -> None:
+        """Record the starting model."""
+        shifts = self.misfit.shifts
+        self.state.spread = shifts.spread = shifts.estimate_spread(
+            self._fit(self._prediction).shifts
+        )
+        self._record(fit := self._fit(self._prediction))
+        self.state.settled = fit.misfit <= self._target
+        frequencies = np.unique(self.misfit.rows.frequency)
+        if len(frequencies) >= _FEWEST_FOR_BANDS and fit.misfit > _FAR_OFF * self._target:
+            self.state.bands = np.quantile(frequencies, _BANDS, method="nearest").tolist()
 
-    def record(self, state: _State, predicted: Array) -> None:
-        change = np.array(state.change)
-        roughness = float(change @ self.roughness @ change)
+    def _record(self, fit: Fit) -> None:
+        state = self.state
+        facts = {"rms": fit.rms, "weight": state.weight, "misfit": fit.misfit}
         state.history.append(
             {
                 "iteration": len(state.history),
-                "rms": self.rms(predicted),
-                "weight": state.weight,
-                "roughness": roughness,
+                **facts,
+                "roughness": self.prior.roughness(state.change),
             }
         )
 
-    def step(self, state: _State, predicted: Array) -> Array:
-        """Advance `state`, and return the new predictions."""
-        misfit, goal, change = self.misfit, self.settings.target_rms, np.array(state.change)
-        # A Jacobian one order lower points the same way at a third of the cost.
-        slopes = misfit.predict(self.log_rho(change), state.order - 1, jacobian=True)[1]
-        state.coverage = np.linalg.norm(misfit.weighted(slopes), axis=0).tolist()
-        jacobian, rms = (
-            misfit.weighted(np.hstack([slopes[:, self.free], self.shifts])),
-            self.rms(predicted),
+    def step(self) -> None:
+        """One iteration, on the high frequencies alone if it is an early one."""
+        state = self.state
+        self.misfit.lowest = state.bands.pop(0) if state.bands else 0.0
+        try:
+            self._step(self._fit(self._prediction))
+        finally:
+            partial, self.misfit.lowest = bool(self.misfit.lowest), 0.0
+        if partial:
+            state.settled, state.stalls = False, 0
+
+    def _step(self, fit: Fit) -> None:
+        """Linearise, choose a weight, and take the longest step that lowers the misfit."""
+        state = self.state
+        if self.misfit.lowest and fit.misfit <= _ON_TARGET * self._target:
+            return
+        linear, weight, damping = self._linearise(fit)
+        for _ in range(_TRIES):
+            step = np.clip(linear.step(weight, damping), -2 * state.radius, 2 * state.radius)
+            change = np.clip(state.change + step, *self._bounds)
+            try:
+                prediction = self.misfit.predict(self.log_rho(change), self._cheap)
+            except ArithmeticError:
+                trial = None
+            else:
+                trial = self._fit(prediction)
+            if trial is not None and trial.misfit < max(fit.misfit, _ON_TARGET * self._target):
+                expected = linear.gain(weight, damping) / fit.weight.sum()
+                gained = (fit.misfit**2 - trial.misfit**2) / expected if expected > 0 else 1.0
+                self._now, state.change, state.weight = prediction, change, weight
+                self._judge(fit, trial, gained, _length(step))
+                return
+            if _length(step) < _SHORT_STEP and self._take_care():
+                return
+            state.radius, state.trusted = 0.4 * _length(step), False
+            damping = linear.damping_for(weight, lambda step: _length(step) / state.radius)
+        self._stall(fit)
+
+    def _stall(self, fit: Fit) -> None:
+        """Stop, unless the target is near and a better Jacobian has not been tried."""
+        near = _NEAR_TARGET[0] < fit.misfit / self._target < _NEAR_TARGET[1]
+        self.state.settled = not (near and self._take_care())
+
+    def _take_care(self) -> bool:
+        """Go over to the cheap model's own Jacobian; false if that is in use already."""
+        state = self.state
+        if state.careful:
+            return False
+        state.careful, state.stalls, state.radius = True, 0, _LONGEST_STEP / 2
+        return True
+
+    def _linearise(self, fit: Fit) -> tuple[Linearised, float, float]:
+        state, (low, high) = self.state, self._bounds
+        values = self._prediction.values * state.ratio + state.offset
+        prediction = Prediction(values, self._prediction.slopes * state.ratio[:, None])
+        jacobian, residual = self.misfit.linearise(
+            self.log_rho(state.change), prediction, fit, (self._rough, self._cheap)
         )
-        aim, target = max(0.995 * goal, _AIM * rms), misfit.residual(predicted) + jacobian @ change
-        proposal, weight = smoothest_step(
-            jacobian,
-            target,
-            self.roughness,
-            self.prior,
-            self.bounds,
-            lambda r: misfit.rms(r) - aim,
-            state.weight,
+        state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
+        jacobian = jacobian if self._free.all() else jacobian[:, self._free]
+        penalty, moving = (
+            self.prior.matrix(state.change, state.sensitivity),
+            np.ones(len(low), bool),
         )
-        step = (proposal - change) / max(1, np.abs(proposal - change).max() / _LONGEST_STEP)
-        for share in (1, 0.4, 0.15):
-            trial = self.predict(change + share * step, state.order)
-            if self.rms(trial) < max(rms, 1.01 * goal):
-                # A short step under a falling weight means too much smoothing, not a dead end.
-                held_back = np.abs(step).max() < 0.5 and weight < 0.5 * (state.weight or np.inf)
-                state.change, state.weight = (change + share * step).tolist(), weight
-                self.record(state, trial)
-                before, now = state.history[-2:]
-                smoothest = rms <= 1.01 * goal and now["roughness"] > 0.95 * before["roughness"]
-                stalled = now["rms"] > max(1.01 * goal, 0.988 * rms)
-                state.settled = bool(smoothest or (stalled and not held_back))
-                return trial
-        state.settled = True
-        return predicted
+        for last in (False, False, True):
+            linear = Linearised(jacobian, residual, penalty, state.change, moving)
+            weight, damping = linear.converge(lambda linear=linear: self._choose(linear, fit))  # type: ignore[misc]
+            step = linear.step(weight, damping)
+            # Cells that press against a bound are held there, and the others make up for them.
+            pressing = ((state.change <= low) & (step < 0)) | ((state.change >= high) & (step > 0))
+            if last or not pressing.any() or not (moving & ~pressing).any():
+                break
+            moving &= ~pressing
+        return linear, weight, damping
 
+    def _choose(self, linear: Linearised, fit: Fit) -> tuple[float, float]:
+        """The weight, and the damping that keeps the step within the trusted radius."""
+        state, strongest = self.state, max(linear.strengths.max(initial=0), 1e-12)
+        low, high = _LEAST_FIRST_WEIGHT * strongest, 100 * strongest
+        if state.weight:
+            low, high = state.weight / _WEIGHT_FALLS[not state.trusted], state.weight * _WEIGHT_RISE
+        aim = max(0.995 * self._target, _AIM * fit.misfit)
+        gain, most = (fit.misfit**2 - aim**2) * fit.weight.sum(), linear.gain(low)
+        weight = linear.weight_for(gain if gain < most else _MOST_OF_THE_GAIN * most, low, high)
 
-def invert(
-    model: Model,
-    soundings: pd.DataFrame,
-    settings: Settings | None = None,
-    *,
-    cells: ParameterMesh | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    checkpoints: PathLike | None = None,
-    progress: Callable[[int, float], None] | None = None,
-) -> Inversion:
-    """The smoothest change to a starting model that fits some impedances.
+        def length(step: Array) -> float:
+            return _length(step) / state.radius
 
-    Args:
-        model: The starting earth and the sources. Its survey is replaced by that of the data.
-        soundings: From `read_soundings` or `soundings_of`.
-        settings: Errors, bounds and the rest.
-        cells: The parameters, by default `ParameterMesh.under` the stations.
-        workers: As for `simulate`, like `executor`.
-        checkpoints: A directory that keeps the last iteration, from which a rerun resumes.
-        progress: Called with each iteration's number and RMS misfit.
-    """
-    settings = settings or Settings()
-    misfit = Misfit(model, soundings, settings, cells, workers, executor)
-    occam = _Occam(misfit, settings)
-    path = (
-        None
-        if checkpoints is None
-        else Path(checkpoints) / f"{_fingerprint(misfit, settings)}.json"
-    )
-    state = _resumed(path) or _State(np.clip(0, *occam.bounds).tolist())
-    predicted = occam.predict(np.array(state.change), state.order)
-    if not state.history:
-        occam.record(state, predicted)
-        state.settled = occam.rms(predicted) <= settings.target_rms
-    while True:
-        if path:
-            with replacing(path) as temporary:
-                temporary.write_text(json.dumps(asdict(state)))
-        if progress:
-            progress(len(state.history) - 1, occam.rms(predicted))
-        spent = len(state.history) > settings.max_iterations
-        if not (state.settled or spent):
-            predicted = occam.step(state, predicted)
-            continue
-        coarse, predicted = predicted, occam.predict(np.array(state.change), state.order + 1)
-        # A fit that rested on the mesh's error does not survive a higher order.
-        if (
-            spent
-            or state.order >= _LAST_ORDER
-            or occam.rms(predicted) < 1.04 * max(occam.rms(coarse), settings.target_rms)
-        ):
-            return _finished(occam, state, predicted, coarse)
-        state.order, state.settled = state.order + 1, False
-
-
-def _finished(occam: _Occam, state: _State, predicted: Array, coarse: Array) -> Inversion:
-    misfit, settings, change = occam.misfit, occam.settings, np.array(state.change)
-    forward_error = float(np.sqrt(np.mean(np.abs(coarse / predicted - 1) ** 2)))
-    if forward_error > settings.error_floor:
-        warnings.warn(
-            f"the forward model may be off by {100 * forward_error:.1f} %, more than the error "
-            "floor; lower solver.mesh_scale",
-            AccuracyWarning,
-            stacklevel=3,
+        # A weight far below the damping would leave roughness that no later step takes out.
+        weight = linear.weight_within(
+            length, _MOST_DAMPING, weight, max(weight, state.weight or high)
         )
-    frequency, rows = misfit.rows.frequency.to_numpy(), misfit.rows
-    data = rows[["source", "station", "frequency", "mode", "x", "y", "impedance"]].assign(
-        error=misfit.error,
-        predicted=predicted,
-        rho_cagniard=cagniard(rows.impedance.to_numpy(), frequency),
-        rho_predicted=cagniard(predicted, frequency),
-        phase=np.where(rows.has_phase, np.angle(rows.impedance, deg=True), np.nan),
-        phase_predicted=np.angle(predicted, deg=True),
-        static_shift=occam.shift(change),
-        phase_error=np.degrees(misfit.phase_error),
-    )
-    if misfit.amplitudes:
-        kept = ["source", "station", "frequency", "mode", "x", "y", "error", "static_shift"]
-        data = data[kept].assign(e=rows.e, e_predicted=np.abs(predicted))
-    coverage = np.array(state.coverage or np.nan) / misfit.cells.areas
-    rms = occam.rms(predicted)
-    return Inversion(
-        misfit.model,
-        settings,
-        misfit.cells,
-        np.exp(occam.log_rho(change)),
-        coverage / coverage.max(),
-        data,
-        pd.DataFrame(state.history),
-        rms,
-        rms <= 1.05 * settings.target_rms,
-        forward_error,
-    )
+        return weight, linear.damping_for(weight, length)
+
+    def _judge(self, before: Fit, now: Fit, gained: float, length: float) -> None:
+        state, goal = self.state, _ON_TARGET * self._target
+        self._record(now)
+        state.trusted = gained > _GOOD_GAIN or now.misfit <= goal
+        if state.trusted:
+            state.radius = min(_LONGEST_STEP, max(state.radius, 1.6 * length))
+        elif gained < _POOR_GAIN:
+            state.radius = 0.6 * length
+        rough = [row["roughness"] for row in state.history[-2:]]
+        smoothest = before.misfit <= goal and rough[1] > (1 - _SMOOTHER) * rough[0]
+        state.stalls = (state.stalls + 1) * (now.misfit > max(goal, (1 - _STALLED) * before.misfit))
+        state.settled = bool(smoothest)
+        if gained < _POOR_GAIN and length < _SHORT_STEP and not state.trusted:
+            self._take_care()
+        if state.stalls > 1:
+            self._stall(now)
+
+    def check(self, last: bool) -> Checked | None:
+        """The accurate fit; or None if it does not hold, and iterations are to go on."""
+        state, misfit, log_rho = self.state, self.misfit, self.log_rho(self.state.change)
+        cheap = self._prediction
+        goal = _HOLDS * max(self._fit(cheap).misfit, self._target)
+        values = misfit.predict(log_rho, self._accurate(state.order)).values
+        lower = cheap.values if state.order == CHEAP.order + 1 else None
+        while True:
+            fit = misfit.fit(values)
+            if not last and state.corrections < _MOST_CORRECTIONS and fit.misfit > goal:
+                self._correct(cheap.values, values)
+                return None
+            if lower is None:
+                lower = misfit.predict(log_rho, self._accurate(state.order - 1)).values
+            checked = self._compared(values, fit, lower)
+            if checked.agree or not self._affordable(state.order + 1):
+                return checked
+            try:
+                lower, values = (
+                    values,
+                    misfit.predict(log_rho, self._accurate(state.order + 1)).values,
+                )
+            except TooLarge:
+                return checked
+            state.order += 1
+
+    def _accurate(self, order: int) -> Level:
+        # Each order has its own wavenumbers, so that their error shows in the comparison.
+        tolerance = self.misfit.model.solver.tolerance / 2 ** (order - CHEAP.order - 1)
+        return Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
+
+    def _affordable(self, order: int) -> bool:
+        cells = max(len(job.section.cells) for job in self.misfit.fields.jobs)
+        return (
+            order <= _LAST_ORDER and unknowns(cells, order) <= self.misfit.model.solver.max_unknowns
+        )
+
+    def _compared(self, values: Array, fit: Fit, lower: Array) -> Checked:
+        change = lower - values
+        in_errors = float(np.sqrt(np.mean((fit.factors * change).real ** 2)))
+        size = np.maximum(np.abs(values), 1 / np.abs(fit.factors))
+        fraction = float(np.sqrt(np.mean(np.abs(change / size) ** 2)))
+        agree = in_errors <= AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
+        return Checked(values, fit, fraction, in_errors, bool(agree))
+
+    def _correct(self, cheap: Array, accurate: Array) -> None:
+        state = self.state
+        # Near a null the ratio means nothing, and the difference does.
+        alike = np.abs(accurate - cheap) < np.abs(cheap) / 2
+        state.ratio = np.where(alike, accurate / np.where(alike, cheap, 1), 1)
+        state.offset = np.where(alike, 0, accurate - cheap)
+        state.corrections, state.settled, state.stalls = state.corrections + 1, False, 0
+        state.radius = max(state.radius, _LONGEST_STEP / 4)
 
 
-def _fingerprint(misfit: Misfit, settings: Settings) -> str:
-    """Changes with anything that steers the iterations; allowing more of them does not."""
-    parts = [
-        __version__,
-        misfit.model.to_json(),
-        settings.model_dump_json(exclude={"max_iterations"}),
-        misfit.rows.to_csv(),
-    ]
-    return hashlib.sha256(
-        "".join([*parts, *(p.wkb_hex for p in misfit.cells.polygons)]).encode()
-    ).hexdigest()[:32]
+def _is_small(misfit: Misfit) -> bool:
+    requests = misfit.fields.requests(CHEAP.spacing)
+    return sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests) < _SMALL
 
 
-def _resumed(path: Path | None) -> _State | None:
-    try:
-        return None if path is None else _State(**json.loads(path.read_text()))
-    except (OSError, ValueError, TypeError):
-        return None
+def _length(step: Array) -> float:
+    return max(float(np.quantile(np.abs(step), 1 - _STRAYS)), float(np.abs(step).max()) / 2, 1e-9)

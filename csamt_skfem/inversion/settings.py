@@ -1,44 +1,92 @@
 """What the user may tell the inversion."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from ..data.observations import IMPEDANCES, KNOWN, TIPPERS
 from ..errors import InputError
-from ..model.base import Angle, Frozen, Name, Pair, between, listed
+from ..model.base import Angle, Frozen, Name, Pair, between, listed, suggestion
 from ..model.materials import OhmMetres
+
+# The error of a value whose file gives none, as a fraction.
+USUAL_ERROR = 0.03
+# The components that each name of `fit` stands for.
+QUANTITIES = {
+    "all": KNOWN,
+    "impedance": ("zxy", "zyx"),
+    "tensor": IMPEDANCES,
+    "tipper": TIPPERS,
+    "e": ("ex", "ey", "ez", "e_major", "e_minor"),
+    "h": ("hx", "hy", "h_major", "h_minor"),
+    **{name: (name,) for name in KNOWN},
+    **{f"b{axis}": (f"h{axis}",) for axis in "xyz"},
+}
+
+
+def _as_quantities(value: Any) -> Any:
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list | tuple):
+        raise ValueError("must be names such as 'e,hz'")
+    names = [str(name).strip().lower() for name in names]
+    for name in set(names) - set(QUANTITIES):
+        raise ValueError(f"'{name[:40]}' is unknown; {suggestion(name, QUANTITIES)}")
+    return tuple(names)
 
 
 class Settings(Frozen):
     """The keys of `invert`, and of a model file's [inversion] table.
 
     Attributes:
-        error_floor: Least error of an impedance as a fraction; the same in radians for its phase.
+        fit: The quantities to fit, such as "e,hz". By default all that observations hold; of
+            soundings the impedance, or else the amplitude of E.
+        error_floor: Least error as a fraction; the same in radians for a phase. Observations
+            get none unless it is given.
+        dimension: 2 for a section, or 3 for a volume.
+        norm: "smooth", or "blocky" for bodies with sharp edges.
+        robust: Give outliers little weight.
         forward: "true" (the model's source), "plane-wave", or "correction" (a plane wave times
             the source effect of the column under each station).
         target_rms: The misfit to reach.
         max_iterations: Gauss-Newton steps allowed.
         bounds: Least and greatest resistivity in ohm·m.
         fixed: Names of bodies or layers ("layer 1") that keep their resistivity.
-        static_shifts: Also solve for a real factor on each station's impedance.
+        static_shifts: Also solve for a real factor on each station's Ex and Ey.
         min_frequency: Data below this, in Hz, are left out; likewise above `max_frequency`.
         phase_range: Phases outside this, in degrees, are left out; their amplitudes are kept.
         cell_width: Width in m of the top cells.
         depth: Depth in m that the cells reach.
+        slab_width: Length in m of the cells along strike, in 3D.
+        max_memory: GB beyond which the work is refused.
     """
 
-    error_floor: Annotated[float, between(1e-3, 1)] = 0.03
+    error_floor: Annotated[float, between(0, 1)] = USUAL_ERROR
     forward: Literal["true", "plane-wave", "correction"] = "true"
     target_rms: Annotated[float, between(0.01, 100)] = 1.0
     max_iterations: Annotated[int, Field(ge=0, le=200)] = 20
     bounds: Annotated[tuple[OhmMetres, OhmMetres], Pair] = (1e-2, 1e6)
-    fixed: Annotated[tuple[Name, ...], listed(700)] = ()
+    fixed: Annotated[tuple[Name, ...], listed(30_000)] = ()
     static_shifts: bool = False
     min_frequency: Annotated[float, between(0, 1e6, "Hz")] = 0.0
     max_frequency: Annotated[float, between(0, 1e6, "Hz")] = 1e6
     phase_range: Annotated[tuple[Angle, Angle], Pair] = (-180.0, 180.0)
     cell_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
     depth: Annotated[float, between(0.1, 1e6, "m")] | None = None
+    fit: Annotated[tuple[str, ...], BeforeValidator(_as_quantities)] = ()
+    dimension: Literal[2, 3] = 2
+    norm: Literal["smooth", "blocky"] = "smooth"
+    robust: bool = False
+    slab_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
+    max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 8.0
+
+    @property
+    def states_floor(self) -> bool:
+        """Whether `error_floor` was asked for."""
+        return "error_floor" in self.model_fields_set
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed."""
+        return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:

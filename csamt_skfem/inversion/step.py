@@ -1,56 +1,127 @@
-"""One linearised step of Occam's inversion."""
+"""The linearised problem of one iteration, solved for any smoothing weight at once.
+
+A change d minimises |r − J·d|² + weight·(m + d)·P·(m + d) + damping·d·P·d. It is sought among
+Lanczos vectors of P⁻¹JᵀJ, which are the smoothest patterns that the data see.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize, sparse
+from scipy.sparse.linalg import splu
 
 from ..constants import Array
 
-# The weight may change by this factor from one step to the next.
-_WEIGHT_CHANGE = 8.0
+_MOST_VECTORS, _VECTORS_PER_LOOK = 500, 24
+# Vectors are added until they change the step by less than this share.
+_SETTLED = 0.03
+# A new vector that is this small a share of what it came from is rounding.
+_EXHAUSTED = 1e-5
 
 
-def smoothest_step(
-    jacobian: Array,
-    target: Array,
-    roughness: Array,
-    prior: Array,
-    bounds: tuple[Array, Array],
-    excess: Callable[[Array], float],
-    previous_weight: float,
-) -> tuple[Array, float]:
-    """The m that minimises |target − jacobian·m|² + m·(weight·roughness + prior)·m, and the weight.
+class Linearised:
+    """`jacobian` (data, cells) is in single precision, `penalty` is P, and `model` is m.
 
-    The weight is the largest for which `excess` of the residual is not positive, within reach of
-    `previous_weight` (0 at the start).
+    Only the cells in the mask `moving` change.
     """
-    normal, gradient = jacobian.T @ jacobian + prior, jacobian.T @ target
 
-    def solve(log_weight: float) -> Array:
-        return np.asarray(
-            linalg.cho_solve(linalg.cho_factor(normal + np.exp(log_weight) * roughness), gradient)
+    def __init__(
+        self, jacobian: Array, residual: Array, penalty: Any, model: Array, moving: Array
+    ) -> None:
+        self._jacobian, self._residual, self._moving = jacobian, residual, moving
+        self._penalty = sparse.csc_array(penalty[moving][:, moving])
+        self._solve = splu(self._penalty, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+        self._pull = (penalty @ model)[moving]
+        most = min(_MOST_VECTORS, int(moving.sum()))
+        self._basis, self._seen = (
+            np.zeros((most, moving.sum())),
+            np.zeros((most, len(residual)), np.float32),
+        )
+        self._count = self._expanded = 0
+        self._add(self._solve(self._backwards(residual)))
+        self._add(self._solve(self._pull))
+        self._project()
+
+    def _backwards(self, weights: Array) -> Array:
+        return np.asarray(weights.astype(np.float32) @ self._jacobian, float)[self._moving]
+
+    def _add(self, vector: Array) -> None:
+        known, before = self._basis[: self._count], vector @ (self._penalty @ vector)
+        for _ in range(2):
+            vector = vector - (known @ (self._penalty @ vector)) @ known
+        size = vector @ (self._penalty @ vector)
+        if self._count < len(self._basis) and size > _EXHAUSTED**2 * before:
+            self._basis[self._count] = vector / np.sqrt(size)
+            whole = self._spread(self._basis[self._count]).astype(np.float32)
+            self._seen[self._count], self._count = self._jacobian @ whole, self._count + 1
+
+    def _spread(self, vector: Array) -> Array:
+        whole = np.zeros(len(self._moving))
+        whole[self._moving] = vector
+        return whole
+
+    def _project(self) -> None:
+        seen = self._seen[: self._count].astype(float)
+        self.strengths, self._turn = np.linalg.eigh(seen @ seen.T)
+        self.strengths = np.maximum(self.strengths, 0)
+        self._wish = seen @ self._residual @ self._turn
+        self._model = self._basis[: self._count] @ self._pull @ self._turn
+
+    def _coefficients(self, weight: float, damping: float) -> Array:
+        return np.asarray((self._wish - weight * self._model) / (self.strengths + weight + damping))
+
+    def step(self, weight: float, damping: float = 0.0) -> Array:
+        """The change in each cell."""
+        return self._spread(
+            self._turn @ self._coefficients(weight, damping) @ self._basis[: self._count]
         )
 
-    def miss(log_weight: float) -> float:
-        return excess(target - jacobian @ solve(log_weight))
+    def gain(self, weight: float, damping: float = 0.0) -> float:
+        """By how much |r|² is expected to fall."""
+        own = self._coefficients(weight, damping)
+        return float(own @ (2 * self._wish - self.strengths * own))
 
-    scale = np.trace(normal) / np.trace(roughness)
-    low, high = np.log([0.3 * scale, 1e4 * scale])
-    if previous_weight:
-        low, high = np.log(
-            [max(previous_weight / _WEIGHT_CHANGE, 1e-5 * scale), previous_weight * _WEIGHT_CHANGE]
+    def weight_for(self, gain: float, low: float, high: float) -> float:
+        """The largest weight from `low` to `high` that brings this gain, or else `low`."""
+        return _crossing(lambda weight: gain - self.gain(weight), low, high)
+
+    def weight_within(
+        self, length: Callable[[Array], float], damping: float, low: float, high: float
+    ) -> float:
+        """The least weight whose step, damped by a multiple of it, has a `length` of at most 1."""
+        return _crossing(lambda weight: 1 - length(self.step(weight, damping * weight)), low, high)
+
+    def damping_for(self, weight: float, length: Callable[[Array], float]) -> float:
+        """The least damping for which the `length` of the step is at most 1."""
+        if length(self.step(weight)) <= 1:
+            return 0.0
+        most = 1e4 * (weight + self.strengths.max())
+        return _crossing(
+            lambda damping: 1 - length(self.step(weight, damping)), 1e-3 * weight, most
         )
-    log_weight = (
-        low
-        if miss(low) >= 0
-        else high
-        if miss(high) <= 0
-        else optimize.brentq(miss, low, high, xtol=0.01)
+
+    def converge(self, choose: Callable[[], tuple[float, float]]) -> tuple[float, float]:
+        """Add vectors until the step of the weight and the damping that `choose` gives settles."""
+        before = np.zeros(len(self._moving))
+        while True:
+            for _ in range(_VECTORS_PER_LOOK):
+                if self._expanded < self._count < len(self._basis):
+                    self._expanded += 1
+                    self._add(self._solve(self._backwards(self._seen[self._expanded - 1])))
+            self._project()
+            step = self.step(*(chosen := choose()))
+            if np.linalg.norm(step - before) <= _SETTLED * np.linalg.norm(step):
+                return chosen
+            before = step
+
+
+def _crossing(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Where a function passes zero between two positive numbers, or the end nearer to that."""
+    if rising(low) >= 0:
+        return low
+    if rising(high) <= 0:
+        return high
+    return float(
+        np.exp(optimize.brentq(lambda t: rising(np.exp(t)), np.log(low), np.log(high), xtol=0.01))
     )
-    model = solve(log_weight)
-    if np.any((model < bounds[0]) | (model > bounds[1])):
-        factor = linalg.cholesky(normal + np.exp(log_weight) * roughness)
-        right = linalg.solve_triangular(factor, gradient, trans="T")
-        model = np.clip(optimize.lsq_linear(factor, right, bounds, tol=1e-8).x, *bounds)
-    return model, float(np.exp(log_weight))

@@ -1,5 +1,7 @@
-"""Read a model from TOML, with the tables and the mesh that it names."""
+"""Read a model from TOML, with the tables and the mesh that it names, and write one."""
 
+import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,11 +12,16 @@ from ..model.base import suggestion
 from ..model.model import Model
 from .text import read_text
 
-_MAX_BYTES = 5_000_000
+PROJECT = ".resistivity"
+_MAX_BYTES = 20_000_000
 
 
 def load_model(path: PathLike, *, encoding: str | None = None) -> Model:
-    """The model in a TOML file. Paths inside it are relative to the file."""
+    """The model in a TOML file or a MARE2DEM project. Paths inside it are relative to the file."""
+    if Path(path).suffix.lower() == PROJECT:
+        from .projects import Runnable
+
+        return Runnable.read(path, encoding).layout.model
     keys = read_keys(path, encoding)
     keys.pop("inversion", None)
     return build_model(keys, path)
@@ -53,6 +60,29 @@ def build_model(keys: dict[str, Any], path: PathLike) -> Model:
         return Model(**keys)
     except InputError as error:
         raise error.within(path) from None
+
+
+def toml_text(model: Model) -> str:
+    """The text of a model file, without the keys that have their defaults."""
+    keys = model.model_dump(by_alias=True, exclude_defaults=True)
+    for source, own in zip(model.sources, keys["source"], strict=True):
+        own["type"] = source.type
+    lines = [f"title = {_toml(keys.pop('title', ''))}"]
+    for name, value in keys.items():
+        for table in [value] if isinstance(value, dict) else value:
+            lines += ["", f"[{name}]" if isinstance(value, dict) else f"[[{name}]]"]
+            lines += [f"{key} = {_toml(item)}" for key, item in table.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, float):
+        return repr(float(value))
+    return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))
 
 
 def _lowered(value: Any) -> Any:

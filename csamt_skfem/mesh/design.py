@@ -39,6 +39,15 @@ def skin_depths(sigma: Array, frequency: float) -> Array:
         return np.asarray(np.sqrt(2 / np.abs(impedivity(frequency)) / np.abs(sigma).max(axis=1)))
 
 
+def domain_floor(model: Model, sources: tuple[Source, ...], frequency: float) -> float:
+    """The least size in m of the survey for a frequency; those with the same share a base mesh."""
+    # A finite source's field dies out with distance alone.
+    if isinstance(sources[0], FiniteSource):
+        return 0.0
+    sigma = np.abs(model.conductivities(frequency)[1:]).min()
+    return float(2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0])))
+
+
 def unknowns(cells: float, order: int) -> int:
     """About how many unknowns some triangles have at an element order."""
     return int(1.5 * order**2 * cells)
@@ -95,11 +104,7 @@ class MeshDesign:
         `secondary` keeps each cell within one layer, `widen` multiplies the padding, and no cell
         crosses the outline of one of `cuts`.
         """
-        # A finite source's field dies out with distance alone, so every frequency shares a mesh.
-        floor = 0.0
-        if not isinstance(sources[0], FiniteSource):
-            sigma = np.abs(model.conductivities(frequency)[1:]).min()
-            floor = 2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0]))
+        floor = domain_floor(model, sources, frequency)
         with _ONE_AT_A_TIME:
             return _design(model, sources, floor, secondary, widen, cuts)
 
@@ -206,7 +211,7 @@ def _design(
         base = refine_to(outline, sizes, 1.8, 3)
     else:
         # Where sizes grow this fast, Gmsh now and then leaves a cell many times too large.
-        base = refine_to(generate(tiles, sizes), sizes, *((2.4, 3) if cuts else (4, 4)))
+        base = refine_to(generate(tiles, sizes, bool(cuts)), sizes, *((2.4, 3) if cuts else (4, 4)))
     return MeshDesign(model, sources, footprint, corners, base, span, kinds, widen)
 
 

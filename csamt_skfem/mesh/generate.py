@@ -36,12 +36,17 @@ _OPTIONS = {
 # exceeds the smallest features of a domain thousands of kilometres wide.
 _ATTEMPTS = ((6, 1e-12), (5, 1e-14), (1, 1e-10))
 _MOST_PIECES = 60_000
+# Gmsh's algorithm that only joins a face's own nodes, and the most nodes that it is used for.
+_OUTLINE_ONLY, _FEW_NODES = 3, 9
 
 Vertex = tuple[float, float]
 
 
-def generate(tiles: list[Face], sizes: SizeField) -> Section:
-    """Triangles that follow the faces and the size field."""
+def generate(tiles: list[Face], sizes: SizeField, sparing: bool = False) -> Section:
+    """Triangles that follow the faces and the size field.
+
+    `sparing` puts no node inside a face that has few on its outline, such as a parameter cell.
+    """
     rings = [
         [
             [(y, z) for y, z in ring.coords]
@@ -70,9 +75,8 @@ def generate(tiles: list[Face], sizes: SizeField) -> Section:
         options = {**_OPTIONS, "Mesh.Algorithm": algorithm, "Mesh.RandomFactor": jitter}
         with gmsh_model(options) as gmsh:
             try:
-                section, face_of = _run_gmsh(
-                    gmsh, loops, [face.tag for face in tiles], sizes, origin
-                )
+                tags = [face.tag for face in tiles]
+                section, face_of = _run_gmsh(gmsh, loops, tags, sizes, origin, sparing)
             except Exception as error:  # Gmsh raises nothing more specific.
                 failure = str(error)
                 continue
@@ -134,7 +138,12 @@ def _align(pieces: Array, owner: Array) -> tuple[Array, Array]:
 
 
 def _run_gmsh(
-    gmsh: Any, loops: list[list[list[Vertex]]], tags: list[int], sizes: SizeField, origin: Array
+    gmsh: Any,
+    loops: list[list[list[Vertex]]],
+    tags: list[int],
+    sizes: SizeField,
+    origin: Array,
+    sparing: bool,
 ) -> tuple[Section, Array]:
     geo = gmsh.model.geo
     points: dict[Vertex, int] = {}
@@ -158,6 +167,9 @@ def _run_gmsh(
 
     # Each region has its own surface: Gmsh leaves regions empty when interfaces are only embedded.
     surfaces = [geo.addPlaneSurface([loop(ring) for ring in face]) for face in loops]
+    for surface, face in zip(surfaces, loops, strict=True):
+        if sparing and len(face) == 1 and len(face[0]) <= _FEW_NODES + 1:
+            geo.mesh.setAlgorithm(2, surface, _OUTLINE_ONLY)
     anchors, floors, growth = (sizes.points - origin) @ np.array([1, 1j]), sizes.sizes, sizes.growth
 
     def size(_dim: int, _tag: int, y: float, z: float, _x: float, _size: float) -> float:

@@ -52,11 +52,20 @@ def tags_at(model: Model, y: Array, z: Array, x: Any = None) -> Array:
         cells = nearest_polygon(shapely.polygons(section.points[section.cells]), y, z)
         return np.asarray(section.tags[cells])
     assert model.earth is not None
+    y, z = np.broadcast_arrays(y, z)
     tags = 1 + np.searchsorted(model.earth.interfaces, z, side="right")
-    for tag, body in enumerate(model.bodies, start=1 + len(model.earth.resistivity)):
-        there = x is None or not body.finite or (x >= body.strike[0]) & (x <= body.strike[1])
-        if np.any(there):
-            tags[shapely.intersects_xy(body.shape, y, z) & there] = tag
+    if model.bodies:
+        shapes, points = [body.shape for body in model.bodies], shapely.points(y.ravel(), z.ravel())
+        body, point = shapely.STRtree(points).query(shapes, "intersects")
+        if x is not None:
+            low, high = np.array([body.strike for body in model.bodies])[body].T
+            at = np.broadcast_to(x, y.shape).ravel()[point]
+            there = (np.isinf(low) & np.isinf(high)) | ((at >= low) & (at <= high))
+            body, point = body[there], point[there]
+        # A later body has a higher tag, and overwrites.
+        np.maximum.at(
+            tags, np.unravel_index(point, y.shape), body + 1 + len(model.earth.resistivity)
+        )
     return np.where(z < model.ground_z(y), AIR, tags)
 
 
@@ -101,21 +110,28 @@ def faces(
     owner = np.full(len(pieces), -1)
     piece, cut = shapely.STRtree(cuts).query(shapely.points(inner), "intersects")
     owner[piece] = np.where(tags[piece] == AIR, -1, cut)
-    kinds, inside = np.column_stack([tags, layer, owner]), shapely.contains_xy(frame, *inner.T)
+    inside = shapely.contains_xy(frame, *inner.T)
+    kinds, kind = np.unique(
+        np.column_stack([tags, layer, owner])[inside], axis=0, return_inverse=True
+    )
+    ranked = np.argsort(kind.ravel(), kind="stable")
+    groups = np.split(pieces[inside][ranked], np.cumsum(np.bincount(kind.ravel()))[:-1])
     return [
-        Face(int(kind[0]), polygon)
-        for kind in np.unique(kinds[inside], axis=0)
-        for polygon in shapely.get_parts(
-            shapely.union_all(pieces[inside & (kinds == kind).all(axis=1)])
-        )
+        Face(int(tag), polygon)
+        for tag, group in zip(kinds[:, 0], groups, strict=True)
+        for polygon in shapely.get_parts(shapely.union_all(group))
     ]
 
 
 def _adopt_neighbour(pieces: Array, tags: Array, thin: Array) -> list[int]:
     """For each piece too thin to mean anything, the tag of the one that shares most of its edge."""
     solid, solid_tags = shapely.boundary(pieces[~thin]), tags[~thin]
-    shared = (shapely.length(shapely.intersection(p.boundary, solid)) for p in pieces[thin])
-    return [solid_tags[np.argmax(lengths)] for lengths in shared]
+    tree, adopted = shapely.STRtree(solid), []
+    for piece in pieces[thin]:
+        near = np.append(np.sort(tree.query(piece)), tree.nearest(piece))
+        shared = shapely.length(shapely.intersection(piece.boundary, solid[near]))
+        adopted.append(solid_tags[near[np.argmax(shared)]])
+    return adopted
 
 
 def skeleton(tiles: list[Face]) -> Section:

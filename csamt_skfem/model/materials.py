@@ -66,3 +66,12 @@ def conductivity(material: Material, frequency: float) -> Array:
 def nominal_resistivity(material: Material) -> float:
     """One number for pictures, in ohm·m: the geometric mean over the axes, at zero frequency."""
     return float(np.abs(conductivity(material, 0.0)).prod() ** (-1 / 3))
+
+
+def scaled(material: Material, factor: float) -> Material:
+    """The material with its resistivity multiplied, and the same anisotropy and dispersion."""
+    if isinstance(material, ColeCole):
+        return material.replace(rho0=scaled(material.rho0, factor))
+    if isinstance(material, Anisotropic):
+        return Anisotropic(**{axis: factor * value for axis, value in material})
+    return float(factor * material)

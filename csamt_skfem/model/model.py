@@ -2,17 +2,17 @@
 
 import functools
 import json
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-import shapely
 from pydantic import Field, model_validator
 
 from ..constants import Array
 from ..errors import InputError
 from . import layout
 from .base import Frozen, listed
-from .earth import Body, Earth
+from .earth import WORLD_EDGE, Body, Earth
 from .materials import Material, conductivity
 from .solver import Solver
 from .sources import AnySource, Dipole, PlaneWave, Source, Wire
@@ -20,11 +20,15 @@ from .survey import Stations, Survey
 from .tagged import Region, TaggedMesh
 
 MAX_VALUES = 2_000_000
-MAX_MODEL_VERTICES = 10_000
+MAX_BODIES, MAX_MODEL_VERTICES = 30_000, 200_000
 MAX_OFFSET = 1e6
 NEAREST_STATION = 0.1
 NEAREST_BODY = 1.0
-MAX_ENDS = 100
+MAX_ENDS, MAX_SOURCES = 100, 200
+
+
+class _Sources(Frozen):
+    source: Annotated[tuple[AnySource, ...], listed(MAX_SOURCES)]
 
 
 class Model(Frozen):
@@ -32,9 +36,9 @@ class Model(Frozen):
 
     title: Annotated[str, Field(max_length=500)] = ""
     earth: Earth | None = None
-    bodies: Annotated[tuple[Body, ...], listed(500)] = Field((), alias="body")
+    bodies: Annotated[tuple[Body, ...], listed(MAX_BODIES)] = Field((), alias="body")
     mesh: TaggedMesh | None = None
-    sources: Annotated[tuple[AnySource, ...], listed(200, 1)] = Field(alias="source")
+    sources: Annotated[tuple[AnySource, ...], listed(MAX_SOURCES, 1)] = Field(alias="source")
     survey: Survey
     solver: Solver = Solver()
 
@@ -49,11 +53,12 @@ class Model(Frozen):
             raise InputError("body", f"{vertices:,} vertices; the limit is {MAX_MODEL_VERTICES:,}")
         if (ends := len({x for body in self.finite_bodies for x in body.strike})) > MAX_ENDS:
             raise InputError("body", f"{ends} different ends along strike; the limit is {MAX_ENDS}")
+        ground = self.ground
         for index, body in enumerate(self.bodies):
-            outline = shapely.get_coordinates(body.shape.exterior)
-            y = np.concatenate([outline[:, 0], self.ground[:, 0]])
+            outline = np.clip(body.polygon, -WORLD_EDGE, WORLD_EDGE)
+            y = np.concatenate([outline[:, 0], ground[:, 0]])
             y = y[(y >= outline[:, 0].min()) & (y <= outline[:, 0].max())]
-            if outline[:, 1].max() <= self.ground_z(y).min():
+            if outline[:, 1].max() <= layout.ground_z(ground, y).min():
                 raise InputError(f"body[{index}].polygon", "lies wholly in the air (z points down)")
         return self
 
@@ -135,6 +140,11 @@ class Model(Frozen):
                     f"the station at x = {x:.10g}, y = {y:.10g} lies on source '{source.name}', "
                     "where the field is infinite",
                 )
+
+    @staticmethod
+    def sources_in(keys: Mapping[str, Any]) -> tuple[Source, ...]:
+        """The sources among the keys of a model, which may have none."""
+        return _Sources(source=keys.get("source", keys.get("sources", ()))).source
 
     @property
     def ground(self) -> Array:

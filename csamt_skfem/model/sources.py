@@ -184,7 +184,8 @@ Source = Wire | Dipole | Loop | MagneticDipole | Line | PlaneWave
 _TYPES = {kind.model_fields["type"].default: kind for kind in get_args(Source)}
 
 
-def _as_source(value: Any) -> Any:
+def as_source(value: Any) -> Any:
+    """A source, from itself or from its keys."""
     if isinstance(value, Source):
         return value
     if not isinstance(value, dict):
@@ -197,4 +198,16 @@ def _as_source(value: Any) -> Any:
     return _TYPES[kind](**{**value, "type": kind})
 
 
-AnySource = Annotated[Source, BeforeValidator(_as_source)]
+AnySource = Annotated[Source, BeforeValidator(as_source)]
+
+
+def strength(source: Source) -> float:
+    """The current or the moment of a source; 1 for a plane wave."""
+    return float(getattr(source, "current", getattr(source, "moment", 1.0)))
+
+
+def of_unit_strength(source: Source) -> Source:
+    """The same source with a current of 1 A or a unit moment."""
+    if isinstance(source, PlaneWave):
+        return source
+    return source.replace(**{"moment" if isinstance(source, _PointSource) else "current": 1.0})

@@ -151,14 +151,20 @@ class Stations(Frozen):
     @property
     def frames(self) -> np.ndarray:
         """Each sensor's x, y and z as rows; shape (stations, 3, 3)."""
-        frames = np.tile(np.eye(3), (len(self.positions[0]), 1, 1))
-        for angles, (a, b) in ((self.rotation, (0, 1)), (self.dip, (0, 2)), (self.roll, (1, 2))):
-            c, s = unit_vector(np.atleast_1d(angles)).T[:, :, None]
-            frames[:, a], frames[:, b] = (
-                c * frames[:, a] + s * frames[:, b],
-                c * frames[:, b] - s * frames[:, a],
-            )
-        return frames
+        count = len(self.positions[0])
+        return sensor_axes(np.broadcast_to(self.rotation, count), self.dip, self.roll)
+
+
+def sensor_axes(rotation: Any, dip: Any, roll: Any) -> np.ndarray:
+    """The x, y and z of sensors turned as in `Stations`; shape (len(rotation), 3, 3)."""
+    frames = np.tile(np.eye(3), (np.size(rotation), 1, 1))
+    for angles, (a, b) in ((rotation, (0, 1)), (dip, (0, 2)), (roll, (1, 2))):
+        c, s = unit_vector(np.atleast_1d(angles)).T[:, :, None]
+        frames[:, a], frames[:, b] = (
+            c * frames[:, a] + s * frames[:, b],
+            c * frames[:, b] - s * frames[:, a],
+        )
+    return frames
 
 
 class Survey(Frozen):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colors, ticker
+from matplotlib import cm, colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
@@ -39,7 +39,8 @@ _SWEEP_LABELS = {
 }
 
 
-def _axes(ax: Axes | None) -> Axes:
+def new_axes(ax: Axes | None) -> Axes:
+    """These axes, or those of a new figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -65,8 +66,11 @@ def _plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
-    bar = ax.figure.colorbar(image, ax=ax, label=label, **options)
+def colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
+    """The bar of an image, in full colour even if that is faded."""
+    bar = ax.figure.colorbar(
+        cm.ScalarMappable(image.norm, image.cmap), ax=ax, label=label, **options
+    )
     if isinstance(image.norm, colors.LogNorm):
         _plain_log_ticks(bar.ax.yaxis)
 
@@ -85,7 +89,7 @@ def plot_sounding(
     By default every apparent resistivity that the data hold is drawn, over the shaded near and
     transition zones. Flagged, ambiguous and insensitive values are small crosses off the curve.
     """
-    rows, ax = rows_of(data, source, mode), _axes(ax)
+    rows, ax = rows_of(data, source, mode), new_axes(ax)
     names = list(rows.station.unique())
     if station not in names and not (
         isinstance(station, int | np.integer) and -len(names) <= station < len(names)
@@ -154,7 +158,7 @@ def plot_profile(
     ax: Axes | None = None,
 ) -> Axes:
     """A quantity along a line at the measured frequencies nearest to `frequencies` in Hz."""
-    (label, rows), ax = _line(data, source, mode, line), _axes(ax)
+    (label, rows), ax = _line(data, source, mode, line), new_axes(ax)
     known = np.unique(rows.frequency)
     wanted = np.geomspace(known[0], known[-1], 5) if frequencies is None else np.array(frequencies)
     for frequency in np.unique(known[np.abs(np.log(known / wanted[:, None])).argmin(axis=1)]):
@@ -178,7 +182,7 @@ def plot_pseudosection(
     ax: Axes | None = None,
 ) -> Axes:
     """A quantity against position and frequency, the high frequencies on top. Gaps are grey."""
-    (label, rows), ax, style = _line(data, source, mode, line), _axes(ax), style_of(quantity)
+    (label, rows), ax, style = _line(data, source, mode, line), new_axes(ax), style_of(quantity)
     values = values_of(rows, quantity, mask_flagged)
     curves = values.groupby([rows.position, rows.frequency]).mean()
     positions = curves.index.unique(0).to_numpy(float)
@@ -206,7 +210,7 @@ def plot_pseudosection(
     ax.set(yscale="log", xlim=across[[0, -1]], ylim=(heights.min(), heights.max()), facecolor="0.8")
     ax.set(xlabel=label, ylabel="Frequency (Hz)")
     by_mode = quantity in ("rho_cagniard", "phase")
-    _colour_bar(
+    colour_bar(
         ax,
         image,
         style.label.replace(" (", f" {rows['mode'].iloc[0]} (") if by_mode else style.label,
@@ -222,10 +226,14 @@ def plot_cells(
     log: bool = True,
     clim: tuple[float, float] | None = None,
     exaggeration: float = 1.0,
+    opacity: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One value per cell, such as resistivity, or with `log=False` a signed sensitivity."""
-    ax, values = _axes(ax), np.asarray(values, float)
+    """One value per cell, such as resistivity, or with `log=False` a signed sensitivity.
+
+    `opacity`, from 0 to 1 for each cell, fades its colour to white.
+    """
+    ax, values = new_axes(ax), np.asarray(values, float)
     if values.shape != (len(cells.polygons),):
         raise InputError("values", f"needs one for each of the {len(cells.polygons)} cells")
     low, high = clim or limits(values, log)
@@ -239,6 +247,10 @@ def plot_cells(
         edgecolors="face",
         linewidths=0.3,
     )
+    if opacity is not None:
+        # Mixed with white, so that the cells' overlapping edges do not show.
+        mixed = 1 - np.asarray(opacity)[:, None] * (1 - image.to_rgba(values))
+        image.set(array=None, facecolor=mixed)
     ax.add_collection(image)
     (left, top), (right, bottom) = np.vstack(rings).min(axis=0), np.vstack(rings).max(axis=0)
     note = "" if exaggeration == 1 else f"; vertical exaggeration {exaggeration:g}×"
@@ -249,13 +261,13 @@ def plot_cells(
         xlabel=f"y (m){note}",
         ylabel="z (m)",
     )
-    _colour_bar(ax, image, label, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+    colour_bar(ax, image, label, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
     return ax
 
 
 def plot_convergence(study: "Study", *, ax: Axes | None = None) -> Axes:
     """A study's error and the solver's own estimate on log-log axes, with the observed orders."""
-    ax, table = _axes(ax), study.table
+    ax, table = new_axes(ax), study.table
     x = table.unknowns if study.sweep == "subdivisions" else table.iloc[:, 0]
     ax.plot(x, 100 * table.error, "o-", label="Error")
     ax.plot(x, 100 * table.estimate, "s--", label="Solver's estimate")

@@ -9,7 +9,7 @@ from ...data.columns import station_names
 from ...data.standardise import standardised
 from ...data.stated import Choices, Stated, given
 from ...forward.responses import model_of
-from ...model.sources import Wire
+from ...model.sources import PlaneWave, Wire, strength
 
 
 def _sources(mode: str) -> dict[str, str]:
@@ -40,11 +40,16 @@ def by_mode(rows: pd.DataFrame, stronger_only: bool) -> pd.DataFrame:
         keep = given(part, "element").notna() | given(part, "rho").notna()
         if stronger_only and {"ex", "ey"} <= set(rows):
             share = (part.e / np.hypot(rows.ex.abs(), rows.ey.abs())) ** 2
+            if {"hx", "hy"} <= set(rows):
+                # In the air there is only H.
+                share = share.fillna((part.h / np.hypot(rows.hx.abs(), rows.hy.abs())) ** 2)
             sites = [given(rows, name, "").to_numpy() for name in ("line", "source", "station")]
             share = share.groupby(sites).transform("mean")
             keep = (share > 0.5 + 1e-9) if mode == "xy" else (share >= 0.5 - 1e-9)
         elif f"z{mode}" not in rows:
-            keep |= given(part, "e").notna()
+            keep |= given(part, "e").notna() | given(part, "h").notna()
+        else:
+            keep |= given(part, "e").isna() & given(part, "h").notna()
         modes.append(part[keep.to_numpy()])
     return pd.concat(modes).sort_values("position", kind="stable")
 
@@ -62,13 +67,20 @@ def parse_result(result: xr.Dataset, place: str, stronger_only: bool) -> Stated:
         if isinstance(source, Wire) and len(source.points) == 2:
             own = (rows.source == source.name).to_numpy()
             amperes[own], ends[own] = source.current, source.path.ravel()
+        elif not isinstance(source, PlaneWave):
+            amperes[(rows.source == source.name).to_numpy()] = strength(source)
     rows[TRANSMITTER] = ends
     rows = by_mode(rows.assign(amperes=amperes), stronger_only)
     for name in ("e", "h", "hz"):
         rows[name] /= rows.amperes.abs()
         rows[f"{name}_phase"] += np.where(rows.amperes.isna(), np.nan, 180 * (rows.amperes < 0))
     units = {"element_unit": "ohm", "e_unit": "v/am", "h_unit": "a/m/a"}
-    return Stated(place, rows.assign(good=~rows.flagged, length=rows.own_length, **units))
+    return Stated(
+        place,
+        rows.assign(
+            good=~rows.flagged, length=rows.own_length, level=not stations.voltage, **units
+        ),
+    )
 
 
 def soundings_of(result: xr.Dataset, *, stronger_only: bool = False) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Soundings in CSV or Excel: wide-field voltages, complex fields, or resistivity and phase."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ _COMPLEX = {
     **dict.fromkeys((*_ELEMENTS, "impedance", "diagonal"), IMPEDANCE),
     **{name: {} for name in ("tzx", "tzy", "tipper")},
 }
-_FLAGS = ("good", "has_phase", "flagged")
+_FLAGS = ("good", "has_phase", "flagged", "level", "per_ampere")
 _ERROR = ("error", "err", "sd", "std")
 
 
@@ -93,7 +93,7 @@ _COLUMNS |= {
 
 
 def parse_spreadsheet(
-    path: PathLike, mapping: Mapping[str, str] | None, encoding: str | None
+    path: PathLike, mapping: Mapping[str, str] | None, encoding: str | None, both_modes: bool
 ) -> Stated:
     """The soundings in a table; its columns say which kind it is."""
     mapping = dict(mapping or {})
@@ -107,6 +107,8 @@ def parse_spreadsheet(
         rows, ["period" if "period" in rows and "frequency" not in rows else "frequency"], path
     )
     _name_stations(rows, path)
+    if "has_phase" not in rows:
+        rows = rows.drop(columns="level", errors="ignore")
     _read_words(rows, path)
     _join_complex(rows, path)
     if "has_phase" in rows:
@@ -117,12 +119,12 @@ def parse_spreadsheet(
         require_values(rows.fillna(0), ["current", "voltage"], path)
         require_values(rows, _ELECTRODES + TRANSMITTER * bool(set(TRANSMITTER) & set(rows)), path)
         return Stated(str(path), rows.drop(columns="mode", errors="ignore"))
-    if {"ex", "ey", "zxy", "zyx", "rho_xy", "rho_yx"} & set(rows):
+    if {"ex", "ey", "hx", "hy", "zxy", "zyx", "rho_xy", "rho_yx"} & set(rows):
         if "flagged" in rows:
             # In a modelled table the errors are the solver's, and not those of a measurement.
             rows = _in_si(rows.drop(columns=[name for name in rows if name.endswith("error")]))
-            rows["good"] = ~rows.flagged
-        return Stated(str(path), by_mode(rows, stronger_only=True))
+            rows = rows.assign(good=~rows.flagged, per_ampere=False)
+        return Stated(str(path), by_mode(rows, stronger_only=not both_modes))
     if not {"rho", "impedance"} & set(rows):
         raise InputError(
             str(path),
@@ -154,12 +156,17 @@ def _name_stations(rows: pd.DataFrame, path: PathLike) -> None:
     rows["chainage"] = pd.to_numeric(rows.station.str.normalize("NFKC"), errors="coerce")
 
 
-def _read_words(rows: pd.DataFrame, path: PathLike) -> None:
+def read_flags(rows: pd.DataFrame, names: Sequence[str], path: PathLike) -> None:
+    """Turn those of the named columns that a table has from words into truth values."""
     truths = {"true": 1, "1": 1, "yes": 1, "false": 0, "0": 0, "no": 0}
-    for name in (name for name in _FLAGS if name in rows):
+    for name in (name for name in names if name in rows):
         truth = rows[name].str.lower().map(truths)
         refuse(rows, truth.isna(), path, f"{name} must be true or false")
         rows[name] = truth.astype(bool)
+
+
+def _read_words(rows: pd.DataFrame, path: PathLike) -> None:
+    read_flags(rows, _FLAGS, path)
     if "mode" in rows:
         rows["mode"] = rows["mode"].str.lower().replace({"te": "xy", "tm": "yx"})
         refuse(rows, ~rows["mode"].isin(["xy", "yx"]), path, "mode must be xy (TE) or yx (TM)")

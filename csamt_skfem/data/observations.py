@@ -1,0 +1,239 @@
+"""The table of observations: one row per real number, with its own sensor and transmitter.
+
+Soundings hold what one station of a line shows at a glance. Observations hold any survey, and are
+what an inversion fits.
+"""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..constants import COMPONENTS, MU0, Array
+from ..errors import InputError
+from ..forward.responses import cagniard
+from ..model.base import unit_vector
+from ..model.sources import Source, as_source
+from .columns import SITE, impedance_size, with_defaults
+from .maps import map_system
+from .standardise import on_line
+from .stated import Choices, Stated, doubt, given, refuse
+
+SENSOR = ["x", "y", "z", "length", "rotation", "dip", "roll"]
+# The sensor that gives H for a ratio, where it is not the station's own.
+REFERENCE = [f"reference_{name}" for name in SENSOR if name != "length"]
+FRAME = {"crs": "", "origin_x": 0.0, "origin_y": 0.0, "x_azimuth": 0.0, "y_azimuth": 90.0}
+# Column: value where the file gives none. docs/field-data.md describes each.
+DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(("line", "source", "station", "channel"), ""),
+    **{"frequency": np.nan, "component": "", "part": "", "value": np.nan, "error": np.nan},
+    **{"good": True, "signed": True, "per_ampere": True},
+    **{"x": 0.0, "y": np.nan, "z": np.nan, "length": 0.0, "rotation": 0.0, "dip": 0.0, "roll": 0.0},
+    "level": False,
+    **dict.fromkeys(REFERENCE, np.nan),
+    **{"transmitter": "", **FRAME, "lag": False, "response": np.nan},
+}
+IMPEDANCES, TIPPERS = ("zxx", "zxy", "zyx", "zyy"), ("tzx", "tzy")
+AXES = ("e_major", "e_minor", "h_major", "h_minor")
+KNOWN = (*COMPONENTS, *IMPEDANCES, *TIPPERS, *AXES)
+PARTS = ("real", "imag", "amplitude", "log_amplitude", "phase", "rho", "log_rho")
+# What names one complex value, of which a row holds a part.
+VALUE = [*SITE, "channel", "frequency", "component", *SENSOR]
+# Parts that give a size, and the power of it that each is proportional to, or is the log of.
+POWERS = {"amplitude": 1, "log_amplitude": 1, "rho": 2, "log_rho": 2}
+TESLA = 1 / MU0
+LN10 = np.log(10)
+
+
+def is_long(table: pd.DataFrame) -> bool:
+    """Whether a table holds observations, and not soundings."""
+    return {"component", "part", "value"} <= set(table)
+
+
+def completed(rows: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every column."""
+    return with_defaults(rows, DEFAULTS)
+
+
+def standardised(stated: Stated, choices: Choices, checked: bool = True) -> pd.DataFrame:
+    """The table of a file's rows, each of which may give a `factor` to SI per ampere."""
+    rows, place = completed(stated.rows), stated.place
+    if rows.empty:
+        raise InputError(place, "holds no data")
+    for name, known in (("component", KNOWN), ("part", PARTS)):
+        refuse(rows, ~rows[name].isin(known), place, f"{name} must be one of {', '.join(known)}")
+    of_rho = rows.part.str.endswith("rho")
+    refuse(rows, of_rho & ~rows.component.isin(IMPEDANCES), place, "only Z has a resistivity")
+    refuse(rows, ~rows.frequency.between(1e-6, 1e7), place, "the frequency must be 1e-6 to 1e7 Hz")
+    refuse(rows, rows.error < 0, place, "the error is negative")
+    rows = on_line(rows, choices.line, place)
+    conjugate = given(rows, "conjugate", rows.lag).astype(bool) | choices.lag
+    scale, offset = conversion(rows.assign(lag=conjugate))
+    rows = rows.assign(
+        value=scale * rows.value + offset,
+        response=scale * rows.response + offset,
+        error=np.abs(scale) * rows.error,
+        crs=choices.crs or rows.crs,
+    )
+    rows = rows[list(DEFAULTS)].reset_index(drop=True)
+    if choices.crs:
+        map_system(choices.crs)
+    if checked:
+        _report_oddities(rows, place)
+    return rows
+
+
+def conversion(rows: pd.DataFrame) -> tuple[Array, Array]:
+    """The scale and the offset that take each row's value from its file to the table."""
+    factor, part = given(rows, "factor", 1.0).to_numpy(float), rows.part.to_numpy()
+    lag = given(rows, "lag", False).to_numpy(bool) & np.isin(part, ["imag", "phase"])
+    linear = np.isin(part, ["real", "imag", "amplitude"])
+    offset = np.where(part == "log_amplitude", np.log10(factor), 0)
+    offset += np.where(part == "phase", given(rows, "phase_offset", 0.0), 0)
+    return np.where(linear, factor, 1) * np.where(lag, -1, 1), offset
+
+
+def _report_oddities(rows: pd.DataFrame, place: str) -> None:
+    if (absurd := rows.good & (relative_errors(rows) > 1) & ~rows.part.isin(PARTS[:2])).any():
+        doubt(place, f"{absurd.sum()} of {len(rows)} errors exceed 100 %")
+
+
+def part_of(values: Array, part: Array, frequency: Array) -> tuple[Array, Array]:
+    """Parts of complex `values`, and factors c such that each changes by Re(c·its value's change).
+
+    The part "complex" is the value itself.
+    """
+    size, rho = np.abs(values), cagniard(values, frequency)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        table = {
+            "real": (values.real, 1),
+            "imag": (values.imag, -1j),
+            "amplitude": (size, size / values),
+            "log_amplitude": (np.log10(size), 1 / LN10 / values),
+            "phase": (np.angle(values, deg=True), -180j / np.pi / values),
+            "rho": (rho, 2 * rho / values),
+            "log_rho": (np.log10(rho), 2 / LN10 / values),
+            **({"complex": (values, 1)} if np.any(part == "complex") else {}),
+        }
+    masks = [part == name for name in table]
+    found, factors = (np.select(masks, column) for column in zip(*table.values(), strict=True))
+    return found, factors
+
+
+def unit_errors(rows: pd.DataFrame) -> Array:
+    """The change in each row's value that counts as 100 %, or as one radian."""
+    power, part = rows.part.map(POWERS).to_numpy(float), rows.part
+    parts = rows.value.where(part.isin(PARTS[:2]))
+    modulus = np.sqrt((parts**2).groupby(value_numbers(rows)).transform("sum"))
+    # The diagonal of Z and the tipper may vanish, so they are judged by what they go with.
+    size = modulus.where(part.isin(PARTS[:2]), sizes(rows)).where(rows.component.isin(IMPEDANCES))
+    largest = size.groupby([rows[name] for name in (*SITE, "frequency")]).transform("max")
+    modulus = modulus.mask(rows.component.isin(["zxx", "zyy"]), largest)
+    modulus = modulus.mask(rows.component.isin(TIPPERS), 1.0)
+    return np.select(
+        [part == "phase", part.str.startswith("log"), part.isin(PARTS[:2])],
+        [np.degrees(1), power / LN10, modulus],
+        power * rows.value.abs(),
+    )
+
+
+def relative_errors(rows: pd.DataFrame) -> pd.Series:
+    """Each row's error as a fraction of the size, or in radians."""
+    return rows.error / unit_errors(rows)
+
+
+def sizes(rows: pd.DataFrame) -> pd.Series:
+    """The modulus that each row gives by itself, or NaN."""
+    with np.errstate(over="ignore"):
+        plain = rows.value.where(~rows.part.str.startswith("log"), 10**rows.value)
+    size = plain.where(~rows.part.str.endswith("rho"), impedance_size(plain, rows.frequency))
+    return size.where(rows.part.isin(POWERS))
+
+
+def value_numbers(rows: pd.DataFrame) -> Array:
+    """A number for each row, shared by the parts of one complex value."""
+    keys = rows[VALUE].assign(repeat=rows.groupby([*VALUE, "part"], dropna=False).cumcount())
+    return np.asarray(keys.groupby(list(keys), dropna=False, sort=False).ngroup())
+
+
+def paired(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row per complex value: its `modulus` and `phase`, a relative `error` and a `phase_error`.
+
+    `PART` and `PART_error` hold each part as it was given.
+    """
+    number, rows = value_numbers(rows), rows.assign(relative=relative_errors(rows))
+    groups = rows.assign(modulus=sizes(rows)).groupby(number)
+    table = groups.first().assign(good=groups.good.all())
+    for part in PARTS:
+        own = rows[rows.part == part].set_index(number[rows.part == part])
+        table[part], table[f"{part}_error"] = own.value, own.error
+    value = table.real + 1j * table.imag
+    spread = np.sqrt((table.real_error**2 + table.imag_error**2) / 2) / value.abs()
+    of_size = rows.relative.where(rows.part.isin(POWERS)).groupby(number).first()
+    return table.assign(
+        modulus=table.modulus.fillna(value.abs()),
+        error=of_size.fillna(spread),
+        phase=table.phase.fillna(pd.Series(np.angle(value, deg=True), table.index)),
+        phase_error=table.phase_error.fillna(np.degrees(spread)),
+    ).drop(columns=["part", "value", "relative", "response"])
+
+
+def transmitter_text(source: Source) -> str:
+    """A source as an entry of the column `transmitter`."""
+    keys = source.model_dump(exclude={"name", "current", "moment", "frequencies", "stations"})
+    return json.dumps(keys)
+
+
+def transmitters(rows: pd.DataFrame) -> dict[str, Source]:
+    """The source of each name whose rows state one."""
+    found: dict[str, Source] = {}
+    stated = rows[rows.transmitter != ""].drop_duplicates(["source", "transmitter"])
+    for name, text in zip(stated.source, stated.transmitter, strict=True):
+        place = f"transmitter '{name}'"
+        if name in found:
+            raise InputError(place, "lies in two places; give each its own name")
+        try:
+            found[name] = as_source(json.loads(text) | {"name": name or "tx"})
+        except (ValueError, TypeError, RecursionError) as error:
+            raise InputError(place, f"is not a valid source ({error})") from None
+    return found
+
+
+class Frame(NamedTuple):
+    """The section on the map: where x = y = 0 lies, and the directions of x and y in degrees."""
+
+    crs: str = ""
+    origin_x: float = 0.0
+    origin_y: float = 0.0
+    x_azimuth: float = 0.0
+    y_azimuth: float = 90.0
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Frame":
+        """That of some observations."""
+        return cls(*rows[list(FRAME)].iloc[0])
+
+    @classmethod
+    def geographic(cls, crs: str, easting: float, northing: float, strike: float) -> "Frame":
+        """With x at the bearing `strike`, clockwise from the map's north."""
+        return cls(crs, easting, northing, 90 - strike, 0.0 - strike)
+
+    @property
+    def axes(self) -> Array:
+        """The section's x and y on the map, as rows."""
+        return unit_vector([self.x_azimuth, self.y_azimuth])
+
+    def to_map(self, points: Any) -> Array:
+        """Map coordinates of points (n, 2) of the section."""
+        return np.asarray(points @ self.axes + self[1:3])
+
+    def from_map(self, points: Any) -> Array:
+        """The reverse of `to_map`."""
+        return np.asarray((np.asarray(points) - self[1:3]) @ self.axes.T)
+
+    def eastwards(self) -> "Frame":
+        """On a map of eastings and northings. A right-handed map has its x to the north."""
+        if np.linalg.det(self.axes) < 0:
+            return self
+        return Frame.geographic(self.crs, self.origin_y, self.origin_x, self.x_azimuth)

@@ -1,0 +1,188 @@
+"""Values of the field as a differentiable function of ln resistivity, in 2D or in 3D."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..constants import Array
+from ..errors import InputError
+from ..forward.accuracy import Measure
+from ..forward.execute import completed, one_thread
+from ..forward.planning import plan
+from ..forward.readings import Entries
+from ..quadrature import lagrange_weights
+from .adjoint import Sensitivities
+from .adjoint_3d import VolumeSensitivities
+from .jobs import Job, Level, Wanted
+from .parameters import Parameters
+
+# Frequencies are interpolated by cubics.
+_STENCIL = 4
+
+
+class _Request(NamedTuple):
+    """What a job computes, and the matrix (entries, wanted) that takes it to the entries."""
+
+    job: Job
+    wanted: Wanted
+    spread: sparse.csc_array
+
+
+class FieldMap:
+    """Some `entries` of the field as a function of `parameters`.
+
+    `pool` holds the workers and the executor.
+    """
+
+    def __init__(
+        self, parameters: Parameters, entries: Entries, pool: tuple[int | None, Any]
+    ) -> None:
+        self.parameters, self.entries, self._pool = parameters, entries, pool
+        self.model = model = parameters.model
+        self._jobs: dict[tuple[int, int], Job] = {}
+        self._groups = plan(model.with_solver(formulation="edge"))
+        for number, group in enumerate(self._groups):
+            own, sources = (
+                np.isin(entries.source, group.members),
+                tuple(model.sources[n] for n in group.members),
+            )
+            outputs = np.zeros((len(model.survey.stations.positions[0]), 6), bool)
+            outputs[entries.station[own], entries.component[own]] = True
+            for index in np.unique(entries.frequency[own]).tolist():
+                frequency = model.survey.frequencies[index]
+                self._jobs[number, index] = parameters.job(sources, frequency, outputs)
+        self.start, self.free = parameters.start, parameters.free
+        self._requests: dict[tuple[float, bytes], list[_Request]] = {}
+
+    @property
+    def jobs(self) -> list[Job]:
+        """One for each group of sources and frequency."""
+        return list(self._jobs.values())
+
+    def requests(self, spacing: float, needed: Array | None = None) -> list[_Request]:
+        """The work that gives the entries in the mask `needed`, by default all."""
+        needed = np.ones(len(self.entries.source), bool) if needed is None else needed
+        key = spacing, needed.tobytes()
+        if key not in self._requests:
+            self._requests[key] = [
+                request
+                for number in range(len(self._groups))
+                for request in self._requests_of(number, spacing, needed)
+            ]
+        return self._requests[key]
+
+    def _requests_of(self, number: int, spacing: float, needed: Array) -> Iterator[_Request]:
+        members, model = self._groups[number].members, self.model
+        own = np.flatnonzero(needed & np.isin(self.entries.source, members))
+        if not len(own):
+            return
+        entries, rank = self.entries.at(own), np.argsort(members)
+        rows = (
+            2
+            if Measure.of(model, model.sources[members[0]], bool(self.parameters.edges))
+            is Measure.POLARISED
+            else 1
+        )
+        row = rows * rank[np.searchsorted(np.sort(members), entries.source)] + entries.polarisation
+        shape = (rows * len(members), len(model.survey.stations.positions[0]), 6)
+        flat = np.ravel_multi_index((row, entries.station, entries.component), shape)
+        indices, place = np.unique(entries.frequency, return_inverse=True)
+        frequencies = np.array(model.survey.frequencies)[indices]
+        weights = _interpolation(frequencies, spacing)
+        # High frequencies take longest, so they start first.
+        for node in np.argsort(-frequencies):
+            if len(felt := np.flatnonzero(weights[place, node])):
+                distinct, column = np.unique(flat[felt], return_inverse=True)
+                spread = sparse.csc_array(
+                    (weights[place[felt], node], (own[felt], column)), (len(needed), len(distinct))
+                )
+                job = self._jobs[number, int(indices[node])]
+                yield _Request(job, Wanted(*np.unravel_index(distinct, shape)), spread)
+
+    def _run(
+        self,
+        log_rho: Any,
+        level: Level,
+        operation: str,
+        *,
+        argument: Callable[[_Request], Any] | None = None,
+        needed: Array | None = None,
+    ) -> Iterator[tuple[int, _Request, Array]]:
+        """An operation of the sensitivities on every request, as each finishes."""
+        log_rho = self.start if log_rho is None else np.asarray(log_rho, float)
+        if log_rho.shape != self.start.shape or not np.all(np.abs(log_rho) < 30):
+            raise InputError("log_rho", f"must be {len(self.start)} natural logarithms of ohm·m")
+        scale = self.parameters.scale(log_rho)
+        requests = self.requests(level.spacing, needed)
+        calls = [
+            (r.job, level, r.wanted, scale, operation, (argument(r),) if argument else ())
+            for r in requests
+        ]
+        for n, answer in completed(_perform, calls, *self._pool, threads=True):
+            yield n, requests[n], answer
+
+    def _summed(self, answers: Iterator[tuple[int, _Request, Array]]) -> Array:
+        # A fixed order keeps the rounding, and so a resumed run, the same.
+        return np.asarray(sum(r.spread @ a for _, r, a in sorted(answers, key=lambda one: one[0])))
+
+    def compute(self, log_rho: Any, level: Level) -> Array:
+        """The entries, in V/m and A/m."""
+        return self._summed(self._run(log_rho, level, "compute"))
+
+    def jvec(self, log_rho: Any, level: Level, vector: Array) -> Array:
+        """Their change for a change in the parameters."""
+        return self._summed(
+            self._run(log_rho, level, "jvec", argument=lambda _: vector * self.free)
+        )
+
+    def jtvec(self, log_rho: Any, level: Level, weights: Array) -> Array:
+        """The derivatives of their sum with some complex `weights`."""
+        answers = self._run(log_rho, level, "jtvec", argument=lambda r: r.spread.T @ weights)
+        return np.asarray(sum(a for *_, a in sorted(answers, key=lambda one: one[0])) * self.free)
+
+    def jacobian(self, log_rho: Any, level: Level, slopes: Any, rough: bool = False) -> Array:
+        """The sparse `slopes` (data, entries) times the Jacobian of the entries.
+
+        A `rough` one holds only the real part, in single precision, and in 3D is approximate.
+        """
+        slopes = sparse.csr_array(slopes)
+        needed = np.isin(np.arange(slopes.shape[1]), slopes.indices)
+        found = np.zeros((slopes.shape[0], len(self.start)), np.float32 if rough else complex)
+        operation, waiting, turn = "rough_jacobian" if rough else "jacobian", {}, 0
+        for n, request, part in self._run(log_rho, level, operation, needed=needed):
+            waiting[n] = sparse.csr_array(slopes @ request.spread, dtype=part.dtype), part
+            while turn in waiting:
+                (weights, part), turn = waiting.pop(turn), turn + 1
+                used = np.flatnonzero(np.diff(weights.indptr))
+                for rows in np.array_split(used, 1 + len(used) // 500):
+                    product = weights[rows] @ part
+                    found[rows] += product.real if rough else product
+        found[:, ~self.free] = 0
+        return found
+
+
+def _perform(call: tuple[Job, Level, Wanted, Array, str, tuple[Any, ...]]) -> Array:
+    job, level, wanted, scale, operation, arguments = call
+    kind = VolumeSensitivities if job.edges else Sensitivities
+    with one_thread():
+        return np.asarray(getattr(kind(job, level, wanted, scale), operation)(*arguments))
+
+
+def _interpolation(frequencies: Array, spacing: float) -> Array:
+    """Weights (frequencies, frequencies) that give each from nodes about `spacing` times apart."""
+    order = np.argsort(frequencies)
+    logs, nodes = np.log(frequencies[order]), [0]
+    while nodes[-1] < len(logs) - 1:
+        farthest = np.searchsorted(logs, logs[nodes[-1]] + np.log(spacing), side="right") - 1
+        nodes.append(max(nodes[-1] + 1, int(farthest)))
+    weights = np.eye(len(logs))
+    if len(nodes) < _STENCIL:
+        return weights
+    for n in np.setdiff1d(np.arange(len(logs)), nodes):
+        first = np.clip(np.searchsorted(nodes, n) - _STENCIL // 2, 0, len(nodes) - _STENCIL)
+        near = nodes[first : first + _STENCIL]
+        weights[order[n]] = 0
+        weights[order[n], order[near]] = lagrange_weights(logs[near], logs[n : n + 1])[0]
+    return weights

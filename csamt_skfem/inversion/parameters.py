@@ -1,0 +1,172 @@
+"""How the parameters cover the earth, and the meshes that follow them."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..constants import Array
+from ..data.stated import doubt
+from ..errors import InputError
+from ..mesh.design import MeshDesign, domain_floor
+from ..mesh.geometry import nearest_polygon, tags_at
+from ..mesh.section import AIR, Section
+from ..model import layout
+from ..model.base import suggestion
+from ..model.materials import nominal_resistivity
+from ..model.model import Model
+from ..model.sources import Line, PlaneWave, Source
+from .jobs import Job
+from .volume import Cells, ParameterVolume, section_of
+
+# In 3D, cells nearer to a source than this share of their size are held.
+_BESIDE_A_SOURCE = 0.3
+# In m: vertices that move an outline by less than this are dropped.
+_STRAIGHT = 1e-3
+
+
+class Tiling(NamedTuple):
+    """A mesh of the whole 2D earth, the `cell` nearest to each triangle, whether the triangle is
+    `inside` it, and whether it is `held` at its starting value."""
+
+    section: Section
+    cell: Array
+    inside: Array
+    held: Array
+
+    def pieces(self, chosen: Array, *keys: Array) -> Iterator[tuple[int, shapely.Polygon]]:
+        """The chosen triangles merged where their `keys` agree, each piece after one of its own."""
+        index = np.flatnonzero(chosen)
+        triangles = shapely.polygons(self.section.points[self.section.cells[index]])
+        for own in pd.Series(index).groupby([key[index] for key in keys]).indices.values():
+            for part in shapely.get_parts(shapely.union_all(triangles[own])):
+                yield int(index[own[0]]), part.simplify(_STRAIGHT)
+
+
+class Parameters:
+    """The ln ρ of a model's regions, or of `cells`. Regions named in `fixed` keep their values.
+
+    A parameter scales the materials in its cell, or with `uniform` gives it that at its centre.
+    In 2D it also scales the earth outside the cells that is nearest to it.
+
+    Attributes:
+        model: The 2D earth, with no body that ends.
+        start: The model's own parameters.
+        tags: The region at each cell's centre.
+        edges: The x between slabs, in 3D.
+        tiling: That of the first job.
+    """
+
+    tiling: Tiling
+
+    def __init__(
+        self, model: Model, cells: Cells | None, *, fixed: Sequence[str], uniform: bool
+    ) -> None:
+        names = [region.name for region in model.regions]
+        for name in set(fixed) - set(names):
+            raise InputError("fixed", f"'{name}' is unknown; {suggestion(name, names[:20])}")
+        self.model, self._cells, self._uniform = model, cells, uniform
+        self.edges = cells.edges if isinstance(cells, ParameterVolume) else ()
+        if model.finite_bodies:
+            if not self.edges:
+                raise InputError("body", "some end along strike, which needs dimension 3")
+            self.model = model.replace(bodies=[body for body in model.bodies if not body.finite])
+        self._held = np.append(True, np.isin(names, list(fixed)))
+        # The tag that each region of the 2D earth has in the whole model.
+        self._whole = np.flatnonzero([True, *(not getattr(r, "finite", 0) for r in model.regions)])
+        self._flat, self.tags = self._tags(model)
+        logs = np.log([np.nan, *map(nominal_resistivity, model.materials)])
+        self.start, self._base = logs[self.tags], np.resize(logs[self._flat], len(self.tags))
+        self._held_cells = self._held[self._flat] | self._beside_sources()
+        self._used = np.zeros(len(self._flat), bool)
+        self._cuts = () if cells is None else section_of(cells).polygons
+        self._cell_of_cut = np.arange(len(self._cuts))
+        self._designs: dict[tuple[tuple[Source, ...], float], tuple[MeshDesign, Tiling]] = {}
+
+    @property
+    def free(self) -> Array:
+        """Mask of the parameters that have an effect on some job."""
+        return np.asarray(np.resize(self._used, len(self.tags)) & ~self._held[self.tags])
+
+    def scale(self, log_rho: Array) -> Array:
+        """The factor on the 2D earth's conductivity in each cell."""
+        return np.asarray(np.exp(self._base - np.where(self.free, log_rho, self.start)))
+
+    def _tags(self, model: Model) -> tuple[Array, Array]:
+        """The region of each cell of the section in the 2D earth, and that of each parameter."""
+        if self._cells is None:
+            return (np.arange(1, len(model.regions) + 1),) * 2
+        polygons = section_of(self._cells).polygons
+        inner = shapely.centroid(polygons)
+        inner = np.where(
+            shapely.contains(polygons, inner), inner, shapely.point_on_surface(polygons)
+        )
+        y, z = shapely.get_coordinates(inner).T
+        flat = tags_at(model, y, z, np.nan)
+        if np.any(flat == AIR):
+            raise InputError("cells", "must lie under the ground")
+        if not isinstance(self._cells, ParameterVolume):
+            return flat, flat
+        return flat, np.concatenate([tags_at(model, y, z, x) for x in self._cells.middles])
+
+    def _beside_sources(self) -> Array:
+        """In 3D, the cells of the section in which a source's field is all but infinite."""
+        near = np.zeros(len(self._flat), bool)
+        if not isinstance(self._cells, ParameterVolume):
+            return near
+        section, ground = self._cells.section, self.model.ground
+        for source in (s for s in self.model.sources if not isinstance(s, PlaneWave)):
+            path = layout.draped(layout.source_points(source, ground), ground)
+            along = max(0, path[:, 0].min() - self.edges[-1], self.edges[0] - path[:, 0].max())
+            trace = shapely.LineString(np.vstack([path[:1], path])[:, 1:]).buffer(_STRAIGHT)
+            across = shapely.distance(section.polygons, trace)
+            gap = np.hypot(across, along * (not isinstance(source, Line)))
+            near |= gap < _BESIDE_A_SOURCE * np.sqrt(section.areas)
+        if near.any():
+            doubt("cells", f"{near.sum()} rows of them along strike touch a source, and are held")
+        return near
+
+    def job(self, sources: tuple[Source, ...], frequency: float, outputs: Array) -> Job:
+        """Some sources at one frequency, on a mesh that follows the cells."""
+        key = sources, domain_floor(self.model, sources, frequency)
+        if key not in self._designs:
+            self._designs[key] = self._design(sources, frequency)
+        design, tiling = self._designs[key]
+        section, parents, _ = design.graded(frequency)
+        cell, inside, held = (values[parents] for values in tiling[1:])
+        self._used[cell[~held]], tags = True, section.tags
+        if self._uniform:
+            tags = np.where(inside & ~held, np.searchsorted(self._whole, self._flat[cell]), tags)
+        return Job(
+            model=self.model,
+            sources=sources,
+            frequency=frequency,
+            section=section,
+            sigma=self.model.conductivities(frequency)[tags],
+            owner=np.where(held, len(self._flat), cell),
+            parameters=len(self._flat),
+            outputs=outputs,
+            edges=self.edges,
+        )
+
+    def _design(self, sources: tuple[Source, ...], frequency: float) -> tuple[MeshDesign, Tiling]:
+        if len(self._designs) == 1 and self._cuts and not self.edges:
+            # Later meshes divide what is outside the cells as the first did, so all see one earth.
+            first = self.tiling
+            outside = list(first.pieces(~first.inside & (first.section.tags != AIR), first.cell))
+            self._cuts += tuple(polygon for _, polygon in outside)
+            self._cell_of_cut = np.append(self._cell_of_cut, first.cell[[n for n, _ in outside]])
+        design = MeshDesign.of(self.model, sources, frequency, cuts=self._cuts)
+        base = design.base
+        cell, inside = np.maximum(base.tags - 1, 0), np.ones(len(base.tags), bool)
+        if self._cells is not None:
+            cell = self._cell_of_cut[nearest_polygon(self._cuts, *base.centres.T)]
+            polygons = np.array(section_of(self._cells).polygons)
+            inside = shapely.intersects_xy(polygons[cell], *base.centres.T)
+        held = self._held[self._whole[base.tags]] | self._held_cells[cell]
+        tiling = Tiling(base, cell, inside, held | (~inside & bool(self.edges)))
+        if not self._designs:
+            self.tiling = tiling
+        return design, tiling

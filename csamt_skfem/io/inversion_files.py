@@ -1,0 +1,104 @@
+"""Write an inversion: its tables, its summary, and its model for other programs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.maps import to_degrees
+from ..data.observations import Frame
+from ..files import write_texts
+from ..inversion.result import Inversion
+from ..inversion.tensor import TensorGrid
+from ..inversion.volume import ParameterVolume, sizes_of
+from .formats.emdata_writer import emdata_of
+from .formats.project_writer import buried, write_project
+from .formats.ubc import ubc_texts
+from .results import write_csv
+
+FORMAT_VERSION = 1
+# What a UBC model holds in the air and outside the cells.
+NO_VALUE = -99999.0
+
+
+def cell_values(found: Inversion) -> dict[str, Any]:
+    """The arrays that have a value for each cell."""
+    names = ("resistivity", "coverage", "significance", "visibility")
+    return {name: getattr(found, name) for name in names}
+
+
+def cells_table(found: Inversion) -> pd.DataFrame:
+    """A row per cell. A section is placed on the map at its stations' median x."""
+    centres, frame = found.cells.centres, Frame.of(found.observations)
+    solid = isinstance(found.cells, ParameterVolume)
+    table = pd.DataFrame(centres, columns=["x", "y", "z"][not solid :])
+    values = cell_values(found)
+    table = table.assign(**{name: values.pop(name) for name in ("resistivity", "coverage")})
+    table = table.assign(**{"volume" if solid else "area": sizes_of(found.cells)}, **values)
+    x = table.x if solid else np.full(len(table), found.observations.x.median())
+    table[["map_x", "map_y"]] = frame.to_map(np.column_stack([x, table.y]))
+    table["elevation"] = 0.0 - table.z
+    if frame.crs:
+        on_map = frame.eastwards().to_map(np.column_stack([x, table.y]))
+        table["easting"], table["northing"] = on_map.T
+        table["longitude"], table["latitude"] = to_degrees(frame.crs, *on_map.T)
+        table["crs"] = frame.crs
+    return table
+
+
+def summary_of(found: Inversion) -> dict[str, Any]:
+    """The content of summary.json."""
+    groups = {"component": "component", "transmitter": "source", "frequency": "frequency"}
+    return {
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(found, name) for name in ("rms", "converged", "forward_error")},
+        "iterations": len(found.history) - 1,
+        "data": len(found.data),
+        "data_count": len(found.observations),
+        "left_out": found.left_out,
+        "cells": len(found.resistivity),
+        **{
+            f"rms_by_{title}": {
+                key if isinstance(key, str) else f"{key:.12g}": row
+                for key, row in found.rms_by(column).to_dict("index").items()
+            }
+            for title, column in groups.items()
+        },
+        "settings": found.settings.model_dump(),
+        "history": found.history.to_dict("records"),
+        "warnings": list(found.warnings),
+    }
+
+
+def write_tables(found: Inversion, out: Path) -> None:
+    """model.csv, predicted.csv, residuals.csv and summary.json."""
+    write_csv(cells_table(found), out / "model.csv")
+    write_csv(found.data, out / "predicted.csv")
+    names = ["line", "source", "station", "frequency", "x", "y", "z", "component", "part", "value"]
+    names += ["error", "predicted", "residual", "weight", "static_shift"]
+    write_csv(found.observations[names], out / "residuals.csv")
+    write_summary(found, out)
+
+
+def write_summary(found: Inversion, out: Path) -> None:
+    """summary.json."""
+    write_texts({out / "summary.json": json.dumps(summary_of(found), indent=2)})
+
+
+def write_ubc(found: Inversion, mesh: Path) -> None:
+    """A volume as a mesh file, with models of its resistivity and its visibility beside it."""
+    assert isinstance(found.cells, ParameterVolume)
+    grid, texts = TensorGrid.over(found.cells, found.model, Frame.of(found.observations)), {}
+    for suffix, values in ((".mod", found.resistivity), ("_visibility.mod", found.visibility)):
+        sampled = np.append(values, NO_VALUE)[grid.cell]
+        texts[mesh], texts[mesh.with_name(mesh.stem + suffix)] = ubc_texts(*grid[:3], sampled)
+    write_texts(texts)
+
+
+def write_as_project(found: Inversion, path: Path) -> None:
+    """A section as a MARE2DEM project, whose responses include any static shifts."""
+    rows = buried(found.observations.assign(response=found.observations.predicted), found.model)
+    model = found.as_model().replace(solver={})
+    write_project(path, model, emdata_of(rows, str(path)), found.settings.fixed)
