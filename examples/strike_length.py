@@ -26,6 +26,8 @@ for name, title, ax in zip(
     ax.semilogx(LENGTHS, ratio, "o-", label=[f"{f:g} Hz" for f in model.survey.frequencies])
     ax.axhspan(0.95, 1.05, color="0.9")
     ax.set(title=title, xlabel="Length along strike (m)")
+    ax.set_xticks(LENGTHS, LENGTHS)
+    ax.minorticks_off()
     print(title, ratio.T.round(2).tolist())
 axes[0].set_ylabel("ρa over that of the endless body")
 axes[0].legend()

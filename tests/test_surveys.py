@@ -133,6 +133,8 @@ def test_scoring_the_true_model_and_choosing_what_to_fit(survey):
         invert(truth, survey, Settings(fit="ez"))
     with pytest.raises(cs.InputError, match="max_memory"):
         invert(truth, survey, Settings(max_memory=0.1))
+    with pytest.raises(cs.InputError, match=r"solver.max_memory: .* GB"):
+        invert(truth | {"solver": {"max_memory": 0.01}}, survey, Settings(dimension=3))
 
 
 def test_outliers_and_static_shifts_of_e_alone(survey):
@@ -299,3 +301,12 @@ def test_a_section_can_be_the_earth_of_a_volume(survey):
     found = invert(section.as_model(), rows, settings, cells=section.cells)
     assert found.rms == pytest.approx(section.rms, rel=0.05)
     np.testing.assert_allclose(found.resistivity[: len(section.resistivity)], section.resistivity)
+
+
+def test_an_exported_section_can_be_the_earth_of_a_volume(survey, out, tmp_path):
+    cs.write_csv(survey[survey.source == "tx"], tmp_path / "data.csv")
+    project, options = out / "mare2dem/model.0.resistivity", ["--max-iterations", 0, "--no-plots"]
+    cli("invert", project, tmp_path / "data.csv", "--out", tmp_path, "--dimension", 3, *options)
+    expected = summary_of(out)["rms_by_transmitter"]["tx"]["rms"]
+    assert summary_of(tmp_path)["rms"] == pytest.approx(expected, rel=0.1)
+    assert pd.read_csv(tmp_path / "model.csv").z.max() < 3000

@@ -22,7 +22,7 @@ from .discretise import Discretisation
 _RESIDUAL_SHARE, _INCIDENT_SHARE = 0.1, 0.3
 # An element along strike is this share of a station's distance from the nearest end of a body,
 # and of a source's from a body.
-_AT_STATION, _AT_SOURCE, _WEAK = 1.2, 0.7, 0.5
+_AT_STATION, _AT_SOURCE = 1.2, 0.7
 # The edges of an end face are singular. The element there is this share of a length between the
 # body's size and its distance from the stations.
 _END_SHARE = 0.04
@@ -83,7 +83,7 @@ def _strike_mesh(design: MeshDesign, frequency: float) -> StrikeMesh:
             min(size, _END_IN_SKIN_DEPTHS * skins[base.tags[cells & lit]].min(initial=np.inf))
         )
         # Far from a small face its field is weak, and needs less care.
-        to_ends.append(np.maximum(gap, size) * np.sqrt(1 + gap / width) ** _WEAK)
+        to_ends.append(np.maximum(gap, size) * (1 + gap / width) ** 0.25)
     places, sizes = [stations[:, 0]], [_AT_STATION * np.min(to_ends, axis=0)]
     for source in (s for s in design.sources if isinstance(s, FiniteSource)):
         for body in model.finite_bodies:

@@ -36,7 +36,10 @@ def strike_mesh(job: Job) -> StrikeMesh:
 
 
 class VolumeSensitivities:
-    """The operations of `Sensitivities`, where `scale` has a value for each slab and cell."""
+    """The operations of `Sensitivities`, where `scale` has a value for each slab and cell.
+
+    Making one checks the memory, and does no work yet.
+    """
 
     def __init__(self, job: Job, level: Level, wanted: Wanted, scale: Array) -> None:
         self._job, self._level, self._wanted = job, level, wanted
@@ -63,21 +66,22 @@ class VolumeSensitivities:
         self._by_slab = np.eye(slabs)[slab[scattering.modes.element[part.points]]]
         self._areas = np.abs(job.section.determinants[block.cells]) / 2
         self._kept = job.memory.setdefault((level, "3D"), {}) if level.reused else {}
-        if "incident" not in self._kept:
-            self._kept["incident"] = incident_on(self._layout, problem, self._volume)
-        self._inside = self._solve(scale)
+        self._problem, self._scale = problem, scale
 
     def _in_prisms(self, values: Array) -> Array:
         """Values by parameter in the shape (cells, elements, 3)."""
         own = values.reshape(-1, self._job.parameters)[self._where].T
         return np.repeat(own[..., None], 3, axis=2)
 
-    def _solve(self, scale: Array) -> list[Array]:
+    @property
+    def _inside(self) -> list[Array]:
         """Each row's whole E in the cells. The last is kept, since derivatives ask for it again."""
-        if not np.array_equal(self._kept.get("scale", ()), scale):
+        if "incident" not in self._kept:
+            self._kept["incident"] = incident_on(self._layout, self._problem, self._volume)
+        if not np.array_equal(self._kept.get("scale", ()), self._scale):
             inside = [self._whole(incident) for incident in self._kept["incident"]]
-            self._kept |= {"scale": scale, "inside": inside}
-        return self._kept["inside"]  # type: ignore[no-any-return]
+            self._kept |= {"scale": self._scale, "inside": inside}
+        return list(self._kept["inside"])
 
     def _whole(self, incident: Array) -> Array:
         if not self._scattering.contrast.any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fem.modes import StrikeModes
-from .adjoint_3d import strike_mesh
+from .adjoint_3d import VolumeSensitivities, strike_mesh
 from .fields import FieldMap
 from .jobs import CHEAP, ROUGH
 
@@ -62,6 +62,9 @@ def estimate(fields: FieldMap, data: int, allowed: float, workers: int | None) -
     entries = float(plan.entries.sum())
     sensors = max(len(np.unique(6 * r.wanted.station + r.wanted.component)) for r in requests)
     if job.edges:
+        # The final check must fit too, and this refuses it if it does not.
+        checking = CHEAP._replace(order=CHEAP.order + 1, reused=False)
+        VolumeSensitivities(job, checking, requests[0].wanted, np.ones(cells))
         mesh = strike_mesh(job)
         modes = len(StrikeModes(mesh.nodes, mesh.degrees(CHEAP.order)).k)
         vector = _PER_PRISM * np.sum(job.owner < job.parameters) * (len(job.edges) - 1)

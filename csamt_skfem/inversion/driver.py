@@ -100,11 +100,11 @@ def _iterate(occam: Occam, path: Path | None, progress: Callable[[int, float], N
 
 
 def _fingerprint(misfit: Misfit) -> str:
-    """Changes with anything that steers the iterations; allowing more of them does not."""
+    """Changes with anything that steers the iterations; a larger budget does not."""
     settings = misfit.settings
     parts = [
         __version__,
-        misfit.model.to_json(),
+        misfit.model.with_solver(max_memory=1, max_unknowns=1000).to_json(),
         settings.model_dump_json(exclude={"max_iterations", "max_memory"}),
         misfit.rows.to_csv(),
         str(getattr(misfit.cells, "edges", "")),

@@ -46,7 +46,9 @@ _SMOOTHER = 0.05
 # A fit holds if the accurate model raises the misfit by less than this factor.
 _HOLDS = 1.02
 # Two orders agree when they differ by this share of the errors, or of a misfit up to the second.
-AGREEMENT, _LARGEST_EXCUSE = 1 / 3, 3.0
+_AGREEMENT, _LARGEST_EXCUSE = 1 / 3, 3.0
+# A misfit of hundreds needs to be known only to this share.
+_OF_A_LARGE_MISFIT = 1e-3
 _LAST_ORDER, _MOST_CORRECTIONS = 6, 4
 
 
@@ -314,7 +316,7 @@ class Occam:
         in_errors = float(np.sqrt(np.mean((fit.factors * change).real ** 2)))
         size = np.maximum(np.abs(values), 1 / np.abs(fit.factors))
         fraction = float(np.sqrt(np.mean(np.abs(change / size) ** 2)))
-        agree = in_errors <= AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
+        agree = in_errors <= _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE) + _OF_A_LARGE_MISFIT * fit.misfit
         return Checked(values, fit, fraction, in_errors, bool(agree))
 
     def _correct(self, cheap: Array, accurate: Array) -> None:

@@ -40,7 +40,10 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
         soundings = columns.completed(data).reset_index(drop=True)
         impedance = rows.component.isin(QUANTITIES["impedance"])
         amplitude = rows.component.isin(QUANTITIES["e"]) & (rows.part != "phase")
-        rows = rows[impedance if impedance.any() else amplitude]
+        if impedance.any() or amplitude.any():
+            rows = rows[impedance if impedance.any() else amplitude]
+        else:
+            soundings = None
     rows, left_out = _usable(rows, settings)
     if rows.empty:
         raise InputError("data", "hold no good value to fit within the band of frequencies")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import shapely
 from scipy import sparse
 
 from ..constants import Array
@@ -18,6 +19,8 @@ MAX_VOLUME_CELLS, MAX_SLABS = 200_000, 200
 _MOST_ACROSS = 24
 # By default a slab is at most this many times as long as the top cells are wide.
 _LONGEST_SLAB = 2.0
+# Given cells that reach more than this many survey sizes from the stations are left out.
+_FARTHEST = 2.5
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,9 @@ class ParameterVolume:
         # A body may lie just beyond the outer lines.
         lines = np.concatenate([x[:1] - length, x, x[-1:] + length])
         edges = edges_between(lines, length, min(length, apart), depth / 2)
-        return cls(section or ParameterMesh.under(model, width=width, depth=depth), tuple(edges))
+        if section is None:
+            return cls(ParameterMesh.under(model, width=width, depth=depth), tuple(edges))
+        return cls(_near_the_survey(section, scales, model), tuple(edges))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -116,6 +121,18 @@ class ParameterVolume:
     def roughness(self) -> sparse.csr_array:
         """Differences across shared faces, whose squares sum to ∫|∇m|²; shape (faces, cells)."""
         return self.sides.differences()
+
+
+def _near_the_survey(section: ParameterMesh, scales: Scales, model: Model) -> ParameterMesh:
+    """Without the padding that a 2D model may have, which stays as it is."""
+    left, _, right, bottom = shapely.bounds(section.polygons).T
+    beyond = [scales.y[0] - left, right - scales.y[-1], bottom - model.ground[:, 1].max()]
+    near = np.max(beyond, axis=0) <= _FARTHEST * max(scales.length, scales.depth)
+    return (
+        section
+        if near.all() or not near.any()
+        else ParameterMesh(tuple(np.array(section.polygons)[near]))
+    )
 
 
 Cells = ParameterMesh | ParameterVolume

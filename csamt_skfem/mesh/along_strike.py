@@ -11,6 +11,8 @@ from ..constants import Array
 _RATIO = 4.0
 # Past the stations and the bodies, elements only absorb the field, and grow faster.
 _RATIO_OUTSIDE = 5.0
+# An element gains a degree at each of these lengths, in units of that at the nearest end.
+_DEGREE_STEPS = (1.5, 8)
 
 
 class StrikeMesh(NamedTuple):
@@ -45,7 +47,7 @@ class StrikeMesh(NamedTuple):
         inner = _halved(np.unique(nodes), places, sizes)
         distance = np.abs((inner[1:] + inner[:-1])[:, None] / 2 - ends)
         widths = np.diff(inner) / first[distance.argmin(axis=1)]
-        extra = np.digitize(widths, _STEPS) - 1
+        extra = np.digitize(widths, _DEGREE_STEPS) - 1
         return cls(inner, extra).padded(ends[0], ends[-1], reach)
 
     def padded(self, first: float, last: float, reach: float) -> "StrikeMesh":
@@ -55,7 +57,7 @@ class StrikeMesh(NamedTuple):
             np.append(_ladder(gap, gap + reach, _RATIO_OUTSIDE)[1:], gap + reach)
             for gap in (first - low, high - last)
         )
-        falling = [np.maximum(_OUT - np.arange(len(side)), -2) for side in (left, right)]
+        falling = [np.maximum(-np.arange(len(side)), -2) for side in (left, right)]
         nodes = np.concatenate([first - left[::-1], self.nodes, last + right])
         return StrikeMesh(nodes, np.concatenate([falling[0][::-1], self.extra, falling[1]]))
 
@@ -67,9 +69,6 @@ class StrikeMesh(NamedTuple):
     def middles(self) -> Array:
         """The centre of each element."""
         return np.asarray(self.nodes[1:] + self.nodes[:-1]) / 2
-
-
-_STEPS, _OUT = (1.5, 8), 0
 
 
 def _halved(nodes: Array, places: Array, sizes: Array) -> Array:

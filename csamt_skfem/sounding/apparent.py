@@ -164,6 +164,9 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
 
     Rows whose transmitter is unknown get only the first two, with a `DataWarning`.
     """
+    if soundings.attrs.get("from_observations"):
+        message = "full-zone resistivities hold only for level stations and wires on the ground"
+        warnings.warn(message, DataWarning, stacklevel=2)
     data = {name: values.to_numpy() for name, values in soundings.items()}
     columns, distance = _Columns(len(soundings)), np.full(len(soundings), np.nan)
     curve = curve_numbers(soundings)

@@ -113,7 +113,7 @@ def _inert(value: Any) -> str:
 
 def _stations(observations: pd.DataFrame) -> list[dict[str, Any]]:
     """For each station, its panels; in each, [frequency, value, error, predicted] by source."""
-    rows, stations = _for_the_eye(observations).sort_values("frequency", kind="stable"), []
+    rows, stations = _for_the_eye(observations.sort_values("frequency", kind="stable")), []
     numbers = rows[["frequency", "value", "error", "predicted"]].map(lambda v: float(f"{v:.5g}"))
     rows["numbers"] = numbers.to_numpy().tolist()
     for (line, name), own in rows.sort_values(["x", "y"], kind="stable").groupby(
@@ -136,7 +136,10 @@ def _for_the_eye(rows: pd.DataFrame) -> pd.DataFrame:
     of_z = rows.component.str.startswith("z") & (rows.part == "log_amplitude")
     to_rho = -np.log10(8e-7 * np.pi**2 * rows.frequency)
     turn = 180 * ((rows.component == "zyx") & (rows.part == "phase"))
-    turn -= 360 * ((rows.part == "phase") & (rows.value + turn > 180))
+    phases = (rows.value + turn + 180)[rows.part == "phase"] % 360 - 180
+    curves = [rows[name] for name in ("line", "station", "source", "component")]
+    unwrapped = phases.groupby(curves).transform(lambda own: np.unwrap(own, period=360))
+    turn = (unwrapped - rows.value).fillna(0)
     values = {
         name: rows[name].mask(of_z, 2 * rows[name] + to_rho) + turn
         for name in ("value", "predicted")

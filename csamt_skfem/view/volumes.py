@@ -119,7 +119,9 @@ def _isosurfaces(found: Inversion, box: Any, levels: Sequence[float]) -> list[An
         surface = grid.contour([np.log(level)], "log")
         if (
             surface.n_points
-            and (surface := surface.clip_scalar("visibility", invert=False, value=0.5)).n_points
+            and (
+                surface := surface.clip_scalar(scalars="visibility", invert=False, value=0.5)
+            ).n_points
         ):
             surface["resistivity"] = np.full(surface.n_points, float(level))
             surfaces.append(surface)
