@@ -1,9 +1,12 @@
 """Speed, memory and score.
 
-python -m benchmarks [cases] [kernel] [lines] [scaling] [bisection] [peers]    (all by default)
+python -m benchmarks [cases] [kernel] [lines] [projects] [scaling] [bisection] [peers]
+
+All run by default. `projects` needs CSAMT_PUBLIC_FILES, a folder with formats/mare2dem in it.
 """
 
 import cProfile
+import os
 import pstats
 import sys
 import tempfile
@@ -78,8 +81,9 @@ def cases():
 
 
 def lines():
-    one, two = (run(CASES / "line-broadside.toml", workers)[0] for workers in (1, 2))
-    print(f"line-broadside on two workers: {one.seconds / two.seconds:.2f} times as fast as on one")
+    seconds = [[run(CASES / "line-broadside.toml", n)[0].seconds for n in (1, 2)] for _ in range(3)]
+    one, two = np.median(seconds, axis=0)
+    print(f"line-broadside on two workers: {one / two:.2f} times as fast as on one")
     for name, keys in {
         "120 dipoles": {},
         "120 point stations": {"points": True},
@@ -88,6 +92,13 @@ def lines():
     }.items():
         cost = cost_of(toml_text(production_line(101, **keys)))
         print(f"{name:30} {cost.yardsticks:5.1f} yardsticks  {cost.megabytes:4.0f} MB")
+
+
+def projects():
+    folder = Path(os.environ.get("CSAMT_PUBLIC_FILES", "absent"))
+    for path in sorted(folder.glob("formats/mare2dem/*/*.resistivity")):
+        cost = run(path)[0]
+        print(f"{path.name:20} {cost.yardsticks:5.1f} yardsticks  {cost.megabytes:4.0f} MB")
 
 
 def scaling():
@@ -133,6 +144,7 @@ if __name__ == "__main__":
         "cases": cases,
         "kernel": kernel.main,
         "lines": lines,
+        "projects": projects,
         "scaling": scaling,
         "bisection": bisection,
         "peers": peers.main,

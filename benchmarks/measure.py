@@ -1,16 +1,23 @@
 """Time whole processes, in a unit that carries over between machines."""
 
-import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from typing import NamedTuple
 
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
+
+# A child's peak memory starts from that of its parent, so a small process starts the command.
+_LAUNCHER = """
+import os, subprocess, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
+print(time.perf_counter() - started, usage.ru_maxrss)
+sys.exit(bool(status))
+"""
 
 
 def yardstick():
@@ -38,12 +45,9 @@ class Cost(NamedTuple):
 def command(*arguments):
     """The cost of one `csamt-skfem` command, between two readings of the yardstick."""
     before = yardstick()
-    with tempfile.TemporaryFile() as log:
-        started = time.perf_counter()
-        words = [sys.executable, "-m", "csamt_skfem", *map(str, arguments), "--no-plots"]
-        _, status, usage = os.wait4(subprocess.Popen(words, stdout=log, stderr=log).pid, 0)
-        seconds = time.perf_counter() - started
-        if status:
-            log.seek(0)
-            raise SystemExit(log.read().decode())
-    return Cost(seconds, 2 * seconds / (before + yardstick()), usage.ru_maxrss / 1024)
+    words = [sys.executable, "-m", "csamt_skfem", *map(str, arguments), "--no-plots"]
+    done = subprocess.run([sys.executable, "-c", _LAUNCHER, *words], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    seconds, kilobytes = map(float, done.stdout.split()[-2:])
+    return Cost(seconds, 2 * seconds / (before + yardstick()), kilobytes / 1024)

@@ -281,12 +281,16 @@ def bundle(folder, **changes):
     }
     folder.mkdir()
     for name, text in files.items():
-        (folder / name).write_text(text.replace(*changes.get(name.split(".")[0], ("", ""))))
+        (folder / name).write_text(
+            text.replace(*changes.get(name.split(".")[0], ("", ""))), "utf-8"
+        )
     return folder
 
 
 def test_a_bundle_gives_fields_in_the_section(tmp_path):
-    table = cs.read_observations(bundle(tmp_path / "a.csemx"))
+    table = cs.read_observations(
+        bundle(tmp_path / "a.csemx", data=("tx_station", "\ufeffTX_station"))
+    )
     assert table.component.tolist() == ["ey", "ey", "hy", "hy", "hz", "hz"]
     flux = 1e-9 / (8 * np.pi * MU0 * 100)
     np.testing.assert_allclose(table.value, [1e-8, -2e-9, 1e-12 / MU0, 0, flux, 0], atol=1e-18)

@@ -13,6 +13,8 @@ from .jobs import CHEAP, ROUGH
 
 # Bytes for a derivative: in the Jacobian, and in the parts that make it up.
 _PER_DERIVATIVE, _LIBRARIES = 10, 6e8
+# Bytes that a worker's spectra and adjoint loads take in 2D, for each datum of the survey.
+_SPECTRA_PER_DATUM = 4e4
 # A core of the benchmark machine sustains about this many operations a second in this work.
 _SPEED = 1.5e10
 # In 3D an iteration solves about this often for each source, with this many operations for each
@@ -80,7 +82,7 @@ def estimate(fields: FieldMap, data: int, allowed: float, workers: int | None) -
         work = len(transform.k) * (
             2 * plan.flops + 4 * entries * (sensors + 8 * len(layout.membership))
         )
-        each, held = 256 * entries, 10 * entries * len(requests)
+        each, held = 64 * entries + _SPECTRA_PER_DATUM * data, 10 * entries * len(requests)
     running = min(workers or loky.cpu_count(), len(requests))
     memory = check_size(data, cells, allowed, running * each + held)
     return Cost(data, cells, memory, max(1, work * len(requests) / running / _SPEED))

@@ -316,7 +316,11 @@ class Occam:
         in_errors = float(np.sqrt(np.mean((fit.factors * change).real ** 2)))
         size = np.maximum(np.abs(values), 1 / np.abs(fit.factors))
         fraction = float(np.sqrt(np.mean(np.abs(change / size) ** 2)))
-        agree = in_errors <= _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE) + _OF_A_LARGE_MISFIT * fit.misfit
+        agree = (
+            in_errors
+            <= _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
+            + _OF_A_LARGE_MISFIT * fit.misfit
+        )
         return Checked(values, fit, fraction, in_errors, bool(agree))
 
     def _correct(self, cheap: Array, accurate: Array) -> None:

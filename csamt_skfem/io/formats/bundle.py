@@ -112,13 +112,15 @@ def _load(path: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
 def _table(name: str, table: Any, place: str) -> pd.DataFrame:
     kinds = {"data": ["tx", "rx"], "groups": []}.get(name, [name[:2]])
     needed = [*_NEEDED[name], *(key for kind in kinds for key in _keys(kind))]
-    if absent := [column for column in needed if column not in table.columns]:
-        raise InputError(place, f"has no column for {', '.join(absent)}")
-    if not table.rows and name != "groups":
-        raise InputError(place, "has a header but no data")
     index = [f"{place}, line {n + 2}" for n in range(len(table.rows))]
-    rows = pd.DataFrame(table.rows, index, list(dict.fromkeys(table.columns)), dtype=object)
+    rows = pd.DataFrame(table.rows, index, table.columns, dtype=object)
     rows = rows.map(lambda cell: "" if cell is None else str(cell).strip())
+    # A spreadsheet may have added a byte-order mark and empty rows.
+    rows = rows[(rows != "").any(axis=1)].rename(columns=lambda c: c.strip("\ufeff ").lower())
+    if absent := [column for column in needed if list(rows).count(column) != 1]:
+        raise InputError(place, f"needs one column, between commas, for {', '.join(absent)}")
+    if rows.empty and name != "groups":
+        raise InputError(place, "has a header but no data")
     for column in filter(_NUMBERS.fullmatch, list(rows)):
         values = pd.to_numeric(rows[column], errors="coerce").astype(float)
         missing = rows[column].str.lower().isin(["", "nan"])
