@@ -1,6 +1,6 @@
 """Does a shallow block hide a deep one? A conductor over a resistor, and the reverse.
 
-The model is figure 11 of the paper on Ex and Hz that docs/gallery.md cites.
+The model is figure 11 of the paper on Ex and Hz; docs/gallery.md compares the results.
 """
 
 import matplotlib.pyplot as plt

@@ -1,6 +1,6 @@
 """Five small shallow blocks over a deep one: static shift in E, and none in Hz.
 
-The model is figure 9 of the paper on Ex and Hz that docs/gallery.md cites.
+The model is figure 9 of the paper on Ex and Hz; docs/gallery.md compares the results.
 """
 
 import matplotlib.pyplot as plt
