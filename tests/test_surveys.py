@@ -214,7 +214,8 @@ def test_each_sensor_keeps_its_place_direction_and_length():
     )
     rows = observed(model, ["ey", "hy", "hz"], noise=0.003)
     rows = rows[(rows.z != rows.z[0]) | (rows.component == "ey")]
-    found = invert({"earth": hill}, rows, SETTINGS.replace(max_iterations=0))
+    with pytest.warns(cs.DataWarning, match="up to 150 m under the ground"):
+        found = invert({"earth": hill}, rows, SETTINGS.replace(max_iterations=0))
     assert found.rms < 1.5
 
 

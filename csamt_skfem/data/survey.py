@@ -70,7 +70,7 @@ def lay_out(
     template, own_sources = check_keys(keys)
     sensors, station, reference = _sensors(rows, template if "survey" in keys else None)
     sources, source = _sources(own_sources, rows, plane_wave)
-    slack = {Heights.EXACT: 0.0}.get(heights, _NEAR_GROUND)
+    slack = 0.0 if heights is Heights.EXACT else _NEAR_GROUND
     earth = template.earth
     if earth is not None and nominal_resistivity(earth.resistivity[0]) < _SEA and earth.thickness:
         heights = Heights.SURVEYED if heights is Heights.NOMINAL else heights
@@ -174,6 +174,11 @@ def _stations(sensors: pd.DataFrame, ground: Array, slack: float, heights: Heigh
         doubt(
             "data",
             f"{len(moved)} station(s) up to {moved.max():.3g} m off the ground are put on it",
+        )
+    if heights is Heights.SURVEYED and (buried := depth[~grounded & (depth > 0)]).any():
+        doubt(
+            "data",
+            f"{len(buried)} station(s) are modelled up to {buried.max():.3g} m under the ground",
         )
     tilt = np.radians(np.hypot(sensors.dip, sensors.roll))
     dipoles = grounded & (sensors.length > 0)

@@ -1,5 +1,6 @@
 """An earth and its bodies from polygons that tile a box, the air included."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import shapely
 
 from ..constants import Array
 from ..errors import InputError
-from .earth import Body, Earth
+from .earth import MAX_LAYERS, Body, Earth
 from .materials import Material
 
 # In m: a cliff leans by this, and a point this near to a side of the box is on it.
@@ -88,14 +89,12 @@ def _layers(parts: list[Any], box: Array) -> list[Any]:
         flat = np.isclose(part.area, (box[2] - box[0]) * (bottom - top), rtol=1e-9)
         if not flat or top < _LEAN or right - left < box[2] - box[0]:
             return []
-    return ranked if len(ranked) <= 200 else []
+    return ranked if len(ranked) <= MAX_LAYERS else []
 
 
 def _body(part: shapely.Polygon, material: Material, name: str, box: Array) -> Body:
     beyond = []
-    for a, b in zip(
-        *[shapely.get_coordinates(part.exterior)[s] for s in (np.s_[:-1], np.s_[1:])], strict=True
-    ):
+    for a, b in itertools.pairwise(shapely.get_coordinates(part.exterior)):
         beyond += [a, *_outwards(a, b, box)]
     ring = np.array(beyond)
     # An edge along a side has become three, of which the middle one lies at infinity.
