@@ -71,7 +71,9 @@ def from_empymod(source, frequency, point):
                 aniso=[1, 1, (40 / 15) ** 0.5, 1],
                 epermH=[0] * 4,
                 epermV=[0] * 4,
-                xdirect=True,
+                # In an anisotropic layer, empymod 2.6's closed form for H of a magnetic source
+                # disagrees with its own transform, and with the elements.
+                xdirect=not 150 < position[2] < 350,
                 htarg={"dlf": "key_401_2009"},
                 verb=0,
             )

@@ -136,10 +136,8 @@ class Misfit:
         fit = self._fit(values, np.zeros(curves.shape[1]))
         for n in range(_SHIFT_STEPS * bool(curves.nnz)):
             # The first steps leave the shifts free, so that a large one is found.
-            slope, precision = (
-                (fit.factors * values).real,
-                self.shifts.precision(fit.shifts + (n < 2)),
-            )
+            precision = self.shifts.precision(fit.shifts) if n > 1 else 1.0
+            slope = (fit.factors * values).real
             gradient = curves.T @ (fit.weight * slope * fit.residual) - precision * fit.shifts
             step = gradient / (curves.T @ (fit.weight * slope**2) + precision)
             fit = self._fit(

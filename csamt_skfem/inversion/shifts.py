@@ -15,8 +15,9 @@ from ..constants import Array
 
 # The spread in ln E where there are too few curves to show it, and its limits otherwise.
 _USUAL_SPREAD, _SPREADS, _FEWEST_CURVES = 0.15, (0.07, 0.7), 12
-# Shifts follow Student's t with this many degrees of freedom, so a large one is not ruled out.
-_FREEDOM = 12
+# What a shift does not share with this many neighbours follows Student's t with these degrees of
+# freedom, so that a large one is not ruled out.
+_NEIGHBOURS, _FREEDOM = 4, 12
 # The standard deviation of a normal variable over the median of its size.
 NORMAL_SPREAD = 1.4826
 
@@ -32,23 +33,21 @@ class Shifts:
         self.curves = sparse.csr_array(
             (np.ones(len(shifted)), (shifted, curve.ravel())), (len(rows), len(first))
         )
-        self._places, self._axis = rows[["x", "y"]].to_numpy()[shifted[first]], keys[first, 1]
+        self._neighbours = _neighbours(rows[["x", "y"]].to_numpy()[shifted[first]], keys[first, 1])
         self.spread = _SPREADS[1] if len(first) >= _FEWEST_CURVES else _USUAL_SPREAD
 
     def estimate_spread(self, shifts: Array) -> float:
         """From shifts that were all but free, by the differences between nearest neighbours."""
-        steps: list[float] = []
-        for axis in np.unique(self._axis):
-            if len(own := np.flatnonzero(self._axis == axis)) > 1:
-                nearest = KDTree(self._places[own]).query(self._places[own], 2)[1][:, 1]
-                steps += list(shifts[own] - shifts[own[nearest]])
-        if len(steps) < _FEWEST_CURVES:
+        if len(shifts) < _FEWEST_CURVES:
             return _USUAL_SPREAD
-        return float(np.clip(NORMAL_SPREAD * np.median(np.abs(steps)) / np.sqrt(2), *_SPREADS))
+        steps = np.abs(shifts - np.append(shifts, 0)[self._neighbours[:, 0]])
+        return float(np.clip(NORMAL_SPREAD * np.median(steps) / np.sqrt(2), *_SPREADS))
 
     def precision(self, shifts: Array) -> Array:
-        """The weight on the square of each shift."""
-        return np.asarray((_FREEDOM + 1) / (_FREEDOM * self.spread**2 + shifts**2))
+        """The weight on the square of each shift. It is low for one that stands alone."""
+        shared = np.median(np.append(shifts, 0)[self._neighbours], axis=1)
+        alone = np.minimum(np.abs(shifts - shared), np.abs(shifts))
+        return np.asarray((_FREEDOM + 1) / (_FREEDOM * self.spread**2 + alone**2))
 
     def whitening(self, slope: Array, shifts: Array) -> Callable[[Array], Array]:
         """An unknown shift is an error that a curve's data share. This undoes that correlation,
@@ -57,3 +56,12 @@ class Shifts:
         norms = np.maximum(self.curves.T @ slope**2, 1e-300)
         undone = shares * ((1 - (1 + norms / self.precision(shifts)) ** -0.5) / norms)
         return lambda values: np.asarray(values - undone @ (shares.T @ values))
+
+
+def _neighbours(places: Array, axis: Array) -> Array:
+    """The nearest other curves of the same axis; one past the last stands for none."""
+    found = np.full((len(places), _NEIGHBOURS), len(places))
+    for own in (np.flatnonzero(axis == one) for one in np.unique(axis)):
+        nearest = KDTree(places[own]).query(places[own], _NEIGHBOURS + 1)[1][:, 1:]
+        found[own] = np.append(own, len(places))[nearest]
+    return found
