@@ -138,3 +138,20 @@ def test_scikit_fem_meshes_and_numbered_regions(tmp_path):
 def test_bad_meshes_get_a_clear_message(mesh, resistivity, message):
     with pytest.raises(cs.InputError, match=message):
         cs.simulate(small_model(earth=None, bodies=[], mesh=cs.import_mesh(mesh, resistivity)))
+
+
+def test_bodies_drawn_along_sloping_ground_leave_no_step_in_it():
+    rng, ground = np.random.default_rng(0), np.array([(-1000, 0), (13.7, -81.3), (1000, 17)])
+    y = np.union1d(rng.uniform(-900, 900, 40).round(3), 13.7)
+    z = np.interp(y, *ground.T) + rng.uniform(-0.002, 0.002, len(y))
+    bodies = [
+        cs.Body(
+            resistivity=10 + n,
+            polygon=[(y[n], z[n]), (y[n + 1], z[n + 1]), (y[n + 1], 60), (y[n], 60)],
+        )
+        for n in range(len(y) - 1)
+    ]
+    model = small_model(earth=cs.Earth(resistivity=[100], topography=ground), bodies=bodies)
+    mesh = cs.make_mesh(model)
+    assert np.abs(mesh.ground.slopes).max() < 0.11
+    assert len(set(mesh.tags)) == 2 + len(bodies)

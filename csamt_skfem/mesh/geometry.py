@@ -13,6 +13,7 @@ from .section import AIR, Section
 
 # Lines closer than this, in m, merge, so that bodies drawn to touch leave no gap.
 SNAP = 1e-3
+_ALONG_THE_GROUND = 5 * SNAP
 
 
 class Box(NamedTuple):
@@ -96,7 +97,7 @@ def faces(
     lines += [
         shapely.LineString([(-WORLD_EDGE, z), (WORLD_EDGE, z)]) for z in model.earth.interfaces
     ]
-    lines += [body.shape.boundary for body in model.bodies]
+    lines += _outlines(model, lines[0])
     lines += [polygon.boundary for polygon in cuts]
     # Cut a little outside the frame, so that rounding leaves no line short of it.
     clipped = shapely.intersection(lines, frame.buffer(1.0, join_style="mitre"))
@@ -121,6 +122,26 @@ def faces(
         for tag, group in zip(kinds[:, 0], groups, strict=True)
         for polygon in shapely.get_parts(shapely.union_all(group))
     ]
+
+
+def _outlines(model: Model, ground: shapely.LineString) -> list[Any]:
+    """The bodies' outlines. A side that runs along sloping ground is left to the ground's own line,
+    since two lines a rounding apart would leave steps in it; the next sides cross it by 1 m."""
+    outlines = [body.shape.boundary for body in model.bodies]
+    if not outlines or not np.ptp(model.ground[:, 1]):
+        return outlines
+    corners, ring = shapely.get_coordinates(shapely.get_parts(outlines), return_index=True)
+    sides = np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]]
+    band = ground.buffer(_ALONG_THE_GROUND)
+    shapely.prepare(band)
+    along = shapely.contains(band, shapely.linestrings(sides))
+    if not along.any():
+        return outlines
+    sides = sides[~along]
+    outwards = sides - sides[:, ::-1]
+    outwards /= np.linalg.norm(outwards, axis=2, keepdims=True) + 1e-300
+    on_ground = shapely.intersects_xy(band, sides[..., 0], sides[..., 1])
+    return list(shapely.linestrings(sides + outwards * on_ground[..., None]))
 
 
 def _adopt_neighbour(pieces: Array, tags: Array, thin: Array) -> list[int]:
