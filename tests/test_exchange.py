@@ -300,6 +300,13 @@ def test_a_bundle_gives_fields_in_the_section(tmp_path):
     assert '"points": [[0.0, -2000.0, -10.0], [400.0, -2000.0, -10.0]]' in first.transmitter
 
 
+def test_a_missing_value_stays_missing(tmp_path):
+    path = bundle(tmp_path / "a.csemx", data=("1e-12,0,1e-14,1e-14", "NaN,NaN,NaN,NaN"))
+    cs.convert(path, tmp_path / "b.csemx")
+    assert not csemx.validate(tmp_path / "b.csemx")[0]
+    assert cs.read_observations(tmp_path / "b.csemx").good.tolist() == [1, 1, 0, 0, 1, 1]
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -74,6 +74,9 @@ def write_bundle(observations: pd.DataFrame, path: Path) -> None:
     data = data.assign(**_measurements(values, lag))
     if data.duplicated([*data.columns[:4], "frequency"]).any():
         raise InputError(str(path), "cannot hold a value twice; average the repeats first")
+    # The format has a mark for a measurement that is missing as a whole.
+    parts = ["real", "imag", "err_real", "err_imag"]
+    data[parts] = data[parts].astype(object).mask(values.modulus.isna(), "NaN", axis=0)
     tables["data"] = data.to_dict("records")
     bundle = csemx.CsemxBundle(
         manifest=_manifest(path, int(system[1]), lag),
@@ -93,9 +96,8 @@ def _held(rows: pd.DataFrame, sources: dict[str, Source], place: str) -> pd.Data
         "impedances, tippers or ellipses": ~values.component.isin(COMPONENTS),
         "fields whose transmitter or current is unknown": ~values.source.isin(bounded)
         | ~values.per_ampere,
-        "values that lack a size, a phase or a position": values[["modulus", "phase", "y"]]
-        .isna()
-        .any(axis=1),
+        "values that lack a size, a phase or a position": values.y.isna()
+        | (values.modulus.isna() != values.phase.isna()),
     }.items():
         if (count := lost.loc[values.index].sum()) > 0:
             doubt(place, f"cannot hold {count} {cause}")
@@ -104,7 +106,7 @@ def _held(rows: pd.DataFrame, sources: dict[str, Source], place: str) -> pd.Data
         raise InputError(place, "can hold none of these data")
     if (values.component.str.startswith("e") & (values.length == 0)).any():
         doubt(place, "has no electric point, so each is 1 m of wire")
-    if values.error.isna().any() or values.z.isna().any():
+    if (values.error.isna() & values.modulus.notna()).any() or values.z.isna().any():
         doubt(place, "needs errors and heights; those that are missing are written as 0")
     if rows.response.notna().any():
         doubt(place, "cannot hold the file's own responses")
@@ -181,7 +183,7 @@ def _measurements(values: pd.DataFrame, lag: bool) -> dict[str, Any]:
     value = factor * values.modulus * np.exp(1j * np.radians(phase.to_numpy()))
     real, imag = value.to_numpy().real, value.to_numpy().imag
     along, across = values.error, np.radians(values.phase_error)
-    polar, logarithmic = values.real.isna(), values.log_amplitude.notna()
+    polar, logarithmic = values.real.isna() & values.modulus.notna(), values.log_amplitude.notna()
     return {
         "frequency": values.frequency,
         "real": real,
@@ -197,7 +199,7 @@ def _measurements(values: pd.DataFrame, lag: bool) -> dict[str, Any]:
         "ext_part_1": np.where(polar, "phase", ""),
         "ext_error_0": values.log_amplitude_error.fillna(factor * values.amplitude_error),
         "ext_error_1": values.phase_error.where(polar),
-        "ext_turns": np.round((phase - np.angle(value, deg=True)) / 360).astype(int),
+        "ext_turns": ((phase - np.angle(value, deg=True)) / 360).fillna(0).round().astype(int),
     }
 
 

@@ -191,7 +191,15 @@ def _check_indices(found: EmData) -> None:
 
 def _unique_names(table: pd.DataFrame, stem: str, taken: tuple[str, ...] = ()) -> list[str]:
     names = table.name.str.slice(0, 180)
-    clashes = names.duplicated(keep=False) | names.isin(("", *taken))
+    clashes = names.duplicated(keep=False)
+    if "rotation" in table:
+        # Up to three sensors of E and three of H make one station, within a dipole's length.
+        groups = table.groupby(names)
+        spread = (
+            groups[["x", "y", "z"]].transform("max") - groups[["x", "y", "z"]].transform("min")
+        ).max(axis=1)
+        clashes &= (spread >= groups.length.transform("max")) | (groups.x.transform("size") > 6)
+    clashes |= names.isin(("", *taken))
     numbered = zip(names, clashes, range(1, len(names) + 1), strict=True)
     return [f"{name or stem}_{n}" if clash else name for name, clash, n in numbered]
 
