@@ -14,7 +14,7 @@ from ..constants import COMPONENTS, MU0, Array
 from ..errors import InputError
 from ..forward.responses import cagniard
 from ..model.base import unit_vector
-from ..model.sources import Source, as_source
+from ..model.sources import FiniteSource, Source, as_source
 from .columns import SITE, impedance_size, with_defaults
 from .maps import map_system
 from .standardise import on_line
@@ -177,6 +177,35 @@ def paired(rows: pd.DataFrame) -> pd.DataFrame:
         phase=table.phase.fillna(pd.Series(np.angle(value, deg=True), table.index)),
         phase_error=table.phase_error.fillna(np.degrees(spread)),
     ).drop(columns=["part", "value", "relative", "response"])
+
+
+def log_rho_of(log_size: pd.Series, frequency: pd.Series) -> pd.Series:
+    """The part `log_rho` of an impedance from its `log_amplitude`."""
+    return 2 * log_size + np.log10(cagniard(1.0, frequency))
+
+
+def reference_sensors(rows: pd.DataFrame) -> pd.DataFrame:
+    """The sensors that give H to other stations' rows, under the names of `SENSOR`."""
+    named = rows[REFERENCE].rename(columns=lambda name: name.removeprefix("reference_"))
+    return named[named.y.notna()].assign(length=0.0)
+
+
+def held_rows(rows: pd.DataFrame, losses: dict[str, pd.Series], place: str) -> pd.DataFrame:
+    """The rows that a file can hold, with a warning for each cause whose mask takes some out."""
+    for cause, lost in losses.items():
+        if (count := lost.loc[rows.index].sum()) > 0:
+            doubt(place, f"cannot hold {count} {cause}")
+            rows = rows[~lost.loc[rows.index]]
+    if rows.empty:
+        raise InputError(place, "can hold none of these data")
+    return rows
+
+
+def corners_beside(source: FiniteSource, rows: pd.DataFrame) -> Array:
+    """A source's corners (n, 3); those on the ground get the z of the station nearest in y."""
+    nearest = np.abs(source.path[:, 1:] - rows.y.to_numpy()).argmin(axis=1)
+    levels = np.where(np.isnan(source.levels), rows.z.to_numpy()[nearest], source.levels)
+    return np.column_stack([source.path, levels])
 
 
 def transmitter_text(source: Source) -> str:

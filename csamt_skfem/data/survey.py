@@ -26,7 +26,7 @@ from ..model.sources import (
 )
 from ..model.survey import Stations, Survey
 from .ground import SCATTER, ground_through
-from .observations import REFERENCE, SENSOR, transmitters
+from .observations import SENSOR, reference_sensors, transmitters
 from .stated import doubt
 
 # Land files put things up to this many m under the ground, or a coil above it, meaning on it.
@@ -115,8 +115,7 @@ def _sensors(rows: pd.DataFrame, template: Model | None) -> tuple[pd.DataFrame, 
     # A dipole's length means nothing to a coil, which may as well share its station.
     longest = own.length.groupby([rows.x, rows.y]).transform("max")
     own["length"] = own.length.where(electric, longest)
-    remote = rows[REFERENCE].rename(columns=lambda name: name.removeprefix("reference_"))
-    remote = remote.assign(length=0.0, level=False, electric=False)[remote.y.notna()]
+    remote = reference_sensors(rows).assign(level=False, electric=False)
     both = pd.concat([own, remote], ignore_index=True)
     groups = both.groupby(SENSOR, dropna=False)
     number = groups.ngroup().to_numpy()

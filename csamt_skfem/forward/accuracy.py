@@ -20,6 +20,11 @@ class Measure(enum.Enum):
     MODES = "the impedances and the tipper of both modes of a plane wave"
     POLARISED = "the impedance and the tipper of one polarisation of a plane wave"
 
+    @property
+    def rows(self) -> int:
+        """How many rows of fields each source has."""
+        return 2 if self is Measure.POLARISED else 1
+
     @classmethod
     def of(cls, model: Model, source: Source, solid: bool = False) -> "Measure":
         """The measure for a source. A `solid` earth and turned sensors mix a plane wave's modes."""

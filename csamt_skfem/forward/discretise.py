@@ -54,7 +54,7 @@ class Discretisation:
     ) -> None:
         self.model, self.frequency, self.formulation = model, frequency, formulation
         self.measure = Measure.of(model, sources[0], solid)
-        rows = 2 if self.measure is Measure.POLARISED else 1
+        rows = self.measure.rows
         sources = [source for source in sources for _ in range(rows)]
         self.wanted = np.array([model.served(source) for source in sources])
         needed = np.outer(self.wanted.any(axis=0), np.ones(6, bool))

@@ -109,8 +109,7 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, model: Model) -> "Scales":
         """Those of a model's survey, over its own earth."""
-        points = layout.station_points(model.survey.stations, model.ground)
-        x, y, z = layout.resolved(points, model.ground).T
+        x, y, z = layout.station_centres(model.survey.stations, model.ground).T
         frequencies = min(model.survey.frequencies), max(model.survey.frequencies)
         deep, shallow = (skin_depths(model.conductivities(f), f)[1:] for f in frequencies)
         offset = max(source.distance(x, y)[model.served(source)].max() for source in model.sources)

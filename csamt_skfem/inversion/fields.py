@@ -79,12 +79,7 @@ class FieldMap:
         if not len(own):
             return
         entries, rank = self.entries.at(own), np.argsort(members)
-        rows = (
-            2
-            if Measure.of(model, model.sources[members[0]], bool(self.parameters.edges))
-            is Measure.POLARISED
-            else 1
-        )
+        rows = Measure.of(model, model.sources[members[0]], bool(self.parameters.edges)).rows
         row = rows * rank[np.searchsorted(np.sort(members), entries.source)] + entries.polarisation
         shape = (rows * len(members), len(model.survey.stations.positions[0]), 6)
         flat = np.ravel_multi_index((row, entries.station, entries.component), shape)

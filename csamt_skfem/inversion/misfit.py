@@ -87,10 +87,8 @@ class Misfit:
         plane_wave = settings.forward == "plane-wave"
         self.layout = laid = lay_out(keys, rows, self.selection.heights, plane_wave)
         self.rows = rows = _per_unit_source(rows, laid.strength)
-        self.error = float(np.nanmedian(relative_errors(rows)))
-        tolerance = float(
-            np.clip(_MESH_SHARE * np.nan_to_num(self.error, nan=1), *_MESH_TOLERANCES)
-        )
+        usual = float(np.nanmedian(relative_errors(rows)))
+        tolerance = float(np.clip(_MESH_SHARE * np.nan_to_num(usual, nan=1), *_MESH_TOLERANCES))
         self.model = model = laid.model.with_solver(tolerance=tolerance)
         self.cells = _cells(model, settings, cells, solid)
         self._effect, index = None, laid.places

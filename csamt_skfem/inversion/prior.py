@@ -42,8 +42,7 @@ class Prior:
         self._cells, self._sizes, self._free, self._blocky = cells, sizes_of(cells), free, blocky
         centres, sides = cells.centres, cells.sides
         self._dimension = dimension = centres.shape[1]
-        stations = layout.station_points(model.survey.stations, model.ground)
-        stations = layout.resolved(stations, model.ground)[:, -dimension:]
+        stations = layout.station_centres(model.survey.stations, model.ground)[:, -dimension:]
         self._distance = KDTree(stations).query(centres)[0] + self._sizes ** (1 / dimension) / 2
         # A body as large as its distance from the stations costs in proportion to that distance.
         depth_cost = self._distance ** (3 - dimension) / self._distance.min()

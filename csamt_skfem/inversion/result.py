@@ -117,9 +117,7 @@ def finished(occam: Occam, checked: Checked, notes: tuple[str, ...]) -> Inversio
 def _observations(misfit: Misfit, fit: Fit) -> pd.DataFrame:
     """The rows as they were modelled: at their true level, with the source that was used."""
     model, index, rows = misfit.model, misfit.layout.places, misfit.rows[list(DEFAULTS)]
-    points = layout.resolved(
-        layout.station_points(model.survey.stations, model.ground), model.ground
-    )
+    points = layout.station_centres(model.survey.stations, model.ground)
     lengths = np.broadcast_to(model.survey.stations.length, len(points))[index["station"]]
     texts = np.array([transmitter_text(source) for source in model.sources], object)
     names = np.array([source.name for source in model.sources], object)[index["source"]]

@@ -65,7 +65,7 @@ class Runnable(NamedTuple):
 def blank_observations(model: Model) -> pd.DataFrame:
     """A row for each amplitude and phase that a model's survey gives, with no value."""
     stations, tables = model.survey.stations, []
-    points = layout.resolved(layout.station_points(stations, model.ground), model.ground)
+    points = layout.station_centres(stations, model.ground)
     sensors = pd.DataFrame(points, columns=["x", "y", "z"]).assign(
         station=[f"rx{n + 1}" for n in range(len(points))],
         **{

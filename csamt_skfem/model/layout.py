@@ -183,3 +183,8 @@ def station_points(stations: Stations, ground: Array) -> Array:
         else ground_z(ground, y) + (stations.depth or 0)
     )
     return snapped(np.column_stack(np.broadcast_arrays(x, y, z)), ground)
+
+
+def station_centres(stations: Stations, ground: Array) -> Array:
+    """`station_points` with the true z of those on the ground."""
+    return resolved(station_points(stations, ground), ground)

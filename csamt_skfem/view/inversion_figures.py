@@ -34,9 +34,7 @@ def colour_limits(found: Inversion) -> tuple[float, float]:
 def extent(found: Inversion) -> Array:
     """The least and the greatest x, y and z worth showing; shape (3, 2)."""
     model, boxes = found.model, shapely.bounds(section_of(found.cells).polygons)
-    points = layout.resolved(
-        layout.station_points(model.survey.stations, model.ground), model.ground
-    )
+    points = layout.station_centres(model.survey.stations, model.ground)
     margin = 0.12 * (np.ptp(points, axis=0).max() or np.ptp(boxes[:, 0]))
     box = np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
     box[1] = np.clip(box[1], boxes[:, 0].min(), boxes[:, 2].max())

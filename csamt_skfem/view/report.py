@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..data.observations import log_rho_of
 from ..files import PathLike, write_texts
 from ..inversion.prior import SEEN
 from ..inversion.result import Inversion
@@ -134,14 +135,13 @@ def _stations(observations: pd.DataFrame) -> list[dict[str, Any]]:
 def _for_the_eye(rows: pd.DataFrame) -> pd.DataFrame:
     """Impedances as resistivities and first-quadrant phases, each row with a `label`."""
     of_z = rows.component.str.startswith("z") & (rows.part == "log_amplitude")
-    to_rho = -np.log10(8e-7 * np.pi**2 * rows.frequency)
     turn = 180 * ((rows.component == "zyx") & (rows.part == "phase"))
     phases = (rows.value + turn + 180)[rows.part == "phase"] % 360 - 180
     curves = [rows[name] for name in ("line", "station", "source", "component")]
     unwrapped = phases.groupby(curves).transform(lambda own: np.unwrap(own, period=360))
     turn = (unwrapped - rows.value).fillna(0)
     values = {
-        name: rows[name].mask(of_z, 2 * rows[name] + to_rho) + turn
+        name: rows[name].mask(of_z, log_rho_of(rows[name], rows.frequency)) + turn
         for name in ("value", "predicted")
     }
     part = rows.part.mask(of_z, "log_rho")

@@ -20,6 +20,8 @@ from ...data.observations import (
     TESLA,
     Frame,
     completed,
+    corners_beside,
+    held_rows,
     paired,
     transmitters,
 )
@@ -92,18 +94,14 @@ def write_bundle(observations: pd.DataFrame, path: Path) -> None:
 def _held(rows: pd.DataFrame, sources: dict[str, Source], place: str) -> pd.DataFrame:
     values = paired(rows)
     bounded = [name for name, source in sources.items() if isinstance(source, FiniteSource)]
-    for cause, lost in {
+    losses = {
         "impedances, tippers or ellipses": ~values.component.isin(COMPONENTS),
         "fields whose transmitter or current is unknown": ~values.source.isin(bounded)
         | ~values.per_ampere,
         "values that lack a size, a phase or a position": values.y.isna()
         | (values.modulus.isna() != values.phase.isna()),
-    }.items():
-        if (count := lost.loc[values.index].sum()) > 0:
-            doubt(place, f"cannot hold {count} {cause}")
-            values = values[~lost.loc[values.index]]
-    if values.empty:
-        raise InputError(place, "can hold none of these data")
+    }
+    values = held_rows(values, losses, place)
     if (values.component.str.startswith("e") & (values.length == 0)).any():
         doubt(place, "has no electric point, so each is 1 m of wire")
     if (values.error.isna() & values.modulus.notna()).any() or values.z.isna().any():
@@ -128,9 +126,7 @@ def _identifiers(names: Iterable[str], longest: int = 64) -> list[str]:
 def _transmitter(source: Source, values: pd.DataFrame) -> tuple[str, Array, Array | None]:
     """The kind of element, its points, and its axis if it stands for a point."""
     assert isinstance(source, FiniteSource)
-    points = np.column_stack([source.path, source.levels])
-    nearest = np.abs(points[:, 1:2] - values.y.to_numpy()).argmin(axis=1)
-    points[:, 2] = np.where(np.isnan(points[:, 2]), values.z.to_numpy()[nearest], points[:, 2])
+    points = corners_beside(source, values)
     if isinstance(source, Wire | Loop):
         return source.type, points[:-1] if isinstance(source, Loop) else points, None
     if isinstance(source, Dipole):

@@ -1,5 +1,6 @@
 """Write MARE2DEM's data and response files."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -8,18 +9,18 @@ import pandas as pd
 from ...constants import Array
 from ...data.observations import (
     IMPEDANCES,
-    LN10,
-    REFERENCE,
     SENSOR,
     TIPPERS,
     Frame,
     completed,
     conversion,
+    corners_beside,
+    held_rows,
+    log_rho_of,
+    reference_sensors,
     transmitters,
 )
 from ...data.stated import doubt
-from ...errors import InputError
-from ...forward.responses import cagniard
 from ...model.sources import Line, Loop, MagneticDipole, PlaneWave, Source, Wire
 from .emdata import BLOCKS, CODES, FIRST_MT, EmData, stated_of
 
@@ -91,7 +92,7 @@ def with_responses(found: EmData, values: Array) -> EmData:
     responses = pd.Series((values - offset) / scale, rows.index)
     responses = responses.mask(rows.part == "phase", (responses + 180) % 360 - 180)
     data = found.blocks["data"].assign(response=responses)
-    return EmData(**{**vars(found), "blocks": {**found.blocks, "data": data}})
+    return dataclasses.replace(found, blocks=found.blocks | {"data": data})
 
 
 def emdata_of(observations: pd.DataFrame, place: str) -> EmData:
@@ -139,8 +140,8 @@ def _held(rows: pd.DataFrame, place: str) -> tuple[pd.DataFrame, dict[str, Sourc
     ratio = rows.component.isin([*IMPEDANCES, *TIPPERS])
     of_z = rows.component.isin(IMPEDANCES) & (rows.part == "log_amplitude")
     rows = rows.assign(
-        value=rows.value.mask(of_z, _log_rho(rows.value, rows.frequency)),
-        response=rows.response.mask(of_z, _log_rho(rows.response, rows.frequency)),
+        value=rows.value.mask(of_z, log_rho_of(rows.value, rows.frequency)),
+        response=rows.response.mask(of_z, log_rho_of(rows.response, rows.frequency)),
         error=rows.error.mask(of_z, 2 * rows.error),
         part=rows.part.mask(of_z, "log_rho"),
     )
@@ -150,18 +151,14 @@ def _held(rows: pd.DataFrame, place: str) -> tuple[pd.DataFrame, dict[str, Sourc
     fields = ~ratio & rows.source.isin(bounded) & rows.per_ampere & rows.good
     controlled = ratio & ~rows.source.isin(waves)
     replaced = controlled & rows.source.isin(rows.source[fields].unique())
-    for cause, lost in {
+    losses = {
         "rejected or missing values": ~rows.good | rows.value.isna(),
         "values with no position": rows.y.isna(),
         "values of a kind that has no code": rows.type.isna(),
         "fields whose transmitter or current is unknown": ~ratio & ~fields,
         "impedances and tippers of a transmitter, but only its fields": replaced,
-    }.items():
-        if (count := lost.loc[rows.index].sum()) > 0:
-            doubt(place, f"cannot hold {count} {cause}")
-            rows = rows[~lost.loc[rows.index]]
-    if rows.empty:
-        raise InputError(place, "can hold none of these data")
+    }
+    rows = held_rows(rows, losses, place)
     if controlled.loc[rows.index].any():
         doubt(place, "has no impedance of a transmitter, so these are written as a plane wave's")
     if rows.error.isna().any():
@@ -173,15 +170,10 @@ def _held(rows: pd.DataFrame, place: str) -> tuple[pd.DataFrame, dict[str, Sourc
     return rows.assign(z=rows.z.fillna(0.0)).reset_index(drop=True), sources
 
 
-def _log_rho(log_size: pd.Series, frequency: pd.Series) -> pd.Series:
-    return 2 * log_size + np.log(cagniard(1.0, frequency)) / LN10
-
-
 def _receivers(rows: pd.DataFrame, kind: str) -> tuple[pd.DataFrame, Array, Array]:
     """The block of receivers, each row's number in it, and that of its H or 0."""
     own = rows[SENSOR].assign(name=rows.station)
-    remote = rows[REFERENCE].rename(columns=lambda name: name.removeprefix("reference_")).dropna()
-    both = pd.concat([own, remote.assign(length=0.0, name="reference")], ignore_index=True)
+    both = pd.concat([own, reference_sensors(rows).assign(name="reference")], ignore_index=True)
     number = both.groupby(list(both), sort=False).ngroup().to_numpy() + 1
     references = np.zeros(len(rows))
     references[rows.reference_y.notna()] = number[len(rows) :]
@@ -192,11 +184,9 @@ def _receivers(rows: pd.DataFrame, kind: str) -> tuple[pd.DataFrame, Array, Arra
 def _transmitter(source: Source, name: str, rows: pd.DataFrame, place: str) -> list[float | str]:
     """A row of the block of transmitters, and then any moment that its length does not give."""
     assert not isinstance(source, PlaneWave | Line)
-    points = np.column_stack([source.path, source.levels])
-    if np.isnan(points).any():
+    points = corners_beside(source, rows)
+    if np.isnan(source.levels).any():
         doubt(place, "needs a z for each transmitter; those without get their nearest station's")
-        nearest = np.abs(points[:, 1:2] - rows.y.to_numpy()).argmin(axis=1)
-        points[:, 2] = np.where(np.isnan(points[:, 2]), rows.z.to_numpy()[nearest], points[:, 2])
     kind = "bdipole" if isinstance(source, Loop | MagneticDipole) else "edipole"
     if not isinstance(source, Wire | Loop):
         return [*points[0], source.azimuth, source.dip, 0.0, kind, name, 1.0]
