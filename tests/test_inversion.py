@@ -9,8 +9,8 @@ import shapely
 
 import csamt_skfem as cs
 from csamt_skfem.inversion import ParameterMesh, Settings, invert
-from csamt_skfem.inversion.jobs import Level
-from csamt_skfem.inversion.misfit import Misfit
+from csamt_skfem.inversion.objective.misfit import Misfit
+from csamt_skfem.inversion.sensitivities.jobs import Level
 
 from .helpers import BLOCK, SMALL_TOML, WIRE, cli, small_model
 from .oracle import CASES

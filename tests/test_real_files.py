@@ -9,7 +9,7 @@ import pytest
 
 import csamt_skfem as cs
 from csamt_skfem import inversion, sounding
-from csamt_skfem.inversion.misfit import Misfit
+from csamt_skfem.inversion.objective.misfit import Misfit
 
 from .helpers import ROOT, cli, small_model
 

@@ -16,8 +16,8 @@ from csamt_skfem import structures
 from csamt_skfem.data.ground import ground_through
 from csamt_skfem.data.observations import Frame, part_of
 from csamt_skfem.inversion import ParameterMesh, ParameterVolume, Settings, invert
-from csamt_skfem.inversion.fields import _interpolation
-from csamt_skfem.inversion.misfit import Misfit
+from csamt_skfem.inversion.objective.misfit import Misfit
+from csamt_skfem.inversion.sensitivities.fields import _interpolation
 from csamt_skfem.io.formats.emdata import parse_emdata
 from csamt_skfem.io.inversion_files import NO_VALUE, write_ubc
 from csamt_skfem.io.projects import blank_observations

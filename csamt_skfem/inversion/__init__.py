@@ -1,10 +1,10 @@
 """Adjoint sensitivities, and inversion for a section or a volume."""
 
-from .cells import ParameterMesh
+from .appraise.result import Inversion
 from .driver import invert
-from .operator import ForwardOperator
-from .result import Inversion
+from .parameters.cells import ParameterMesh
+from .parameters.volume import ParameterVolume
+from .sensitivities.operator import ForwardOperator
 from .settings import Settings
-from .volume import ParameterVolume
 
 __all__ = ["ForwardOperator", "Inversion", "ParameterMesh", "ParameterVolume", "Settings", "invert"]

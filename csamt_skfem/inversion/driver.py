@@ -17,12 +17,12 @@ from ..files import PathLike, replacing
 from ..kernel.arena import release_spare_memory
 from ..model.earth import Earth
 from ..model.model import Model
-from .cost import Cost, estimate
-from .misfit import Misfit
-from .occam import Checked, Occam, State
-from .result import Inversion, finished
+from .appraise.result import Inversion, finished
+from .objective.misfit import Misfit
+from .parameters.volume import Cells, section_of
+from .search.occam import Checked, Occam, State
+from .sensitivities.cost import Cost, estimate
 from .settings import Settings
-from .volume import Cells, section_of
 
 _LISTS = ("history", "bands")
 

@@ -10,9 +10,9 @@ import pandas as pd
 from ..data.maps import to_degrees
 from ..data.observations import Frame
 from ..files import write_texts
-from ..inversion.result import Inversion
-from ..inversion.tensor import TensorGrid
-from ..inversion.volume import ParameterVolume, sizes_of
+from ..inversion.appraise.result import Inversion
+from ..inversion.parameters.tensor import TensorGrid
+from ..inversion.parameters.volume import ParameterVolume, sizes_of
 from .formats.emdata_writer import emdata_of
 from .formats.project_writer import buried, write_project
 from .formats.ubc import ubc_texts

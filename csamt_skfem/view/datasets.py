@@ -24,7 +24,7 @@ from ..model.sources import Dipole, FiniteSource, Line, MagneticDipole, PlaneWav
 from .rows import Data, rows_of, survey_lines, values_of
 
 if TYPE_CHECKING:
-    from ..inversion.cells import ParameterMesh
+    from ..inversion.parameters.cells import ParameterMesh
 
 # (x min, x max, y min, y max, z min, z max) in m, as in PyVista.
 Bounds = tuple[float, float, float, float, float, float]

@@ -16,7 +16,7 @@ from .fonts import set_title
 from .rows import RESISTIVITY_COLOURS, Data, limits, rows_of, style_of, survey_lines, values_of
 
 if TYPE_CHECKING:
-    from ..inversion.cells import ParameterMesh
+    from ..inversion.parameters.cells import ParameterMesh
     from ..study.convergence import Study
 
 _CURVES = (

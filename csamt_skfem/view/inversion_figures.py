@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
-from ..inversion.result import Inversion
-from ..inversion.volume import ParameterVolume, section_of
+from ..inversion.appraise.result import Inversion
+from ..inversion.parameters.volume import ParameterVolume, section_of
 from ..model import layout
 from .figures import colour_bar, new_axes, plot_cells, plot_pseudosection
 from .fonts import set_title

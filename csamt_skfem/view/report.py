@@ -16,8 +16,8 @@ import pandas as pd
 from .._version import __version__
 from ..data.observations import log_rho_of
 from ..files import PathLike, write_texts
-from ..inversion.prior import SEEN
-from ..inversion.result import Inversion
+from ..inversion.appraise.result import Inversion
+from ..inversion.objective.prior import SEEN
 from ..io.inversion_files import summary_of
 from .inversion_figures import figures_of
 

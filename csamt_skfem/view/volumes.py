@@ -9,8 +9,8 @@ import shapely
 from scipy.ndimage import gaussian_filter
 
 from ..errors import InputError
-from ..inversion.result import Inversion
-from ..inversion.volume import ParameterVolume
+from ..inversion.appraise.result import Inversion
+from ..inversion.parameters.volume import ParameterVolume
 from ..io.inversion_files import cell_values
 from .datasets import cells_dataset
 from .inversion_figures import FAINTEST, colour_limits, extent, strongest_change

@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..constants import Array
-from ..errors import InputError
-from ..mesh.neighbours import Sides
-from ..model.model import Model
+from ...constants import Array
+from ...errors import InputError
+from ...mesh.neighbours import Sides
+from ...model.model import Model
 from .cells import ParameterMesh, Scales, edges_between
 
 MAX_VOLUME_CELLS, MAX_SLABS = 200_000, 200

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..constants import Array
-from ..data.observations import AXES, part_of
-from ..errors import InputError
-from ..forward.adapt import first_order
-from ..forward.readings import QUOTIENTS, Readings
-from ..model.base import suggestion
-from ..model.model import Model
+from ...constants import Array
+from ...data.observations import AXES, part_of
+from ...errors import InputError
+from ...forward.adapt import first_order
+from ...forward.readings import QUOTIENTS, Readings
+from ...model.base import suggestion
+from ...model.model import Model
+from ..parameters.tiling import Parameters
+from ..parameters.volume import Cells, ParameterVolume
 from .fields import FieldMap
 from .jobs import Level
-from .parameters import Parameters
-from .volume import Cells, ParameterVolume
 
 # The component and the part of each response.
 _RESPONSES = {

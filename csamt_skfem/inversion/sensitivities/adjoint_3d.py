@@ -6,15 +6,15 @@ The cells are bodies of finite strike in the job's own 2D earth, and the engine 
 import numpy as np
 from scipy import sparse
 
-from ..constants import PARITY, Array
-from ..fem.modes import StrikeModes
-from ..fem.scattering import Scattering
-from ..fem.system import real_product
-from ..fem.volume import Block
-from ..forward.finite import REACH, incident_on
-from ..kernel.factorise import Factors
-from ..kernel.lanes import LANES
-from ..mesh.along_strike import StrikeMesh
+from ...constants import PARITY, Array
+from ...fem.modes import StrikeModes
+from ...fem.scattering import Scattering
+from ...fem.system import real_product
+from ...fem.volume import Block
+from ...forward.finite import REACH, incident_on
+from ...kernel.factorise import Factors
+from ...kernel.lanes import LANES
+from ...mesh.along_strike import StrikeMesh
 from .jobs import Job, Level, Wanted
 
 # The 2D earth's own field costs little, so it is solved this many orders higher.

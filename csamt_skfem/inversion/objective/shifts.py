@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..constants import Array
+from ...constants import Array
 
 # The spread in ln E where there are too few curves to show it, and its limits otherwise.
 _USUAL_SPREAD, _SPREADS, _FEWEST_CURVES = 0.15, (0.07, 0.7), 12

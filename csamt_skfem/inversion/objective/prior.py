@@ -10,10 +10,10 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..constants import Array
-from ..model import layout
-from ..model.model import Model
-from .volume import Cells, section_of, sizes_of
+from ...constants import Array
+from ...model import layout
+from ...model.model import Model
+from ..parameters.volume import Cells, section_of, sizes_of
 
 # A change dies away over this share of its distance from the stations.
 _REACH = 0.4

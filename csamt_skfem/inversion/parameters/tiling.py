@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..constants import Array
-from ..data.stated import doubt
-from ..errors import InputError
-from ..mesh.design import MeshDesign, domain_floor
-from ..mesh.geometry import nearest_polygon, tags_at
-from ..mesh.section import AIR, Section
-from ..model import layout
-from ..model.base import suggestion
-from ..model.materials import nominal_resistivity
-from ..model.model import Model
-from ..model.sources import Line, PlaneWave, Source
-from .jobs import Job
+from ...constants import Array
+from ...data.stated import doubt
+from ...errors import InputError
+from ...mesh.design import MeshDesign, domain_floor
+from ...mesh.geometry import nearest_polygon, tags_at
+from ...mesh.section import AIR, Section
+from ...model import layout
+from ...model.base import suggestion
+from ...model.materials import nominal_resistivity
+from ...model.model import Model
+from ...model.sources import Line, PlaneWave, Source
+from ..sensitivities.jobs import Job
 from .volume import Cells, ParameterVolume, section_of
 
 # In 3D, cells nearer to a source than this share of their size are held.

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..constants import COMPONENTS, Array
-from ..data.observations import AXES, LN10, part_of, relative_errors
-from ..data.stated import doubt
-from ..data.survey import lay_out
-from ..errors import InputError
-from ..forward.readings import Readings
-from ..model.model import Model
-from ..model.sources import PlaneWave
-from .cells import ParameterMesh
-from .cost import check_size
-from .fields import FieldMap
-from .jobs import Level
-from .parameters import Parameters
-from .selection import select
-from .settings import Settings
+from ...constants import COMPONENTS, Array
+from ...data.observations import AXES, LN10, part_of, relative_errors
+from ...data.stated import doubt
+from ...data.survey import lay_out
+from ...errors import InputError
+from ...forward.readings import Readings
+from ...model.model import Model
+from ...model.sources import PlaneWave
+from ..parameters.cells import ParameterMesh
+from ..parameters.tiling import Parameters
+from ..parameters.volume import Cells, ParameterVolume, sizes_of
+from ..prepare.selection import select
+from ..sensitivities.cost import check_size
+from ..sensitivities.fields import FieldMap
+from ..sensitivities.jobs import Level
+from ..sensitivities.source_effect import SourceEffect
+from ..settings import Settings
 from .shifts import NORMAL_SPREAD, Shifts
-from .source_effect import SourceEffect
-from .volume import Cells, ParameterVolume, sizes_of
 
 # Newton steps for the static shifts, and the longest in ln E.
 _SHIFT_STEPS, _LONGEST_SHIFT_STEP = 8, 0.7

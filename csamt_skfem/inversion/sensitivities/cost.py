@@ -5,8 +5,8 @@ from typing import NamedTuple
 import loky
 import numpy as np
 
-from ..errors import InputError
-from ..fem.modes import StrikeModes
+from ...errors import InputError
+from ...fem.modes import StrikeModes
 from .adjoint_3d import VolumeSensitivities, strike_mesh
 from .fields import FieldMap
 from .jobs import CHEAP, ROUGH

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import PARITY, Array
-from ..fem.problem import batches, in_lanes, put_lanes
-from ..fem.system import real_product
-from ..kernel.factorise import Factors
-from ..kernel.products import Terms, add_products
+from ...constants import PARITY, Array
+from ...fem.problem import batches, in_lanes, put_lanes
+from ...fem.system import real_product
+from ...kernel.factorise import Factors
+from ...kernel.products import Terms, add_products
 from .jobs import Job, Level, Wanted
 
 

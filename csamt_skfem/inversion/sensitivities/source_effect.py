@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..constants import Array
-from ..errors import InputError
-from ..layered.surface import SurfaceResponse
-from ..model.model import Model
-from ..model.sources import PlaneWave
-from .volume import Cells, section_of
+from ...constants import Array
+from ...errors import InputError
+from ...layered.surface import SurfaceResponse
+from ...model.model import Model
+from ...model.sources import PlaneWave
+from ..parameters.volume import Cells, section_of
 
 _SAMPLES = 1500
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..constants import Array
-from ..data.observations import Frame
-from ..model.model import Model
+from ...constants import Array
+from ...data.observations import Frame
+from ...model.model import Model
 from .volume import ParameterVolume
 
 # Axes within this sine of the map's keep their own edges.

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data import columns
-from ..data.columns import LINE_JOINT, SITE
-from ..data.observations import IMPEDANCES, completed, is_long, unit_errors
-from ..data.reshape import observations_of, soundings_from
-from ..data.stated import doubt
-from ..data.survey import Heights
-from ..errors import InputError
-from .settings import QUANTITIES, USUAL_ERROR, Settings
+from ...data import columns
+from ...data.columns import LINE_JOINT, SITE
+from ...data.observations import IMPEDANCES, completed, is_long, unit_errors
+from ...data.reshape import observations_of, soundings_from
+from ...data.stated import doubt
+from ...data.survey import Heights
+from ...errors import InputError
+from ..settings import QUANTITIES, USUAL_ERROR, Settings
 
 
 class Selection(NamedTuple):

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constants import Array
-from ..fem.problem import Problem
-from ..fem.wavenumbers import Transform
-from ..forward.discretise import Discretisation
-from ..mesh.section import Section
-from ..model.layout import on_ground
-from ..model.model import Model
-from ..model.sources import SHORTEST_SEGMENT, Source, Wire
+from ...constants import Array
+from ...fem.problem import Problem
+from ...fem.wavenumbers import Transform
+from ...forward.discretise import Discretisation
+from ...mesh.section import Section
+from ...model.layout import on_ground
+from ...model.model import Model
+from ...model.sources import SHORTEST_SEGMENT, Source, Wire
 
 
 class Level(NamedTuple):

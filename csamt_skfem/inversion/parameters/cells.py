@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..constants import Array
-from ..errors import InputError
-from ..mesh.design import skin_depths
-from ..mesh.geometry import nearest_polygon
-from ..mesh.neighbours import Sides
-from ..model import layout
-from ..model.model import Model
+from ...constants import Array
+from ...errors import InputError
+from ...mesh.design import skin_depths
+from ...mesh.geometry import nearest_polygon
+from ...mesh.neighbours import Sides
+from ...model import layout
+from ...model.model import Model
 
 MAX_CELLS = 25_000
 # More columns than this would pass that limit.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import splu
 
-from ..constants import Array
+from ...constants import Array
 
 _MOST_VECTORS, _VECTORS_PER_LOOK = 500, 24
 # Vectors are added until they change the step by less than this share.

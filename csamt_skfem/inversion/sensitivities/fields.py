@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..constants import Array
-from ..errors import InputError
-from ..forward.accuracy import Measure
-from ..forward.execute import completed, one_thread
-from ..forward.planning import plan
-from ..forward.readings import Entries
-from ..quadrature import lagrange_weights
+from ...constants import Array
+from ...errors import InputError
+from ...forward.accuracy import Measure
+from ...forward.execute import completed, one_thread
+from ...forward.planning import plan
+from ...forward.readings import Entries
+from ...quadrature import lagrange_weights
+from ..parameters.tiling import Parameters
 from .adjoint import Sensitivities
 from .adjoint_3d import VolumeSensitivities
 from .jobs import Job, Level, Wanted
-from .parameters import Parameters
 
 # Frequencies are interpolated by cubics.
 _STENCIL = 4

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import Array
-from ..errors import InputError
-from ..fem.scattering import TooLarge
-from ..mesh.design import unknowns
-from .jobs import CHEAP, ROUGH, Level
-from .misfit import Fit, Misfit, Prediction
-from .prior import Prior
+from ...constants import Array
+from ...errors import InputError
+from ...fem.scattering import TooLarge
+from ...mesh.design import unknowns
+from ..objective.misfit import Fit, Misfit, Prediction
+from ..objective.prior import Prior
+from ..parameters.volume import ParameterVolume
+from ..sensitivities.jobs import CHEAP, ROUGH, Level
 from .step import Linearised
-from .volume import ParameterVolume
 
 # Low frequencies feel all the ground between the wire and the stations, and many sections fit them.
 # So the first steps leave out these shares of the frequencies, if the start is far off.

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..constants import Array
-from ..data.observations import DEFAULTS, LN10, transmitter_text
-from ..errors import InputError
-from ..forward.responses import cagniard
-from ..mesh.section import AIR
-from ..model import layout
-from ..model.earth import Body, Earth
-from ..model.materials import nominal_resistivity, scaled
-from ..model.model import Model
-from .misfit import Fit, Misfit
-from .occam import Checked, Occam
-from .parameters import Tiling
-from .prior import SEEN
-from .settings import Settings
-from .volume import Cells, ParameterVolume, sizes_of
+from ...constants import Array
+from ...data.observations import DEFAULTS, LN10, transmitter_text
+from ...errors import InputError
+from ...forward.responses import cagniard
+from ...mesh.section import AIR
+from ...model import layout
+from ...model.earth import Body, Earth
+from ...model.materials import nominal_resistivity, scaled
+from ...model.model import Model
+from ..objective.misfit import Fit, Misfit
+from ..objective.prior import SEEN
+from ..parameters.tiling import Tiling
+from ..parameters.volume import Cells, ParameterVolume, sizes_of
+from ..search.occam import Checked, Occam
+from ..settings import Settings
 
 # The target counts as reached within this factor.
 _REACHED = 1.05

@@ -1,0 +1,1 @@
+"""What is minimised: the misfit and the prior."""

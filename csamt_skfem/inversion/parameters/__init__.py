@@ -1,0 +1,1 @@
+"""The cells whose resistivities are sought, and how they cover the earth."""

@@ -1,0 +1,1 @@
+"""Data as a differentiable function of the cells."""
