@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...constants import TRANSMITTER, Array
 from ...data.stated import Stated, doubt
-from ...data.units import LENGTH, checked
+from ...data.units import FIELD_UNIT, IMPEDANCE, LENGTH, unit_key
 from ...errors import DataWarning, InputError
 from ...files import PathLike
 from ..text import read_text
@@ -188,13 +188,19 @@ class _Site:
             else angles
         )
 
+    def _length_units(self) -> tuple[str, str]:
+        """Those of >HEAD and of >=DEFINEMEAS. Some writers put the impedance's unit in >HEAD."""
+        head, layout = (unit_key(b.options.get("UNITS", "")) for b in (self.head, self._layout))
+        if IMPEDANCE.get(head, FIELD_UNIT) != FIELD_UNIT:
+            doubt(self.path, f"says UNITS={head}, but Z is read as mV/km/nT; see --unit impedance=")
+        if layout not in (*LENGTH, "", "none") and head not in LENGTH:
+            doubt(self.path, f"UNITS={layout[:40]} is no unit of length, so lengths are taken as m")
+        known = [unit for unit in (head, layout) if unit in LENGTH] or ["m"]
+        return known[0], known[-1]
+
     def _position(self) -> dict[str, Any]:
         """The station's own position, or else the origin of the sensors with their offset."""
-        units = [block.options.get("UNITS", "") for block in (self.head, self._layout)]
-        head_unit, layout_unit = (
-            checked(unit or other or "m", LENGTH, f"{self.path}, UNITS")
-            for unit, other in (units, units[::-1])
-        )
+        head_unit, layout_unit = self._length_units()
         candidates = [
             (self.head.number("LAT"), self.head.number("LONG", "LON"), 0j),
             (self._info.number("LATITUDE", "LAT"), self._info.number("LONGITUDE", "LONG"), 0j),
