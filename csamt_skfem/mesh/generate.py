@@ -35,6 +35,9 @@ _OPTIONS = {
 # (algorithm, jitter as a fraction of a face's extent), tried in turn. Gmsh's default jitter
 # exceeds the smallest features of a domain thousands of kilometres wide.
 _ATTEMPTS = ((6, 1e-12), (5, 1e-14), (1, 1e-10))
+# An algorithm now and then gives up over rough ground, and leaves triangles this many times too
+# large. Halving those would make thousands of slivers, so the next one is tried.
+_OVERSIZED = 30.0
 _MOST_PIECES = 60_000
 # Gmsh's algorithm that only joins a face's own nodes, and the most nodes that it is used for.
 _OUTLINE_ONLY, _FEW_NODES = 3, 9
@@ -70,7 +73,7 @@ def generate(tiles: list[Face], sizes: SizeField, sparing: bool = False) -> Sect
         return [*itertools.chain.from_iterable(runs), ring[0]]
 
     loops = [[divided(ring) for ring in face] for face in rings]
-    failure = "its triangles do not tile the section"
+    failure, valid = "its triangles do not tile the section", []
     for algorithm, jitter in _ATTEMPTS:
         options = {**_OPTIONS, "Mesh.Algorithm": algorithm, "Mesh.RandomFactor": jitter}
         with gmsh_model(options) as gmsh:
@@ -83,7 +86,12 @@ def generate(tiles: list[Face], sizes: SizeField, sparing: bool = False) -> Sect
         areas = np.bincount(face_of, np.abs(section.determinants) / 2, len(tiles))
         expected = [face.polygon.area for face in tiles]
         if np.allclose(areas, expected, rtol=1e-5) and np.all(section.determinants != 0):
-            return section
+            valid.append(section)
+            longest = section.edge_lengths[section.cell_edges].max(axis=1)
+            if np.all(longest < _OVERSIZED * sizes(section.points)[section.cells].min(axis=1)):
+                return section
+    if valid:
+        return valid[0]
     raise CsamtError(f"Gmsh could not mesh this geometry: {failure}")
 
 
