@@ -21,7 +21,6 @@ from csamt_skfem.io.model_file import toml_text
 from tests.oracle import CASES
 
 from .measure import command
-from .sections import with_noise
 
 FIELD = Path(os.environ.get("CSAMT_PUBLIC_FILES", "absent")) / "field"
 OPTIONS = {
@@ -33,6 +32,14 @@ OPTIONS = {
     "L07": "",
     "Ball": "--static-shifts",
 }
+
+
+def with_noise(data, rng, noise=0.03, shifts=0.0):
+    """Soundings with noise in each part of Z, and a static shift at each station."""
+    station = pd.factorize(data.station)[0]
+    factor = 1 + rng.normal(0, noise, (len(data), 2)) @ [1, 1j]
+    factor *= np.exp(rng.normal(0, shifts, station.max() + 1))[station]
+    return data.assign(impedance=data.impedance * factor)
 
 
 def noisy_case(name, seed=0):

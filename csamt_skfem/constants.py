@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 MU0 = 4e-7 * math.pi
+LIGHT_SPEED = 299_792_458.0
+# The standard deviation of a normal variable over the median of its size.
+NORMAL_SPREAD = 1.4826
 COMPONENTS = ("ex", "ey", "ez", "hx", "hy", "hz")
 EX, EY, EZ, HX, HY, HZ = range(6)
 # 0 for the components that are even in x about a source along strike, 1 for the odd ones.

@@ -8,6 +8,8 @@ from pathlib import Path
 import shapely
 
 import csamt_skfem as cs
+from csamt_skfem.inversion.prepare.plan import Plan
+from csamt_skfem.inversion.problem import Problem
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "csamt_skfem"]
@@ -70,3 +72,8 @@ def chromium(page, *options):
     )
     command = ["chromium", *flags.split(), offline, profile, *options, page.as_uri()]
     return subprocess.run(command, check=True, capture_output=True, text=True, timeout=200).stdout
+
+
+def problem_of(model, data, settings, cells=None):
+    """An inversion that is set up, and not run."""
+    return Problem(Plan.from_model(dict(model), data, settings), cells, (None, None))

@@ -5,13 +5,18 @@ import runpy
 import shlex
 import shutil
 
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.image import imread
 
+import csamt_skfem as cs
+from benchmarks.blind import score
+
 from .helpers import ROOT, cli
 
 LONG = {
+    "crew_line.py",
     "inversion.py",
     "invert_3d.py",
     "paper_masking.py",
@@ -73,13 +78,16 @@ def test_code_blocks(page, tmp_path, monkeypatch):
             run_shell(code)
     pyplot.close("all")
     assert not names["result"].flagged.any()
+    if page == "README.md":
+        truth = cs.load_model("examples/crew_truth.toml")
+        assert score(truth, pd.read_csv("out/crew/model.csv"))["error"] < 0.35
 
 
 def run_shell(code):
     for words in (shlex.split(line, comments=True) for line in code.splitlines()):
         if words == ["bash", "examples/quickstart.sh"]:
             # Its setup is that of the script which is running these tests.
-            words = shlex.split((ROOT / words[1]).read_text().splitlines()[-1])
-        if words != ["bash", "tests/run.sh"]:
+            run_shell((ROOT / words[1]).read_text().split('setup ""\n')[1])
+        elif words != ["bash", "tests/run.sh"]:
             assert words[0] == "csamt-skfem"
             cli(*words[1:])

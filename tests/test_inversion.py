@@ -9,10 +9,8 @@ import shapely
 
 import csamt_skfem as cs
 from csamt_skfem.inversion import ParameterMesh, Settings, invert
-from csamt_skfem.inversion.objective.misfit import Misfit
-from csamt_skfem.inversion.sensitivities.jobs import Level
 
-from .helpers import BLOCK, SMALL_TOML, WIRE, cli, small_model
+from .helpers import BLOCK, SMALL_TOML, WIRE, cli, problem_of, small_model
 from .oracle import CASES
 
 COARSE = {"cell_width": 200, "depth": 600}
@@ -62,17 +60,13 @@ def test_bounds_fixed_regions_gaps_and_static_shifts():
 def test_the_corrected_forward_model_and_its_jacobian():
     model = small_model(frequencies=[4], bodies=[])
     data = cs.soundings_of(cs.simulate(model), stronger_only=True)
-    misfit, level = (
-        Misfit(dict(model), data, Settings(forward="correction", **COARSE)),
-        Level(4, 0.01),
-    )
-    start = misfit.fields.start
-    prediction = misfit.predict(start, level)
-    np.testing.assert_allclose(prediction.values[::2], data.impedance, rtol=0.005)
-    fit = misfit.fit(prediction.values)
-    jacobian = misfit.linearise(start, prediction, fit, (level, level))[0]
-    step = 1e-3 * np.random.default_rng(0).normal(size=len(start))
-    moved = misfit.fit(misfit.predict(start + step, level).values)
+    problem = problem_of(model, data, Settings(forward="correction", **COARSE))
+    forward, misfit = problem.forward, problem.misfit
+    np.testing.assert_allclose(forward.accurate(forward.start, 2)[::2], data.impedance, rtol=0.005)
+    fit = misfit.fit((prediction := forward.predict(forward.start)).values)
+    jacobian = forward.jacobian(prediction, misfit.row_factors(fit))
+    step = 1e-3 * np.random.default_rng(0).normal(size=len(forward.start))
+    moved = misfit.fit(forward.predict(forward.start + step).values)
     np.testing.assert_allclose(fit.residual - moved.residual, jacobian @ step, rtol=0.02)
 
 
@@ -89,7 +83,7 @@ def test_wide_field_amplitudes_are_fitted_and_a_misplaced_wire_is_pointed_out():
     assert invert(model, data, Settings(max_iterations=0, **COARSE)).rms < 0.2
     moved = start.replace(sources=[WIRE.replace(points=WIRE.path * 1.2)])
     with pytest.warns(cs.DataWarning, match=r"wire at \[\[-300.0, -2000.0\]"):
-        Misfit(dict(moved), data, Settings(**COARSE))
+        problem_of(moved, data, Settings(**COARSE))
 
 
 def test_cells_follow_the_ground_and_roughness_is_the_gradient():

@@ -9,9 +9,8 @@ import pytest
 
 import csamt_skfem as cs
 from csamt_skfem import inversion, sounding
-from csamt_skfem.inversion.objective.misfit import Misfit
 
-from .helpers import ROOT, cli, small_model
+from .helpers import ROOT, cli, problem_of, small_model
 
 INPUTS = ROOT / "tests/inputs"
 pytestmark = pytest.mark.filterwarnings("ignore::csamt_skfem.DataWarning")
@@ -159,7 +158,7 @@ def test_hz_belongs_to_its_transmitter_and_to_good_rows(tmp_path):
 def test_a_phase_error_weighs_the_phase_in_an_inversion():
     table = read("avg/phase_error.avg")
     close(np.radians(table.phase_error), 0.56)
-    misfit = Misfit(dict(small_model(cs.PlaneWave())), table, inversion.Settings())
+    misfit = problem_of(small_model(cs.PlaneWave()), table, inversion.Settings()).misfit
     zyx = -table.impedance.to_numpy() * np.exp(-0.03 - 0.56j)
     close(misfit.fit(np.repeat(zyx, 2)).residual, [1, 1])
 
@@ -244,3 +243,27 @@ def test_a_legacy_code_page_is_said_once(tmp_path):
             path.read_text().replace(">INFO", ">INFO\n测线").encode("gbk")
         )
     assert sum("gb18030" in message for message in doubts(tmp_path)) == 1
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "millivolts_per_kilometer_per_nanotesla",
+        "milliVolt per kilometer per nanoTesla",
+        "[mV/km]/[nT]",
+        "None",
+    ],
+)
+def test_the_unit_in_an_edi_head_may_be_that_of_the_impedance(tmp_path, unit):
+    text = (INPUTS / "edi/units_in_head.edi").read_text()
+    text = text.replace("millivolts_per_kilometer_per_nanotesla", unit)
+    table = read(written(tmp_path, text, "a.edi"))
+    close(table[["rho_cagniard", "length", "z"]], [[100, 50, -1400]] * 6)
+    in_feet = read(written(tmp_path, text.replace("UNITS=M\n", "UNITS=FT\n"), "b.edi"))
+    close(in_feet[["length", "z"]], 0.3048 * table[["length", "z"]])
+
+
+def test_an_edi_head_that_says_ohm_is_pointed_out(tmp_path):
+    text = (INPUTS / "edi/units_in_head.edi").read_text()
+    path = written(tmp_path, text.replace("millivolts_per_kilometer_per_nanotesla", "ohm"), "a.edi")
+    assert any("UNITS=ohm" in doubt for doubt in doubts(path))

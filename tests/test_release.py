@@ -22,8 +22,12 @@ from .helpers import ROOT, SMALL_TOML, small_model
 from .oracle import case_error
 
 
-def test_programs_written_for_the_first_release_still_fit():
-    released, today = json.loads((ROOT / "tests/stored/api-0.1.0.json").read_text()), describe()
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_programs_written_for_a_release_still_fit(release):
+    released, today = (
+        json.loads((ROOT / f"tests/stored/api-{release}.json").read_text()),
+        describe(),
+    )
     assert set(released) <= set(today)
     for name, old in released.items():
         new = today[name]

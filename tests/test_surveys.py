@@ -16,13 +16,12 @@ from csamt_skfem import structures
 from csamt_skfem.data.ground import ground_through
 from csamt_skfem.data.observations import Frame, part_of
 from csamt_skfem.inversion import ParameterMesh, ParameterVolume, Settings, invert
-from csamt_skfem.inversion.objective.misfit import Misfit
 from csamt_skfem.inversion.sensitivities.fields import _interpolation
 from csamt_skfem.io.formats.emdata import parse_emdata
 from csamt_skfem.io.inversion_files import NO_VALUE, write_ubc
 from csamt_skfem.io.projects import blank_observations
 
-from .helpers import BLOCK, COMMAND, WIRE, chromium, cli, small_model
+from .helpers import BLOCK, COMMAND, WIRE, chromium, cli, problem_of, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::csamt_skfem.DataWarning")
 EARTH, HOSTILE = cs.Earth(resistivity=[100]), "</script><img src=x onerror=alert(1)>$x$"
@@ -183,8 +182,9 @@ def test_the_report_works_offline_and_names_stay_text(survey, tmp_path):
     assert "<img src=x" not in page
     assert page.count("&lt;/script&gt;") >= 7 + 3
     assert page.count("<option") == 7
-    assert page.count("<circle") == 7
-    assert page.count('src="data:image/png') == 3
+    # The rejected value is drawn too, hollow.
+    assert (page.count("<circle"), page.count('fill="white"')) == (8, 1)
+    assert page.count('src="data:image/png') == 4
     assert "1 rejected by the file" in page
 
 
@@ -297,8 +297,8 @@ def test_a_section_can_be_the_earth_of_a_volume(survey):
     rows = survey[survey.source == "tx"]
     section = invert(EARTH, rows, SETTINGS)
     settings = Settings(dimension=3, max_iterations=0, slab_width=400)
-    misfit = Misfit(dict(section.as_model()), rows, settings, cells=section.cells)
-    assert misfit.cells.section is section.cells
+    problem = problem_of(section.as_model(), rows, settings, section.cells)
+    assert problem.cells.section is section.cells
     found = invert(section.as_model(), rows, settings, cells=section.cells)
     assert found.rms == pytest.approx(section.rms, rel=0.05)
     np.testing.assert_allclose(found.resistivity[: len(section.resistivity)], section.resistivity)

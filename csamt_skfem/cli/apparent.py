@@ -5,44 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from .common import (
-    Columns,
-    Crs,
-    DataFile,
-    Encoding,
-    ExAlong,
-    Lag,
-    LineName,
-    NoPlots,
-    Out,
-    SquareWave,
-    StationFile,
-    Transmitter,
-    Units,
-    by_name,
-    say,
-    write_figure,
-)
+from .common import NoPlots, Out, say, write_figure
+from .reading import DATA_HELP, Reading, reads_data
 
 
+@reads_data
 def apparent(
-    data: DataFile,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help=DATA_HELP)],
     out: Out,
-    transmitter: Transmitter = None,
-    stations: StationFile = None,
-    column: Columns = None,
-    ex_along: ExAlong = None,
-    line: LineName = None,
-    crs: Crs = None,
-    unit: Units = None,
-    lag: Lag = False,
-    square_wave: SquareWave = False,
+    reading: Reading,
     correct: Annotated[
         bool, typer.Option("--correct", help="Add the plane-wave equivalent, from 1D fits.")
     ] = False,
     edi: Annotated[bool, typer.Option("--edi", help="Also write an EDI file per station.")] = False,
     no_plots: NoPlots = False,
-    encoding: Encoding = None,
 ) -> None:
     """Apparent resistivities of field data; write apparent.csv and plots."""
     from ..io.formats.edi_writer import write_edi
@@ -51,20 +27,7 @@ def apparent(
     from ..sounding.apparent import apparent_table
     from ..sounding.corrections import plane_wave_equivalent
 
-    soundings = read_soundings(
-        data,
-        stations=stations,
-        transmitter=transmitter,
-        columns=by_name(column, "--column"),
-        line=line,
-        crs=crs,
-        units=by_name(unit, "--unit"),
-        lag=lag,
-        ex_along=ex_along,
-        square_wave=square_wave,
-        encoding=encoding,
-    )
-    table = apparent_table(soundings)
+    table = apparent_table(read_soundings(data, **reading))
     table = plane_wave_equivalent(table) if correct else table
     leading = ["station", "frequency", "rho_e", "rho_cagniard", "phase"]
     write_csv(
@@ -78,7 +41,7 @@ def apparent(
     if table.rho_e.notna().any():
         meaning = (
             "height of a square wave"
-            if square_wave
+            if reading["square_wave"]
             else "amplitude at each frequency (see --square-wave)"
         )
         print(f"rho_e takes the current as the {meaning}.")

@@ -14,13 +14,6 @@ from ..files import replacing
 ModelFile = Annotated[
     Path, typer.Argument(metavar="MODEL.toml", help="The model file, or a MARE2DEM .resistivity.")
 ]
-DataFile = Annotated[
-    Path,
-    typer.Argument(
-        metavar="DATA",
-        help="AVG, EDI (or a folder of them), CSV, Excel, .emdata, csemx or result.nc.",
-    ),
-]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write.")]
 Workers = Annotated[int | None, typer.Option(help="Processes; by default one per core.")]
 Scheduler = Annotated[
@@ -30,49 +23,11 @@ NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no pictures.")]
 Encoding = Annotated[
     str | None, typer.Option(help="Text encoding, such as gbk, if the guess is wrong.")
 ]
-StationFile = Annotated[
-    Path | None, typer.Option(help="Positions by station: a .stn file or a table.")
-]
-Columns = Annotated[
-    list[str] | None,
-    typer.Option("--column", metavar="NAME=HEADER", help="A table's own header for a column."),
-]
-ExAlong = Annotated[
-    str | None, typer.Option(metavar="line|strike", help="Direction of the file's Ex.")
-]
-LineName = Annotated[
-    str | None, typer.Option("--line", metavar="NAME", help="The one line to read, of several.")
-]
-Crs = Annotated[str | None, typer.Option(metavar="EPSG:CODE", help="The map's coordinate system.")]
-Units = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--unit", metavar="NAME=UNIT", help="A quantity's unit, as in impedance=mV/km/nT."
-    ),
-]
-Transmitter = Annotated[
-    tuple[float, float, float, float] | None,
-    typer.Option(
-        metavar="AX AY BX BY", help="The wire's ends in m, in the stations' map coordinates."
-    ),
-]
-SquareWave = Annotated[
-    bool,
-    typer.Option("--square-wave", help="Amperes are a square wave's height, not its fundamental."),
-]
-Lag = Annotated[bool, typer.Option("--lag", help="The file's phases are for exp(-iwt).")]
 
 
 def say(message: str) -> None:
     """Print one line on standard error. Control characters from a file never reach the terminal."""
     print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
-
-
-def by_name(pairs: list[str] | None, option: str) -> dict[str, str]:
-    """Repeated NAME=VALUE options as a dictionary."""
-    if not all("=" in pair for pair in pairs or ()):
-        raise InputError(option, "must look like NAME=VALUE")
-    return {name.strip().lower(): value for name, value in (p.split("=", 1) for p in pairs or ())}
 
 
 @contextlib.contextmanager

@@ -5,21 +5,10 @@ from typing import Annotated
 
 import typer
 
-from .common import (
-    Columns,
-    Crs,
-    Encoding,
-    ExAlong,
-    Lag,
-    LineName,
-    SquareWave,
-    StationFile,
-    Transmitter,
-    Units,
-    by_name,
-)
+from .reading import Reading, reads_data
 
 
+@reads_data
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A model, or data.")],
     target: Annotated[
@@ -30,32 +19,10 @@ def convert(
             ".csemx.zip, or .edi for a folder of EDI files.",
         ),
     ],
-    transmitter: Transmitter = None,
-    stations: StationFile = None,
-    column: Columns = None,
-    ex_along: ExAlong = None,
-    line: LineName = None,
-    crs: Crs = None,
-    unit: Units = None,
-    lag: Lag = False,
-    square_wave: SquareWave = False,
-    encoding: Encoding = None,
+    reading: Reading,
 ) -> None:
     """Write a model or data in another format, and say what that cannot hold."""
     from ..io import convert as formats
 
-    formats.convert(
-        source,
-        target,
-        transmitter=transmitter,
-        stations=stations,
-        columns=by_name(column, "--column"),
-        ex_along=ex_along,
-        line=line,
-        crs=crs,
-        units=by_name(unit, "--unit"),
-        lag=lag,
-        square_wave=square_wave,
-        encoding=encoding,
-    )
+    formats.convert(source, target, **reading)
     print(f"Wrote {target}.")

@@ -1,43 +1,39 @@
 """csamt-skfem invert"""
 
-import contextlib
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError, recorded_warnings
-from ..files import make_directory, replacing
-from .common import (
-    Columns,
-    Crs,
-    DataFile,
-    Encoding,
-    ExAlong,
-    Lag,
-    LineName,
-    ModelFile,
-    NoPlots,
-    Out,
-    Scheduler,
-    SquareWave,
-    StationFile,
-    Transmitter,
-    Units,
-    Workers,
-    by_name,
-    cluster,
-    optional,
-    say,
-    write_figure,
-)
+from ..files import make_directory
+from .common import NoPlots, Out, Scheduler, Workers, cluster, say
+from .reading import DATA_HELP, Reading, reads_data
+
+_MODELS = (".toml", ".resistivity")
 
 
+def _switch(name: str, text: str) -> Any:
+    return typer.Option(f"--{name}", help=text)
+
+
+@reads_data
 def invert(
-    model_file: ModelFile,
-    data: DataFile,
+    model_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="[MODEL.toml]",
+            help="The start, or a MARE2DEM .resistivity; it may be left out.",
+        ),
+    ],
+    data: Annotated[Path | None, typer.Argument(metavar="DATA", help=DATA_HELP)] = None,
+    *,
     out: Out,
+    reading: Reading,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL.toml", help="With no model: what is known, and not guessed."),
+    ] = None,
     error_floor: Annotated[
         float | None,
         typer.Option(
@@ -58,8 +54,9 @@ def invert(
         typer.Option(metavar="LOW HIGH", help="Leave out phases outside this, in degrees."),
     ] = None,
     static_shifts: Annotated[
-        bool, typer.Option("--static-shifts", help="Solve for a factor per station.")
+        bool, _switch("static-shifts", "Solve for a factor per station.")
     ] = False,
+    no_static_shifts: Annotated[bool, _switch("no-static-shifts", "Solve for none.")] = False,
     max_iterations: Annotated[
         int | None, typer.Option(help="20 by default; 0 only scores the starting model.")
     ] = None,
@@ -67,27 +64,33 @@ def invert(
         str | None,
         typer.Option(metavar="NAMES", help="What to fit, such as e, impedance or e,hz."),
     ] = None,
-    dimension: Annotated[int | None, typer.Option(help="2 for a section, 3 for a volume.")] = None,
+    dimension: Annotated[
+        int | None,
+        typer.Option(help="1 for layers under each station, 2 for a section, 3 for a volume."),
+    ] = None,
     norm: Annotated[str | None, typer.Option(help="smooth (the default) or blocky.")] = None,
-    robust: Annotated[bool, typer.Option("--robust", help="Give outliers little weight.")] = False,
-    transmitter: Transmitter = None,
-    stations: StationFile = None,
-    column: Columns = None,
-    ex_along: ExAlong = None,
-    line: LineName = None,
-    crs: Crs = None,
-    unit: Units = None,
-    lag: Lag = False,
-    square_wave: SquareWave = False,
+    robust: Annotated[bool, _switch("robust", "Give outliers little weight.")] = False,
+    no_robust: Annotated[bool, _switch("no-robust", "Give outliers their full weight.")] = False,
+    judge: Annotated[bool, _switch("judge", "Take errors from the data's own scatter.")] = False,
+    no_judge: Annotated[bool, _switch("no-judge", "Take the data and errors as stated.")] = False,
+    no_refine_wire: Annotated[
+        bool, _switch("no-refine-wire", "Keep a guessed wire where the layers put it.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_plots: NoPlots = False,
-    encoding: Encoding = None,
 ) -> None:
-    """Fit a section or a volume to data, starting from a model's earth; write report.html.
+    """Fit a section or a volume to data, and write report.html. An interrupted run resumes.
 
-    Options override the model file's [inversion] table. An interrupted run resumes.
+    With DATA alone, it judges the data, finds the source and the start, and solves for static
+    shifts, and says what it found. With a MODEL it starts from that, and guesses nothing.
+    Options override the model file's [inversion] table.
     """
+    alone = data is None
+    if alone and model_file.suffix.lower() in _MODELS:
+        raise InputError(str(model_file), "is a model; give the data after it")
+    if start and not alone:
+        raise InputError("--start", "is for data with no model, and a model is given")
     from .. import inversion
     from ..constants import COMPONENTS
     from ..io.read_data import read_data
@@ -98,56 +101,65 @@ def invert(
         "min_frequency": min_frequency,
         "max_frequency": max_frequency,
         "phase_range": phase_range,
-        "static_shifts": static_shifts or None,
         "max_iterations": max_iterations,
         "fit": fit,
         "dimension": dimension,
         "norm": norm,
-        "robust": robust or None,
+        "static_shifts": _either("static-shifts", static_shifts, no_static_shifts),
+        "robust": _either("robust", robust, no_robust),
+        "judge": _either("judge", judge, no_judge),
+        "refine_wire": _either("refine-wire", False, no_refine_wire),
     }
+    model, data = (start, model_file) if data is None else (model_file, data)
     with recorded_warnings() as notes:
-        keys, written, cells = _start(model_file, encoding)
+        keys, written, cells = (
+            _start(model, reading["encoding"], alone) if model else ({}, {}, None)
+        )
         settings = inversion.Settings(
             **(written | {k: v for k, v in options.items() if v is not None})
         )
-        table = read_data(
-            data,
-            transmitter=transmitter,
-            stations=stations,
-            columns=by_name(column, "--column"),
-            line=line,
-            crs=crs,
-            units=by_name(unit, "--unit"),
-            lag=lag,
-            square_wave=square_wave,
-            ex_along=ex_along,
-            encoding=encoding,
-            both_modes=bool(set(settings.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]}),
-        )
+        both_modes = bool(set(settings.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]})
+        table = read_data(data, **reading, both_modes=both_modes)
         make_directory(out)
         with cluster(scheduler) as client:
-            found = inversion.invert(
-                keys,
-                table,
-                settings,
-                cells=cells,
-                workers=workers,
-                executor=client,
-                checkpoints=out / "checkpoints",
-                progress=lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
-                announce=lambda cost: say(str(cost)),
-            )
-        found = _write(found, out, notes)
-    _draw(found, out, pictures=not no_plots)
-    verdict = "reached" if found.converged else "did not reach"
-    print(f"RMS {found.rms:.3f}: {verdict} the target of {settings.target_rms:g}. Wrote {out}.")
+            run: dict[str, Any] = {
+                "cells": cells,
+                "workers": workers,
+                "executor": client,
+                "checkpoints": out / "checkpoints",
+                "progress": lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
+                "announce": lambda cost: say(str(cost)),
+            }
+            if alone:
+                found = inversion.invert_line(table, settings, known=keys, explain=say, **run)
+            else:
+                found = inversion.invert(keys, table, settings, **run)
+        for sentence in found.steps.get("fit", ()):
+            say(sentence)
+        from .inversion_output import write_all
+
+        write_all(found, out, notes, [data, *filter(None, [model])], pictures=not no_plots)
+    print(f"{found.verdict}. Wrote {out}.")
 
 
-def _start(path: Path, encoding: str | None) -> tuple[dict[str, Any], dict[str, Any], Any]:
-    """The keys of the starting model, those of the inversion, and any cells of its own."""
+def _either(name: str, on: bool, off: bool) -> bool | None:
+    """A setting from its two switches, or None if neither is given."""
+    if on and off:
+        raise InputError(f"--no-{name}", f"contradicts --{name}")
+    return on if on or off else None
+
+
+def _start(
+    path: Path, encoding: str | None, partial: bool
+) -> tuple[dict[str, Any], dict[str, Any], Any]:
+    """The keys of the starting model, those of the inversion, and any cells of its own.
+
+    A `partial` model may lack its layers.
+    """
     from ..data.stated import doubt
     from ..data.survey import check_keys
     from ..inversion import ParameterMesh
+    from ..inversion.prepare.plan import with_any_earth
     from ..io.formats.project import is_project, read_project
     from ..io.model_file import read_keys
 
@@ -166,46 +178,7 @@ def _start(path: Path, encoding: str | None) -> tuple[dict[str, Any], dict[str, 
     if not isinstance(written := keys.pop("inversion", {}), dict):
         raise InputError(f"{path}: inversion", "must be a table of keys")
     try:
-        check_keys(keys)
+        check_keys(with_any_earth(keys) if partial else keys)
     except InputError as error:
         raise error.within(path) from None
     return keys, written, None
-
-
-def _write(found: Any, out: Path, notes: list[str]) -> Any:
-    """Write the results, and return them with the warnings of the whole command."""
-    from ..inversion import ParameterVolume
-    from ..io import inversion_files
-    from ..view.volumes import inversion_dataset
-
-    inversion_files.write_tables(found, out)
-    with optional(out / "model.vtu") as path, replacing(path) as temporary:
-        inversion_dataset(found).save(temporary)
-    if isinstance(found.cells, ParameterVolume):
-        with optional(out / "model.msh") as path:
-            inversion_files.write_ubc(found, path)
-    else:
-        with optional(out / "mare2dem" / "model.0.resistivity") as path:
-            inversion_files.write_as_project(found, path)
-    found = dataclasses.replace(found, warnings=tuple(notes))
-    inversion_files.write_summary(found, out)
-    return found
-
-
-def _draw(found: Any, out: Path, pictures: bool) -> None:
-    from .. import view
-    from ..view import inversion_figures
-    from ..view.export import require_opengl
-
-    with optional(out / "report.html") as path:
-        view.write_report(found, path)
-    if not pictures:
-        return
-    write_figure(out / "section.png", 1, 1, lambda axes: view.plot_inversion(found, ax=axes[0, 0]))
-    with optional(out / "fit.png") as path, replacing(path) as temporary:
-        inversion_figures.fit_figure(found).savefig(temporary, dpi=130)
-    if found.settings.dimension == 3:
-        with optional(out / "volume.png") as path:
-            require_opengl()
-            with contextlib.closing(view.plot_volume(found)) as plotter:
-                view.save_scene(plotter, path)

@@ -51,6 +51,7 @@ DEFAULTS: dict[str, Any] = {
     "turn": 0.0,
     "level": False,
     "per_ampere": True,
+    "weight": 1.0,
 }
 # What names one station's record of one transmitter.
 SITE = ["line", "source", "station"]

@@ -28,7 +28,7 @@ FRAME = {"crs": "", "origin_x": 0.0, "origin_y": 0.0, "x_azimuth": 0.0, "y_azimu
 DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("line", "source", "station", "channel"), ""),
     **{"frequency": np.nan, "component": "", "part": "", "value": np.nan, "error": np.nan},
-    **{"good": True, "signed": True, "per_ampere": True},
+    **{"good": True, "signed": True, "per_ampere": True, "weight": 1.0},
     **{"x": 0.0, "y": np.nan, "z": np.nan, "length": 0.0, "rotation": 0.0, "dip": 0.0, "roll": 0.0},
     "level": False,
     **dict.fromkeys(REFERENCE, np.nan),
@@ -42,6 +42,7 @@ PARTS = ("real", "imag", "amplitude", "log_amplitude", "phase", "rho", "log_rho"
 VALUE = [*SITE, "channel", "frequency", "component", *SENSOR]
 # Parts that give a size, and the power of it that each is proportional to, or is the log of.
 POWERS = {"amplitude": 1, "log_amplitude": 1, "rho": 2, "log_rho": 2}
+_ABSURD_IN_A_PART = 1e3
 TESLA = 1 / MU0
 LN10 = np.log(10)
 
@@ -95,7 +96,9 @@ def conversion(rows: pd.DataFrame) -> tuple[Array, Array]:
 
 
 def _report_oddities(rows: pd.DataFrame, place: str) -> None:
-    if (absurd := rows.good & (relative_errors(rows) > 1) & ~rows.part.isin(PARTS[:2])).any():
+    # One part of a complex value may well be lost in its error, but hardly the whole by far.
+    limit = np.where(rows.part.isin(PARTS[:2]), _ABSURD_IN_A_PART, 1)
+    if (absurd := rows.good & (relative_errors(rows) > limit)).any():
         doubt(place, f"{absurd.sum()} of {len(rows)} errors exceed 100 %")
 
 
@@ -124,18 +127,20 @@ def part_of(values: Array, part: Array, frequency: Array) -> tuple[Array, Array]
 def unit_errors(rows: pd.DataFrame) -> Array:
     """The change in each row's value that counts as 100 %, or as one radian."""
     power, part = rows.part.map(POWERS).to_numpy(float), rows.part
-    parts = rows.value.where(part.isin(PARTS[:2]))
+    polar = np.select(
+        [part == "phase", part.str.startswith("log")],
+        [np.degrees(1), power / LN10],
+        power * rows.value.abs(),
+    )
+    if not (parts := rows.value.where(part.isin(PARTS[:2]))).notna().any():
+        return polar
     modulus = np.sqrt((parts**2).groupby(value_numbers(rows)).transform("sum"))
     # The diagonal of Z and the tipper may vanish, so they are judged by what they go with.
     size = modulus.where(part.isin(PARTS[:2]), sizes(rows)).where(rows.component.isin(IMPEDANCES))
     largest = size.groupby([rows[name] for name in (*SITE, "frequency")]).transform("max")
     modulus = modulus.mask(rows.component.isin(["zxx", "zyy"]), largest)
     modulus = modulus.mask(rows.component.isin(TIPPERS), 1.0)
-    return np.select(
-        [part == "phase", part.str.startswith("log"), part.isin(PARTS[:2])],
-        [np.degrees(1), power / LN10, modulus],
-        power * rows.value.abs(),
-    )
+    return np.where(part.isin(PARTS[:2]), modulus, polar)
 
 
 def relative_errors(rows: pd.DataFrame) -> pd.Series:

@@ -51,6 +51,7 @@ def observations_of(soundings: pd.DataFrame) -> pd.DataFrame:
     names, texts = _sources(rows, frame)
     shared = rows[["line", "station", "frequency", "good", "x", "y", "z", "level", "per_ampere"]]
     shared = shared.assign(
+        weight=rows.weight,
         source=names,
         transmitter=texts,
         length=rows.length / np.cos(np.radians(dip)),

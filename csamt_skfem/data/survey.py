@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..constants import Array
+from ..constants import COMPONENTS, Array
 from ..errors import InputError
 from ..model import layout
 from ..model.materials import nominal_resistivity
@@ -26,7 +26,7 @@ from ..model.sources import (
 )
 from ..model.survey import Stations, Survey
 from .ground import SCATTER, ground_through
-from .observations import SENSOR, reference_sensors, transmitters
+from .observations import AXES, LN10, SENSOR, reference_sensors, transmitters
 from .stated import doubt
 
 # Land files put things up to this many m under the ground, or a coil above it, meaning on it.
@@ -97,6 +97,25 @@ def lay_out(
     return Layout(model, index, np.array(list(map(strength, sources)))[source])
 
 
+def per_unit_source(rows: pd.DataFrame, strength: Array) -> pd.DataFrame:
+    """Fields that are not per ampere are taken as those of the model's own source."""
+    absolute = ~rows.per_ampere & rows.component.isin([*COMPONENTS, *AXES]) & (strength != 1)
+    if not absolute.any():
+        return rows
+    doubt(
+        "data",
+        "state no current, so their fields are taken as due to the model's; see --unit e=V/Am",
+    )
+    size, part = np.where(absolute, np.abs(strength), 1), rows.part
+    linear = part.isin(["real", "imag", "amplitude"])
+    reversed_ = absolute & (strength < 0)
+    value = rows.value / np.where(linear, size, 1) - (part == "log_amplitude") * np.log(size) / LN10
+    value = value.mask(reversed_ & part.isin(["real", "imag"]), -value) + 180 * (
+        reversed_ & (part == "phase")
+    )
+    return rows.assign(value=value, error=rows.error / np.where(linear, size, 1), per_ampere=True)
+
+
 def _geology(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if key not in ("source", "sources", "survey")}
 
@@ -112,11 +131,11 @@ def _sensors(rows: pd.DataFrame, template: Model | None) -> tuple[pd.DataFrame, 
     """The distinct sensors, and the index of each row's and of that which gives its H."""
     electric = rows.component.str.match("e|z")
     own = rows[[*SENSOR, "level"]].assign(electric=electric)
-    # A dipole's length means nothing to a coil, which may as well share its station.
-    longest = own.length.groupby([rows.x, rows.y]).transform("max")
-    own["length"] = own.length.where(electric, longest)
     remote = reference_sensors(rows).assign(level=False, electric=False)
     both = pd.concat([own, remote], ignore_index=True)
+    # A dipole's length means nothing to a coil, which may as well share its station.
+    longest = both.length.groupby([both.x, both.y]).transform("max")
+    both["length"] = both.length.where(both.electric, longest)
     groups = both.groupby(SENSOR, dropna=False)
     number = groups.ngroup().to_numpy()
     sensors = both.groupby(number).first().assign(electric=both.electric.groupby(number).any())

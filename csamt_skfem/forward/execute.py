@@ -91,6 +91,12 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def worker_count(workers: int | None) -> int:
+    """As many as were asked for, by default one per core."""
+    _check_workers(workers)
+    return int(workers or loky.cpu_count())
+
+
 def _check_workers(workers: int | None) -> None:
     whole = isinstance(workers, numbers.Integral)
     if workers is not None and not (whole and 1 <= workers <= MAX_WORKERS):

@@ -93,9 +93,7 @@ class Solution:
         if not bodies:
             if self.model.earth is None:
                 raise InputError("part", "a mesh of your own has no layers, so only a total field")
-            tags = (tags != AIR) * (
-                1 + np.searchsorted(self.model.earth.interfaces, self.mesh.centres[:, 1])
-            )
+            tags = (tags != AIR) * (1 + self.model.earth.layer_at(*self.mesh.centres.T))
         return np.asarray(self.model.conductivities(self.frequency)[tags])
 
     def _expansion(self, bodies: bool, order: int) -> Expansion:

@@ -105,6 +105,10 @@ class Readings:
         self._used = slots >= 0
         self._used[1] &= ~self._single
 
+    def needed_by(self, data: slice) -> Array:
+        """Mask of the entries that some of the data need."""
+        return np.isin(np.arange(len(self.entries.source)), self._slots[:, data])
+
     def of(self, fields: Array) -> tuple[Array, sparse.csr_array]:
         """The complex data from the values of `entries`, and their derivatives (data, entries).
 

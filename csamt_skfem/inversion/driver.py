@@ -1,34 +1,44 @@
 """Run an inversion from its start or from a checkpoint, to a checked result."""
 
 import hashlib
-import json
 import warnings
-import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings
-from ..files import PathLike, replacing
+from ..data.stated import doubt
+from ..errors import AccuracyWarning, CsamtError, recorded_warnings
+from ..files import PathLike
 from ..kernel.arena import release_spare_memory
-from ..model.earth import Earth
-from ..model.model import Model
+from .appraise.account import before_the_fit
 from .appraise.result import Inversion, finished
-from .objective.misfit import Misfit
 from .parameters.volume import Cells, section_of
-from .search.occam import Checked, Occam, State
-from .sensitivities.cost import Cost, estimate
+from .prepare.plan import Plan, Start, keys_of
+from .problem import Problem
+from .search import checkpoint
+from .search.check import Checked, check
+from .search.occam import Occam
+from .sensitivities.cost import Cost
 from .settings import Settings
 
-_LISTS = ("history", "bands")
+
+class _Run(NamedTuple):
+    """The keywords that `invert` and `invert_line` share."""
+
+    cells: Cells | None
+    pool: tuple[int | None, Any]
+    checkpoints: PathLike | None
+    progress: Callable[[int, float], None] | None
+    announce: Callable[[Cost], None] | None
+    explain: Callable[[str], None] | None = None
 
 
 def invert(
-    model: Model | Earth | Mapping[str, Any],
+    model: Start,
     soundings: pd.DataFrame,
     settings: Settings | None = None,
     *,
@@ -52,21 +62,57 @@ def invert(
         progress: Called with each iteration's number and RMS misfit.
         announce: Called once before the work, with its size, memory and time.
     """
-    if not isinstance(model, Model | Earth | Mapping):
-        raise InputError("model", "must be a Model or an Earth; read a file with load_model()")
-    keys, settings = (
-        {"earth": model} if isinstance(model, Earth) else dict(model),
-        settings or Settings(),
-    )
+    run = _Run(cells, (workers, executor), checkpoints, progress, announce)
+    return _invert(Plan.from_model, keys_of(model, "model"), soundings, settings, run)
+
+
+def invert_line(
+    soundings: pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    known: Start | None = None,
+    cells: Cells | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoints: PathLike | None = None,
+    progress: Callable[[int, float], None] | None = None,
+    announce: Callable[[Cost], None] | None = None,
+    explain: Callable[[str], None] | None = None,
+) -> Inversion:
+    """The most probable section under a line, from its data alone.
+
+    It judges the data, finds the source and the start, and solves for static shifts; so `judge`,
+    `robust` and `static_shifts` are true unless the settings say otherwise.
+
+    Args:
+        known: Whatever is not to be guessed: an `Earth` to start from, or keys of a model such as
+            its sources or its topography.
+        explain: Called with each finding in plain words, before the fit.
+
+    The other arguments are those of `invert`.
+    """
+    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain)
+    return _invert(Plan.from_data, keys_of(known or {}, "known"), soundings, settings, run)
+
+
+def _invert(
+    planner: Callable[[Mapping[str, Any], pd.DataFrame, Settings], Plan],
+    keys: Mapping[str, Any],
+    data: pd.DataFrame,
+    settings: Settings | None,
+    run: _Run,
+) -> Inversion:
     with recorded_warnings() as notes:
-        misfit = Misfit(keys, soundings, settings, cells=cells, pool=(workers, executor))
-        cost = estimate(misfit.fields, len(misfit.rows), settings.max_memory, workers)
-        if announce:
-            announce(cost)
-        path = None if checkpoints is None else Path(checkpoints) / f"{_fingerprint(misfit)}.npz"
-        occam = Occam(misfit, _resumed(path))
+        problem = Problem(planner(keys, data, settings or Settings()), run.cells, run.pool)
+        cost = problem.forward.cost(problem.settings)
+        for sentences in before_the_fit(problem).values() if run.explain else ():
+            for sentence in sentences:
+                run.explain(sentence)  # type: ignore[misc]
+        if run.announce:
+            run.announce(cost)
+        _warn_of_a_start_out_of_bounds(problem)
         try:
-            checked = _iterate(occam, path, progress or (lambda *_: None))
+            occam, checked = _iterate(problem, run)
         except ArithmeticError as error:
             raise CsamtError(f"{error}; narrow the bounds, so that contrasts stay lower") from None
         finally:
@@ -77,54 +123,62 @@ def invert(
                 f"{checked.in_errors:.2g} of the data's errors, so the misfit is uncertain; raise "
                 "solver.max_unknowns or solver.max_memory, or lower solver.mesh_scale",
                 AccuracyWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
-    return finished(occam, checked, tuple(notes))
+        return finished(problem, occam, checked, notes)
 
 
-def _iterate(occam: Occam, path: Path | None, progress: Callable[[int, float], None]) -> Checked:
-    state, allowed = occam.state, occam.misfit.settings.max_iterations
-    if not state.history:
-        occam.begin()
-    shown = -1
+def _warn_of_a_start_out_of_bounds(problem: Problem) -> None:
+    start, (low, high) = (
+        np.exp(problem.forward.start[problem.forward.free]),
+        problem.settings.bounds,
+    )
+    outside = (start < low * (1 - 1e-9)) | (start > high * (1 + 1e-9))
+    if outside.any() and not problem.plan.needs_start:
+        doubt(
+            "bounds",
+            f"{outside.sum()} cells start outside {low:g} to {high:g} ohm·m, and are moved inside",
+        )
+
+
+def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
+    settings, shown = problem.settings, -1
+    occam = Occam(
+        problem.forward, problem.misfit, problem.prior, settings.bounds, problem.plan.target
+    )
+    path = Path(run.checkpoints) / f"{_fingerprint(problem)}.npz" if run.checkpoints else None
+    if not (path and checkpoint.resume(occam, path)):
+        occam.begin(problem.first_model)
+    else:
+        moves = problem.wire_moves(None)
+        occam.go_on_with(problem.lay_wires(moves) if moves else problem.forward)
     while True:
         if path:
-            _save(state, path)
-        if shown < (shown := len(state.history) - 1):
-            progress(shown, state.history[-1]["rms"])
-        spent = shown >= allowed
-        if not (state.settled or spent):
-            occam.step()
-        elif checked := occam.check(last=spent):
-            return checked
+            checkpoint.save(occam, path)
+        state = occam.state
+        if shown < (shown := len(state.history) - 1) and run.progress:
+            run.progress(shown, state.history[-1]["rms"])
+        spent = shown >= settings.max_iterations
+        if state.settled or spent:
+            if checked := check(occam, last=spent):
+                return occam, checked
+            continue
+        occam.step()
+        if moves := problem.wire_moves(occam.fit):
+            before = occam.prediction.values
+            occam.go_on_with(problem.lay_wires(moves))
+            problem.misfit.build_in(moves, before, occam.prediction.values)
 
 
-def _fingerprint(misfit: Misfit) -> str:
+def _fingerprint(problem: Problem) -> str:
     """Changes with anything that steers the iterations; a larger budget does not."""
-    settings = misfit.settings
     parts = [
         __version__,
-        misfit.model.with_solver(max_memory=1, max_unknowns=1000).to_json(),
-        settings.model_dump_json(exclude={"max_iterations", "max_memory"}),
-        misfit.rows.to_csv(),
-        str(getattr(misfit.cells, "edges", "")),
-        *(polygon.wkb_hex for polygon in section_of(misfit.cells).polygons),
+        problem.laid.model.with_solver(max_memory=1, max_unknowns=1000).to_json(),
+        problem.settings.model_dump_json(exclude={"max_iterations", "max_memory"}),
+        repr((problem.plan.target, problem.plan.needs_start)),
+        problem.rows.to_csv(),
+        str(getattr(problem.cells, "edges", "")),
+        *(polygon.wkb_hex for polygon in section_of(problem.cells).polygons),
     ]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:32]
-
-
-def _save(state: State, path: Path) -> None:
-    with replacing(path) as temporary:
-        arrays: dict[str, Any] = vars(state) | {n: json.dumps(getattr(state, n)) for n in _LISTS}
-        np.savez(temporary, **arrays)
-
-
-def _resumed(path: Path | None) -> State | None:
-    if path is None:
-        return None
-    try:
-        with path.open("rb") as file:
-            stored = {name: a if a.ndim else a.item() for name, a in np.load(file).items()}
-        return State(**(stored | {n: json.loads(stored[n]) for n in _LISTS}))
-    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile):
-        return None

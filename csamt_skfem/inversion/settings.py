@@ -42,7 +42,7 @@ class Settings(Frozen):
             soundings the impedance, or else the amplitude of E.
         error_floor: Least error as a fraction; the same in radians for a phase. Observations
             get none unless it is given.
-        dimension: 2 for a section, or 3 for a volume.
+        dimension: 1 for layers under each station, 2 for a section, or 3 for a volume.
         norm: "smooth", or "blocky" for bodies with sharp edges.
         robust: Give outliers little weight.
         forward: "true" (the model's source), "plane-wave", or "correction" (a plane wave times
@@ -58,6 +58,9 @@ class Settings(Frozen):
         depth: Depth in m that the cells reach.
         slab_width: Length in m of the cells along strike, in 3D.
         max_memory: GB beyond which the work is refused.
+        judge: Take errors from the data's own scatter where that is larger, set dead dipoles
+            aside, and model H where a shared coil stood.
+        refine_wire: Let the inversion move a wire that was guessed.
     """
 
     error_floor: Annotated[float, between(0, 1)] = USUAL_ERROR
@@ -73,16 +76,22 @@ class Settings(Frozen):
     cell_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
     depth: Annotated[float, between(0.1, 1e6, "m")] | None = None
     fit: Annotated[tuple[str, ...], BeforeValidator(_as_quantities)] = ()
-    dimension: Literal[2, 3] = 2
+    dimension: Literal[1, 2, 3] = 2
     norm: Literal["smooth", "blocky"] = "smooth"
     robust: bool = False
     slab_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
     max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 8.0
+    judge: bool = False
+    refine_wire: bool = True
 
     @property
     def states_floor(self) -> bool:
         """Whether `error_floor` was asked for."""
         return "error_floor" in self.model_fields_set
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """A copy in which those keys that were not given have other values."""
+        return type(self)(**{**defaults, **self.model_dump(exclude_unset=True)})
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""

@@ -1,6 +1,7 @@
 """Write an inversion: its tables, its summary, and its model for other programs."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..files import write_texts
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.tensor import TensorGrid
 from ..inversion.parameters.volume import ParameterVolume, sizes_of
+from ..inversion.prepare.source import FoundSource
 from .formats.emdata_writer import emdata_of
 from .formats.project_writer import buried, write_project
 from .formats.ubc import ubc_texts
@@ -21,6 +23,8 @@ from .results import write_csv
 FORMAT_VERSION = 1
 # What a UBC model holds in the air and outside the cells.
 NO_VALUE = -99999.0
+_RESIDUALS = ["line", "source", "station", "frequency", "x", "y", "z", "component", "part", "value"]
+_RESIDUALS += ["error", "predicted", "residual", "weight", "static_shift"]
 
 
 def cell_values(found: Inversion) -> dict[str, Any]:
@@ -66,25 +70,54 @@ def summary_of(found: Inversion) -> dict[str, Any]:
             }
             for title, column in groups.items()
         },
+        "outliers": int(found.observations.outlier.sum()),
+        "steps": found.steps,
+        "sources": [_source_summary(found, source) for source in found.sources],
         "settings": found.settings.model_dump(),
         "history": found.history.to_dict("records"),
         "warnings": list(found.warnings),
     }
 
 
+def _source_summary(found: Inversion, source: FoundSource) -> dict[str, Any]:
+    summary: dict[str, Any] = {"name": source.name, "kind": source.kind}
+    if wire := source.wire:
+        summary |= {"distance": wire.distance, "distance_range": wire.distance_range}
+        summary |= {"guessed_ends": wire.source.path.round().tolist()}
+    return summary
+
+
+def residuals_table(found: Inversion) -> pd.DataFrame:
+    """A row for each value that was read: those fitted, and then those set aside."""
+    rows = pd.concat([found.observations, found.set_aside], ignore_index=True)
+    return rows[_RESIDUALS].assign(set_aside=rows.cause)
+
+
 def write_tables(found: Inversion, out: Path) -> None:
     """model.csv, predicted.csv, residuals.csv and summary.json."""
     write_csv(cells_table(found), out / "model.csv")
     write_csv(found.data, out / "predicted.csv")
-    names = ["line", "source", "station", "frequency", "x", "y", "z", "component", "part", "value"]
-    names += ["error", "predicted", "residual", "weight", "static_shift"]
-    write_csv(found.observations[names], out / "residuals.csv")
+    write_csv(residuals_table(found), out / "residuals.csv")
     write_summary(found, out)
 
 
-def write_summary(found: Inversion, out: Path) -> None:
-    """summary.json."""
-    write_texts({out / "summary.json": json.dumps(summary_of(found), indent=2)})
+def write_summary(found: Inversion, out: Path, files: Sequence[str] = ()) -> None:
+    """summary.json, which lists the other `files` that belong to it."""
+    summary = summary_of(found) | {"files": list(files)}
+    write_texts({out / "summary.json": json.dumps(summary, indent=2)})
+
+
+def write_coils(found: Inversion, path: Path) -> None:
+    """The records of H that placed a guessed wire, in the form of residuals.csv."""
+    write_csv(found.coils[_RESIDUALS], path)
+
+
+def write_start(found: Inversion, path: Path) -> None:
+    """The fitted layers as a model file, to edit and give to --start."""
+    earth = found.model.earth
+    assert earth is not None
+    lines = [f"{key} = {list(getattr(earth, key))}" for key in ("resistivity", "thickness")]
+    write_texts({path: "\n".join(["[earth]", *lines, "follow_ground = true", ""])})
 
 
 def write_ubc(found: Inversion, mesh: Path) -> None:

@@ -13,6 +13,7 @@ from ..data.standardise import standardised
 from ..data.stated import Choices, Stated, given
 from ..errors import DataWarning, InputError
 from ..files import PathLike
+from .edits import dropped
 from .formats.avg import looks_like_avg, parse_avg
 from .formats.bundle import is_bundle, parse_bundle
 from .formats.components import parse_result
@@ -41,6 +42,7 @@ def read_soundings(
     crs: str | None = None,
     units: Mapping[str, str] | None = None,
     lag: bool = False,
+    drop: PathLike | None = None,
 ) -> pd.DataFrame:
     """One row per station, frequency and mode, in SI units, with fields per ampere.
 
@@ -59,6 +61,7 @@ def read_soundings(
         crs: The map's coordinate system, such as "EPSG:32633". Latitudes go to UTM by default.
         units: The unit of a quantity, in place of the file's, such as {"impedance": "mV/km/nT"}.
         lag: The file's phases are for exp(−iωt).
+        drop: A table of the stations and frequencies to set aside.
     """
     table = read_data(
         path,
@@ -72,6 +75,7 @@ def read_soundings(
         crs=crs,
         units=units,
         lag=lag,
+        drop=drop,
     )
     return soundings_from(table, str(path)) if observations.is_long(table) else table
 
@@ -93,6 +97,7 @@ def read_data(
     encoding: str | None = None,
     units: Mapping[str, str] | None = None,
     both_modes: bool = False,
+    drop: PathLike | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Soundings or observations, whichever is the file's own form.
@@ -108,13 +113,16 @@ def read_data(
                 raise InputError(
                     f"--{name.replace('_', '-')}", f"does not apply to {path}, which states it"
                 )
-        return observations.standardised(stated, choices)
-    if "chainage_unit" in stated.rows:
-        stations = stations or twin(path, ".stn")
-    if stations is not None:
-        pegs = parse_stations(stations, encoding, given(stated.rows, "chainage_unit", "").iloc[0])
-        require_values(pegs.rows, ["station"], stations)
-    return standardised(stated, choices, pegs)
+        table = observations.standardised(stated, choices)
+    else:
+        if "chainage_unit" in stated.rows:
+            stations = stations or twin(path, ".stn")
+        if stations is not None:
+            unit = given(stated.rows, "chainage_unit", "").iloc[0]
+            pegs = parse_stations(stations, encoding, unit)
+            require_values(pegs.rows, ["station"], stations)
+        table = standardised(stated, choices, pegs)
+    return table if drop is None else dropped(table, drop, encoding)
 
 
 def _parsed(

@@ -33,7 +33,7 @@ class Column(NamedTuple):
     """How to find and read a column: its other names, and the units that it may state.
 
     In a `measured` column, -999 and its like mean a missing value. `degrees` may be written
-    with minutes and seconds.
+    with minutes and seconds. A row may end before an `optional` column.
     """
 
     aliases: tuple[str, ...] = ()
@@ -41,6 +41,7 @@ class Column(NamedTuple):
     text: bool = False
     measured: bool = False
     degrees: bool = False
+    optional: bool = False
 
 
 class _Headers:
@@ -83,12 +84,14 @@ def read_table(
     mapping: Mapping[str, str] | None = None,
     encoding: str | None = None,
     unheaded: Mapping[int, Sequence[str]] | None = None,
+    least: int = 2,
 ) -> pd.DataFrame:
     """Those of `columns` that the file has, as written, indexed by line number.
 
     `NAME_unit` holds the unit of a column, or "" if the file states none. `mapping` gives the
     file's own header for a column, and `unheaded` the names to assume, by their count, in a text
-    file with no header. Every sheet of a workbook is read.
+    file with no header. A header names at `least` so many columns. Every sheet of a
+    workbook is read.
     """
     headers, place = _Headers(columns, mapping or {}), str(path)
     content = read_bytes(path)
@@ -104,7 +107,7 @@ def read_table(
         scores = [
             len({name for _, name, _ in headers.find(cells)}) for _, cells in rows[:_TITLE_ROWS]
         ]
-        if max(scores, default=0) >= 2:
+        if max(scores, default=0) >= least:
             frames.append(
                 _frame(where, rows[int(np.argmax(scores)) :], separator, headers, columns)
             )
@@ -190,10 +193,15 @@ def _frame(
             raise InputError(
                 place, f"has two columns for '{name}', one of them '{header[position]}'"
             )
-    body = list(_data_rows(place, rows[1:], header, found[-1][0], bool(separator)))
+    last = max((position for position, name, _ in found if not columns[name].optional), default=-1)
+    body = list(_data_rows(place, rows[1:], header, last, bool(separator)))
     numeric = [position for position, name, _ in found if not columns[name].text]
     units = [""] * len(header)
-    if body and not any(re.search(r"^\W*\d", body[0][1][position]) for position in numeric):
+    if (
+        body
+        and last >= 0
+        and not any(re.search(r"^\W*\d", body[0][1][position]) for position in numeric)
+    ):
         first = body[0][1]
         bracketed = any(cell.startswith(("(", "[")) for cell in first)
         if bracketed or any(unit_key(first[position]) not in MISSING for position in numeric):
@@ -235,6 +243,7 @@ def _data_rows(
 ) -> Iterator[Row]:
     header = [cell.strip() for cell in header]
     named = max(n for n, cell in enumerate(header) if cell) + 1
+    least = max(last + 1, min(named, 2)) if last >= 0 else 1
     for line, raw in rows:
         cells = [cell.strip() for cell in raw]
         if not _holds_data(cells) or cells == header:
@@ -243,7 +252,7 @@ def _data_rows(
             doubt(f"{place}, line {line}", "skipped a summary row")
             continue
         # A cell too many or too few shifts the others into the wrong columns.
-        if strict and (any(cells[len(header) :]) or len(cells) < max(last + 1, min(named, 2))):
+        if strict and (any(cells[len(header) :]) or len(cells) < least):
             raise InputError(
                 f"{place}, line {line}", f"has {len(cells)} cells where the header has {named}"
             )

@@ -1,12 +1,14 @@
-"""One station's impedance over any layers, with its derivatives, fast enough to fit data.
+"""E and H on the ground over any layers, with their derivatives, fast enough to fit data.
 
-On the ground, E and H are fixed linear combinations of the two modes' input impedances over the
-horizontal wavenumber. The combinations depend on the geometry alone, so they are built once.
+There they are fixed linear combinations of the two modes' input impedances over the horizontal
+wavenumber. The combinations depend on the geometry alone, so they are built once.
 """
 
 import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from ..constants import Array, impedivity
 from ..model.base import unit_vector
@@ -14,83 +16,143 @@ from ..model.sources import Dipole, Line, PlaneWave, Source
 from ..quadrature import line_rule
 from .transform import LaggedFilter
 
+# The kernels are smooth in ln λ, so they can be computed this far apart in it, and interpolated by
+# a spline of this degree. Piecewise polynomials would not do: the filter rings at their kinks.
+_KERNEL_STEP, _KERNEL_DEGREE = 0.25, 9
+
+
+class SurfaceFields(NamedTuple):
+    """`e` in V/m and `h` in A/m (points, frequencies), and their derivatives by each layer's ln σ
+    on a last axis."""
+
+    e: Array
+    h: Array
+    de: Array
+    dh: Array
+
 
 class SurfaceResponse:
-    """E along `azimuth` (degrees) over H a right angle further on, at the map point (x, y) in m."""
+    """E along `azimuth` (degrees), and H a right angle further on, at map points (x, y) in m.
 
-    def __init__(self, source: Source, x: float, y: float, azimuth: float) -> None:
-        self._sheet = 1.0
+    The source has unit strength, and a plane wave has H = 1. A `quick` one takes a quarter of the
+    time, and is good to about 0.1 %.
+    """
+
+    def __init__(self, source: Source, x: Any, y: Any, azimuth: Any, quick: bool = False) -> None:
+        x, y, azimuth = np.broadcast_arrays(*np.atleast_1d(x, y, azimuth))
+        direction, each = unit_vector(azimuth), np.arange(len(x))
         if isinstance(source, PlaneWave):
-            self._lam, self._inductive, self._galvanic = np.zeros(1), np.ones(1), np.zeros(1)
-            self._sheet = 0.0
-        elif isinstance(source, Line):
-            distance = np.array([abs(y - source.y)])
-            lagged = LaggedFilter.spanning("fourier", distance[0], distance[0])
-            self._lam, self._sheet = lagged.wavenumbers, 0.5
-            self._inductive = _combine(lagged, lagged.even, distance, unit_vector(azimuth)[:1])
-            self._galvanic = np.zeros(len(self._lam))
+            self._lam, self._sheet = np.zeros(1), 0.0
+            self._inductive, self._galvanic = np.ones((len(x), 1)), np.zeros((len(x), 1))
+            return
+        if isinstance(source, Line):
+            distance, self._sheet = np.abs(y - source.y), 0.5
+            lagged = LaggedFilter.spanning("fourier", distance.min(), distance.max())
+            inductive = _combine(lagged, lagged.even, each, distance, -direction[:, 0] / np.pi)
+            galvanic = 0 * inductive
         else:
-            point, direction, path = np.array([x, y]), unit_vector(azimuth), source.path
-            if isinstance(source, Dipole):
-                half = 1e-3 * np.hypot(*(point - path[0])) * unit_vector(source.azimuth)
-                path = path + np.array([-half, half])
-            nodes, moments = [], []
-            for start, end in itertools.pairwise(path):
-                _, fraction, weight = line_rule(start, end, point[None], np.zeros(1))
-                nodes.append(np.hypot(*(point - start - np.outer(fraction, end - start)).T))
-                moments.append(weight * ((end - start) @ direction))
-            r, rays = np.concatenate(nodes), point - path[[0, -1]]
-            ends = np.hypot(*rays.T)
-            lagged = LaggedFilter.spanning(
-                "hankel-ground", min(r.min(), ends.min()), max(r.max(), ends.max())
-            )
-            self._lam = lagged.wavenumbers
-            self._inductive = -self._lam * _combine(lagged, lagged.even, r, np.concatenate(moments))
-            self._galvanic = _combine(lagged, lagged.odd, ends, rays @ direction / ends * [-1, 1])
+            self._sheet = 1.0
+            lagged, inductive, galvanic = _of_a_wire(source, np.column_stack([x, y]), direction)
+        self._lam, self._inductive, self._galvanic = lagged.wavenumbers, inductive, galvanic
+        if quick:
+            self._lam, thinning = _thinned(lagged.wavenumbers)
+            self._inductive, self._galvanic = inductive @ thinning, galvanic @ thinning
 
-    def impedance(self, sigma: Array, thickness: Array, frequency: Array) -> tuple[Array, Array]:
-        """Z in ohm (frequencies,) and d ln Z/d ln σ (frequencies, layers), NaN on a null of H.
+    def fields(
+        self, sigma: Array, thickness: Array, frequency: Array, column: Array | slice = slice(None)
+    ) -> SurfaceFields:
+        """`sigma` in S/m broadcasts to (columns, frequencies, layers), and `thickness` in m has one
+        layer fewer. Each point lies over its `column`; one column serves them all."""
 
-        `sigma` in S/m is (layers,) or (frequencies, layers), `thickness` in m has one layer fewer.
-        """
+        def summed(kernel: Array, weights: Array) -> Array:
+            return np.asarray((kernel[..., column, :, :] @ (weights[:, :, None] + 0j))[..., 0])
+
         zeta = impedivity(frequency)[:, None]
-        sigma = np.broadcast_to(sigma, (len(frequency), len(thickness) + 1)).T[:, :, None]
+        sigma = np.moveaxis(np.array(sigma, ndmin=3), -1, 0)[..., None]
         u = np.sqrt(self._lam**2 + zeta * sigma)
-        du = zeta * sigma / (2 * u)
-        y_te, dy_te = _admittance(u / zeta, du / zeta, u, du, thickness)
+        du, decay = zeta * sigma / (2 * u), np.exp(-2 * u[:-1] * thickness[:, None, None, None])
+        y_te, dy_te = _admittance(u / zeta, du / zeta, decay, du, thickness)
         te = 1 / (self._lam / zeta + y_te)
         d_te, rest = -(te**2) * dy_te, self._inductive - self._galvanic
-        e, de = te @ rest, d_te @ rest
+        e, de = summed(te, rest), summed(d_te, rest)
         if self._galvanic.any():
-            y_tm, dy_tm = _admittance(sigma / u, sigma / u * (1 - du / u), u, du, thickness)
-            e, de = e + (1 / y_tm) @ self._galvanic, de - (dy_tm / y_tm**2) @ self._galvanic
-        h = (1 - self._sheet - te * self._lam / zeta) @ rest
-        dh = -(d_te * self._lam / zeta) @ rest
+            own = sigma / u
+            y_tm, dy_tm = _admittance(own, own * (1 - du / u), decay, du, thickness)
+            e += summed(1 / y_tm, self._galvanic)
+            de -= summed(dy_tm / y_tm**2, self._galvanic)
+        h = summed(1 - self._sheet - te * self._lam / zeta, rest)
+        dh = -summed(d_te * (self._lam / zeta), rest)
+        return SurfaceFields(e, h, np.moveaxis(de, 0, -1), np.moveaxis(dh, 0, -1))
+
+    def impedance(self, sigma: Array, thickness: Array, frequency: Array) -> tuple[Array, Array]:
+        """At the first point: Z in ohm (frequencies,) and d ln Z/d ln σ (frequencies, layers).
+
+        Both are NaN on a null of H.
+        """
+        e, h, de, dh = (values[0] for values in self.fields(sigma, thickness, frequency))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return e / h, (de / e - dh / h).T
+            return e / h, de / e[:, None] - dh / h[:, None]
 
 
-def _combine(lagged: LaggedFilter, matrix: Array, distance: Array, weight: Array) -> Array:
-    """The filter of a weighted sum of transforms at several distances."""
-    indices, shares = lagged.stencil(distance)
-    return np.asarray(
-        matrix @ np.bincount(indices.ravel(), (shares * weight[:, None]).ravel(), matrix.shape[1])
+def _of_a_wire(source: Any, points: Array, direction: Array) -> tuple[LaggedFilter, Array, Array]:
+    """A filter, and each point's weights on its wavenumbers: for the wire, and for its ends."""
+    path, strength = source.path, 1 / (2 * np.pi)
+    if isinstance(source, Dipole):
+        half = 1e-3 * np.hypot(*(points - path[0]).T).min()
+        path = path + np.outer([-half, half], unit_vector(source.azimuth))
+        strength /= 2 * half
+    nodes = []
+    for start, end in itertools.pairwise(path):
+        owner, fraction, weight = line_rule(start, end, points, np.zeros(len(points)))
+        distance = np.hypot(*(points[owner] - start - np.outer(fraction, end - start)).T)
+        nodes.append((owner, distance, strength * weight * (direction[owner] @ (end - start))))
+    owner, r, moments = map(np.concatenate, zip(*nodes, strict=True))
+    rays = points[:, None] - path[[0, -1]]
+    ends = np.linalg.norm(rays, axis=2)
+    lagged = LaggedFilter.spanning(
+        "hankel-ground", min(r.min(), ends.min()), max(r.max(), ends.max())
+    )
+    charges = strength * np.einsum("pex,px->pe", rays, direction) / ends * [-1, 1]
+    return (
+        lagged,
+        -lagged.wavenumbers * _combine(lagged, lagged.even, owner, r, moments),
+        _combine(lagged, lagged.odd, np.arange(ends.size) // 2, ends.ravel(), charges.ravel()),
     )
 
 
+def _combine(
+    lagged: LaggedFilter, matrix: Array, owner: Array, distance: Array, weight: Array
+) -> Array:
+    """For each `owner`, the filter of a weighted sum of transforms at several distances."""
+    indices, shares = lagged.stencil(distance)
+    table = np.zeros((owner.max() + 1, matrix.shape[1]))
+    np.add.at(table, (owner[:, None], indices), shares * weight[:, None])
+    return np.asarray(table @ matrix.T)
+
+
+def _thinned(wavenumbers: Array) -> tuple[Array, Array]:
+    """Fewer wavenumbers, and the matrix (all, fewer) that interpolates from them."""
+    logs = np.log(wavenumbers)
+    nodes = np.linspace(logs[0], logs[-1], int(np.ptp(logs) / _KERNEL_STEP) + 1)
+    return np.exp(nodes), make_interp_spline(nodes, np.eye(len(nodes)), _KERNEL_DEGREE)(logs)
+
+
 def _admittance(
-    own: Array, d_own: Array, u: Array, du: Array, thickness: Array
+    own: Array, d_own: Array, decay: Array, du: Array, thickness: Array
 ) -> tuple[Array, Array]:
-    """The input admittance of a stack of lines, and its derivative by each one's ln σ."""
+    """The input admittance of a stack of lines, and its derivative by each one's ln σ.
+
+    `decay` is that of a wave on its way down through each line and back.
+    """
     below, local, passed = own[-1], np.empty_like(own), np.ones_like(own)
     local[-1] = d_own[-1]
     for n in reversed(range(len(thickness))):
-        decay = np.exp(-2 * u[n] * thickness[n])
-        tanh = (1 - decay) / (1 + decay)
-        sech2, divisor = 4 * decay / (1 + decay) ** 2, own[n] + below * tanh
-        ratio = (below + own[n] * tanh) / divisor
-        passed[n + 1] = sech2 * (own[n] / divisor) ** 2
+        half = 1 / (1 + decay[n])
+        tanh, sech2 = 2 * half - 1, 4 * decay[n] * half**2
+        inverse = 1 / (own[n] + below * tanh)
+        ratio, through = (below + own[n] * tanh) * inverse, own[n] * sech2 * inverse**2
+        passed[n + 1] = own[n] * through
         by_tanh = (own[n] ** 2 - below**2) * thickness[n] * du[n]
-        local[n] = d_own[n] * ratio + own[n] * sech2 * (by_tanh - below * d_own[n]) / divisor**2
+        local[n] = d_own[n] * ratio + through * (by_tanh - below * d_own[n])
         below = own[n] * ratio
     return below, local * np.cumprod(passed, axis=0)

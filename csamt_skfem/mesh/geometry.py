@@ -54,7 +54,7 @@ def tags_at(model: Model, y: Array, z: Array, x: Any = None) -> Array:
         return np.asarray(section.tags[cells])
     assert model.earth is not None
     y, z = np.broadcast_arrays(y, z)
-    tags = 1 + np.searchsorted(model.earth.interfaces, z, side="right")
+    tags = 1 + model.earth.layer_at(y, z)
     if model.bodies:
         shapes, points = [body.shape for body in model.bodies], shapely.points(y.ravel(), z.ravel())
         body, point = shapely.STRtree(points).query(shapes, "intersects")
@@ -94,9 +94,7 @@ def faces(
     ground = model.ground
     ends = [[-WORLD_EDGE, ground[0, 1]]], [[WORLD_EDGE, ground[-1, 1]]]
     lines = [shapely.LineString(np.concatenate([ends[0], ground, ends[1]]))]
-    lines += [
-        shapely.LineString([(-WORLD_EDGE, z), (WORLD_EDGE, z)]) for z in model.earth.interfaces
-    ]
+    lines += map(shapely.LineString, model.earth.horizons)
     lines += _outlines(model, lines[0])
     lines += [polygon.boundary for polygon in cuts]
     # Cut a little outside the frame, so that rounding leaves no line short of it.
@@ -107,7 +105,7 @@ def faces(
     tags = tagging(*inner.T) if tagging else tags_at(model, *inner.T)
     thin = shapely.area(pieces) < SNAP * shapely.length(pieces) / 2
     tags[thin] = _adopt_neighbour(pieces, tags, thin)
-    layer = np.searchsorted(model.earth.interfaces, inner[:, 1]) * by_layer * (tags != AIR)
+    layer = model.earth.layer_at(*inner.T) * by_layer * (tags != AIR)
     owner = np.full(len(pieces), -1)
     piece, cut = shapely.STRtree(cuts).query(shapely.points(inner), "intersects")
     owner[piece] = np.where(tags[piece] == AIR, -1, cut)

@@ -14,12 +14,15 @@ _TOUCHING, _SHORTEST_SIDE = 1e-3, 0.01
 
 class Sides(NamedTuple):
     """Pairs of `cells`, `first` and `second`, with the `size` of the side between them and the
-    `gap` in m between their centres."""
+    `gap` in m between their centres. A side is `upright` if it is steeper than 45°, and `across` is
+    the two cells' mean extent in m at right angles to it."""
 
     first: Array
     second: Array
     size: Array
     gap: Array
+    upright: Array
+    across: Array
     cells: int
 
     @classmethod
@@ -29,13 +32,18 @@ class Sides(NamedTuple):
         first, second = shapely.STRtree(polygons).query(polygons, "dwithin", _TOUCHING)
         first, second = first[first < second], second[first < second]
         grown = shapely.buffer(polygons, _TOUCHING, quad_segs=1)
-        size = shapely.length(
-            shapely.intersection(shapely.boundary(polygons)[first], grown[second])
+        shared = shapely.intersection(shapely.boundary(polygons)[first], grown[second])
+        size = shapely.length(shared)
+        first, second, shared, size = (
+            a[size > _SHORTEST_SIDE] for a in (first, second, shared, size)
         )
-        first, second, size = (a[size > _SHORTEST_SIDE] for a in (first, second, size))
         centres = shapely.centroid(polygons)
         gap = np.maximum(shapely.distance(centres[first], centres[second]), _TOUCHING)
-        return cls(first, second, size, gap, len(polygons))
+        upright = np.less(*_extents(shared))
+        width = _extents(polygons)[0]
+        height = shapely.area(polygons) / width
+        across = np.where(upright, width[first] + width[second], height[first] + height[second]) / 2
+        return cls(first, second, size, gap, upright, across, len(polygons))
 
     def differences(self) -> sparse.csr_array:
         """The matrix (sides, cells) whose product with m has squares that sum to ∫|∇m|²."""
@@ -44,3 +52,9 @@ class Sides(NamedTuple):
             (np.append(weight, -weight), (rows, np.append(self.first, self.second))),
             (len(self.first), self.cells),
         )
+
+
+def _extents(shapes: Array) -> Array:
+    """The widths and the heights of their boxes; shape (2, shapes)."""
+    boxes = shapely.bounds(shapes)
+    return np.asarray(boxes[:, 2:] - boxes[:, :2]).T

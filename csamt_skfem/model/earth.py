@@ -23,7 +23,8 @@ class Earth(Frozen):
     """Layers from the top down, in ohm·m, with thicknesses in m counted from z = 0.
 
     `topography` holds (y, z) points in m, z down, continued flat beyond its ends. The top layer
-    reaches up to the ground wherever that is above z = 0.
+    reaches up to the ground wherever that is above z = 0. With `follow_ground`, thicknesses count
+    from the ground instead, and every layer has its shape.
     """
 
     resistivity: Annotated[tuple[Resistivity, ...], listed(MAX_LAYERS, 1)]
@@ -31,6 +32,7 @@ class Earth(Frozen):
         tuple[Annotated[float, between(1e-2, 1e7, "m")], ...], listed(MAX_LAYERS)
     ] = ()
     topography: Annotated[tuple[Point, ...], listed(MAX_VERTICES)] = ()
+    follow_ground: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,8 +48,27 @@ class Earth(Frozen):
 
     @property
     def interfaces(self) -> Array:
-        """z of the base of every layer but the last, in m."""
-        return np.cumsum(np.array(self.thickness, float))
+        """z of the base of every layer but the last in m; under the mean ground, if they follow."""
+        level = np.mean(self._shape[:, 1])
+        return np.asarray(np.cumsum(np.array(self.thickness, float)) + level)
+
+    @property
+    def _shape(self) -> Array:
+        """(y, z) points of the surface from which thicknesses count."""
+        return np.array(self.topography if self.follow_ground and self.topography else [(0.0, 0.0)])
+
+    @property
+    def horizons(self) -> list[Array]:
+        """(y, z) points in m of the base of every layer but the last, across the whole world."""
+        shape = self._shape
+        kinks = shape if len(shape) > 1 else shape[:0]
+        line = np.vstack([[-WORLD_EDGE, shape[0, 1]], kinks, [WORLD_EDGE, shape[-1, 1]]])
+        return [line + np.array([0, depth]) for depth in np.cumsum(self.thickness)]
+
+    def layer_at(self, y: Array, z: Array) -> Array:
+        """The layer at each point under the ground, from 0; its top belongs to it."""
+        depth = z - np.interp(y, *self._shape.T)
+        return np.asarray(np.searchsorted(np.cumsum(self.thickness), depth, side="right"))
 
 
 def _as_extended_coordinate(value: Any) -> float:

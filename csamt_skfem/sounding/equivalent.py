@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..forward.responses import cagniard
 from ..layered.surface import SurfaceResponse
 from ..mesh.geometry import tags_at, user_section
-from ..model.earth import MAX_LAYERS, WORLD_EDGE, Earth
+from ..model.earth import MAX_LAYERS, Earth
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from ..model.sources import Line, PlaneWave, Source
@@ -29,7 +29,7 @@ def _segments(model: Model) -> Array:
         for b in model.bodies
         for ring in (b.shape.exterior, *b.shape.interiors)
     ]
-    rings += [np.array([[-WORLD_EDGE, z], [WORLD_EDGE, z]]) for z in model.earth.interfaces]
+    rings += model.earth.horizons
     return np.concatenate(
         [np.zeros((0, 2, 2)), *(np.stack([r[:-1], r[1:]], axis=1) for r in rings)]
     )

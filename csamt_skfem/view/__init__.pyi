@@ -17,7 +17,6 @@ from .figures import plot_profile as plot_profile
 from .figures import plot_pseudosection as plot_pseudosection
 from .figures import plot_sounding as plot_sounding
 from .inversion_figures import plot_depth_slice as plot_depth_slice
-from .inversion_figures import plot_inversion as plot_inversion
 from .report import write_report as write_report
 from .scenes import plot_block as plot_block
 from .scenes import plot_curtains as plot_curtains
@@ -26,5 +25,6 @@ from .scenes import plot_map as plot_map
 from .scenes import plot_mesh as plot_mesh
 from .scenes import plot_slice as plot_slice
 from .scenes import plot_streamlines as plot_streamlines
+from .section import plot_inversion as plot_inversion
 from .volumes import inversion_dataset as inversion_dataset
 from .volumes import plot_volume as plot_volume

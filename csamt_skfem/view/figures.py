@@ -170,6 +170,35 @@ def plot_profile(
     return ax
 
 
+def draw_tiles(
+    ax: Axes,
+    position: pd.Series,
+    frequency: pd.Series,
+    values: pd.Series,
+    clim: tuple[float, float] | None,
+    log: bool,
+    colours: Any,
+) -> PolyCollection:
+    """Values against position and frequency in Hz, on a grey ground."""
+    curves = values.groupby([position, frequency]).mean()
+    positions = curves.index.unique(0).to_numpy(float)
+    across, tiles = _edges(positions, 1.0), []
+    # Each station gets its own column of tiles, since its frequencies may differ from the others'.
+    for n, place in enumerate(positions):
+        left, right = across[n : n + 2]
+        up = np.exp(_edges(np.log(curves.loc[place].index.to_numpy()), 0.3))
+        tiles += [[(left, a), (right, a), (right, b), (left, b)] for a, b in itertools.pairwise(up)]
+    norm = (colors.LogNorm if log else colors.Normalize)(*(clim or limits(curves.to_numpy(), log)))
+    image = PolyCollection(
+        tiles, array=curves.to_numpy(), cmap=colours, norm=norm, edgecolors="face", linewidths=0.3
+    )
+    ax.add_collection(image)
+    heights = np.array(tiles)[..., 1]
+    ax.set(yscale="log", xlim=across[[0, -1]], ylim=(heights.min(), heights.max()), facecolor="0.8")
+    ax.set_ylabel("Frequency (Hz)")
+    return image
+
+
 def plot_pseudosection(
     data: Data,
     quantity: str = "rho_cagniard",
@@ -184,31 +213,8 @@ def plot_pseudosection(
     """A quantity against position and frequency, the high frequencies on top. Gaps are grey."""
     (label, rows), ax, style = _line(data, source, mode, line), new_axes(ax), style_of(quantity)
     values = values_of(rows, quantity, mask_flagged)
-    curves = values.groupby([rows.position, rows.frequency]).mean()
-    positions = curves.index.unique(0).to_numpy(float)
-    across, tiles = _edges(positions, 1.0), []
-    # Each station gets its own column of tiles, since its frequencies may differ from the others'.
-    for n, position in enumerate(positions):
-        (left, right), up = (
-            across[n : n + 2],
-            np.exp(_edges(np.log(curves.loc[position].index.to_numpy()), 0.3)),
-        )
-        tiles += [[(left, a), (right, a), (right, b), (left, b)] for a, b in itertools.pairwise(up)]
-    norm = (colors.LogNorm if style.log else colors.Normalize)(
-        *(clim or limits(curves.to_numpy(), style.log))
-    )
-    image = PolyCollection(
-        tiles,
-        array=curves.to_numpy(),
-        cmap=style.colours,
-        norm=norm,
-        edgecolors="face",
-        linewidths=0.3,
-    )
-    ax.add_collection(image)
-    heights = np.array(tiles)[..., 1]
-    ax.set(yscale="log", xlim=across[[0, -1]], ylim=(heights.min(), heights.max()), facecolor="0.8")
-    ax.set(xlabel=label, ylabel="Frequency (Hz)")
+    image = draw_tiles(ax, rows.position, rows.frequency, values, clim, style.log, style.colours)
+    ax.set_xlabel(label)
     by_mode = quantity in ("rho_cagniard", "phase")
     colour_bar(
         ax,
@@ -227,11 +233,12 @@ def plot_cells(
     clim: tuple[float, float] | None = None,
     exaggeration: float = 1.0,
     opacity: Any = None,
+    colours: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One value per cell, such as resistivity, or with `log=False` a signed sensitivity.
 
-    `opacity`, from 0 to 1 for each cell, fades its colour to white.
+    `opacity`, from 0 to 1 for each cell, fades its colour to white. `colours` is a colour map.
     """
     ax, values = new_axes(ax), np.asarray(values, float)
     if values.shape != (len(cells.polygons),):
@@ -243,7 +250,7 @@ def plot_cells(
         rings,
         array=values,
         norm=norm,
-        cmap=RESISTIVITY_COLOURS if log else "RdBu_r",
+        cmap=colours or (RESISTIVITY_COLOURS if log else "RdBu_r"),
         edgecolors="face",
         linewidths=0.3,
     )
@@ -261,7 +268,8 @@ def plot_cells(
         xlabel=f"y (m){note}",
         ylabel="z (m)",
     )
-    colour_bar(ax, image, label, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+    beyond = "both" if np.any((values < low) | (values > high)) else "neither"
+    colour_bar(ax, image, label, cax=ax.inset_axes((1.015, 0, 0.02, 1)), extend=beyond)
     return ax
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
@@ -11,8 +12,14 @@ from ..errors import DataWarning
 
 def set_title(ax: Axes, text: str) -> None:
     """A title of the user's own text, drawn as it is written."""
-    usual = font_manager.get_font(font_manager.findfont(ax.title.get_fontproperties()))
-    families = list(ax.title.get_fontfamily())
+    text, style = as_written(text)
+    ax.set_title(text, **style)
+
+
+def as_written(text: str) -> tuple[str, dict[str, Any]]:
+    """The user's own text, and the keywords with which Matplotlib draws it unchanged."""
+    plain = font_manager.FontProperties()
+    usual, families = font_manager.get_font(font_manager.findfont(plain)), list(plain.get_family())
     if lacking := frozenset(
         c for c in text if c.isprintable() and not usual.get_char_index(ord(c))
     ):
@@ -21,7 +28,7 @@ def set_title(ax: Axes, text: str) -> None:
         else:
             _ask_for_a_font()
             text = "".join("?" if c in lacking else c for c in text)
-    ax.set_title(text, parse_math=False, fontfamily=families)
+    return text, {"parse_math": False, "fontfamily": families}
 
 
 @functools.cache

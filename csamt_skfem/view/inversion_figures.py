@@ -5,97 +5,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
 from ..inversion.appraise.result import Inversion
-from ..inversion.parameters.volume import ParameterVolume, section_of
-from ..model import layout
-from .figures import colour_bar, new_axes, plot_cells, plot_pseudosection
+from ..inversion.parameters.volume import ParameterVolume
+from .figures import colour_bar, new_axes
 from .fonts import set_title
-from .rows import RESISTIVITY_COLOURS, limits
+from .pseudosections import pseudosections_figure
+from .section import (
+    FAINTEST,
+    colour_limits,
+    extent,
+    plot_inversion,
+    section_colours,
+    strongest_change,
+)
 
-# The most faded cells keep this much colour.
-FAINTEST = 0.08
-# A picture reaches down to where this share of the cells that the data see lie above.
-_SHOWN = 0.995
+# In inches: the width of a section's figure, and its margins to the left, right, bottom and top.
+_PAGE, _MARGINS = 13.0, (0.85, 1.25, 0.55, 0.85)
+# A section is at most this share as high as it is wide.
+_HIGHEST = 0.55
 _MOST_SLICES, _MOST_PANELS, _WORST_COLOUR = 6, 12, 4.0
-
-
-def colour_limits(found: Inversion) -> tuple[float, float]:
-    """The range of resistivity where the data have a say."""
-    seen = found.resistivity[found.visibility >= min(0.5, found.visibility.max())]
-    return limits(np.quantile(seen, [0.002, 0.998]), log=True)
-
-
-def extent(found: Inversion) -> Array:
-    """The least and the greatest x, y and z worth showing; shape (3, 2)."""
-    model, boxes = found.model, shapely.bounds(section_of(found.cells).polygons)
-    points = layout.station_centres(model.survey.stations, model.ground)
-    margin = 0.12 * (np.ptp(points, axis=0).max() or np.ptp(boxes[:, 0]))
-    box = np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
-    box[1] = np.clip(box[1], boxes[:, 0].min(), boxes[:, 2].max())
-    if isinstance(found.cells, ParameterVolume):
-        box[0] = np.clip(box[0], found.cells.edges[0], found.cells.edges[-1])
-    boxes = boxes[np.arange(len(found.resistivity)) % len(boxes)]
-    under = (boxes[:, 2] > box[1, 0]) & (boxes[:, 0] < box[1, 1])
-    seen = under & (found.visibility >= min(0.5, found.visibility[under].max()))
-    top, bottom = (
-        min(boxes[under, 1].min(), points[:, 2].min()),
-        np.quantile(boxes[seen, 3], _SHOWN),
-    )
-    box[2] = top, min(max(top + 1.15 * (bottom - top), points[:, 2].max()), boxes[:, 3].max())
-    return box
-
-
-def plot_inversion(
-    found: Inversion,
-    *,
-    x: float | None = None,
-    clim: tuple[float, float] | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """The section under the stations, faded where the data say nothing.
-
-    Of a volume it is the slab at `x` in m, by default that with the greatest change.
-    """
-    section, box, own = section_of(found.cells), extent(found), slice(None)
-    if isinstance(found.cells, ParameterVolume):
-        x = found.cells.centres[strongest_change(found), 0] if x is None else x
-        slab = (
-            int(found.cells.locate(*np.array([[x], box[1, :1], box[2, 1:]]))[0])
-            // found.cells.shape[1]
-        )
-        own = slice(slab * found.cells.shape[1], (slab + 1) * found.cells.shape[1])
-    exaggeration = float(np.clip(np.round(np.ptp(box[1]) / np.ptp(box[2]) / 3.5), 1, 10))
-    ax = plot_cells(
-        section,
-        found.resistivity[own],
-        clim=clim or colour_limits(found),
-        exaggeration=exaggeration,
-        opacity=np.maximum(found.visibility[own], FAINTEST),
-        ax=ax,
-    )
-    stations = found.observations[["y", "z"]].drop_duplicates()
-    ax.plot(stations.y, stations.z, "kv", markersize=2.5, clip_on=False)
-    for source in found.model.sources:
-        points = layout.resolved(
-            layout.source_points(source, found.model.ground), found.model.ground
-        )
-        ax.plot(*points[:, 1:].T, "r*-", markersize=7)
-    where = "" if x is None else f" at x = {x:.0f} m"
-    ax.set(xlim=box[1], ylim=(box[2, 1], box[2, 0] - 0.03 * np.ptp(box[2])))
-    ax.set_title(f"Section{where}; RMS {found.rms:.2f}")
-    return ax
-
-
-def strongest_change(found: Inversion) -> int:
-    """The cell that stands out most from its level, of those that the data see."""
-    logs = np.log(found.resistivity).reshape(-1, len(section_of(found.cells).polygons))
-    return int(np.argmax(np.abs(logs - np.median(logs, axis=0)).ravel() * found.visibility))
 
 
 def plot_depth_slice(
@@ -119,7 +52,7 @@ def plot_depth_slice(
         cells.edges,
         found.resistivity[index],
         norm=norm,
-        cmap=RESISTIVITY_COLOURS,
+        cmap=section_colours(),
         alpha=opacity,
         rasterized=True,
     )
@@ -150,8 +83,18 @@ def _panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]
 
 def section_figure(found: Inversion) -> Figure:
     """`plot_inversion` by itself."""
-    figure, (ax,) = _panels(1, 1, 4.6)
-    plot_inversion(found, ax=ax)
+    figure = Figure(figsize=(_PAGE, _PAGE))
+    ax = plot_inversion(found, ax=figure.add_subplot())
+    # The figure is made as high as the section needs at the page's full width.
+    left, right, below, above = _MARGINS
+    width, stretch = _PAGE - left - right, float(ax.get_aspect())
+    height = width * stretch * np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim())
+    if height > _HIGHEST * width:
+        ax.set_aspect(stretch := stretch * _HIGHEST * width / height)
+        ax.set_xlabel(f"y (m); vertical exaggeration {stretch:.2g}×")
+        height = _HIGHEST * width
+    figure.set_figheight(whole := height + below + above)
+    ax.set_position((left / _PAGE, below / whole, width / _PAGE, height / whole))
     return figure
 
 
@@ -193,16 +136,12 @@ def misfit_figure(found: Inversion) -> Figure:
 
 
 def fit_figure(found: Inversion) -> Figure:
-    """Observed and predicted pseudosections where soundings were fitted, else `misfit_figure`."""
-    pairs = [("rho_cagniard", "rho_predicted"), ("phase", "phase_predicted"), ("e", "e_predicted")]
-    if not (pairs := [pair for pair in pairs if pair[1] in found.data]):
-        return misfit_figure(found)
-    figure, axes = _panels(2 * len(pairs), 2, 3.6)
-    for n, pair in enumerate(pairs):
-        clim = limits(found.data[list(pair)].to_numpy(), pair[0] != "phase")
-        for ax, name, title in zip(axes[2 * n :], pair, ("Observed", "Predicted"), strict=False):
-            plot_pseudosection(found.data, name, clim=clim, ax=ax).set_title(title)
-    return figure
+    """Observed and predicted pseudosections; or `misfit_figure` if the stations form no line."""
+    return pseudosections_figure(found) if _along_a_line(found) else misfit_figure(found)
+
+
+def _along_a_line(found: Inversion) -> bool:
+    return bool(np.ptp(found.observations.y) >= np.ptp(found.observations.z))
 
 
 def misfit_maps_figure(found: Inversion) -> Figure:
@@ -244,10 +183,11 @@ def convergence_figure(found: Inversion) -> Figure:
 def figures_of(found: Inversion) -> Iterator[tuple[str, Figure]]:
     """Each figure of a report, under its heading."""
     solid = isinstance(found.cells, ParameterVolume)
-    if solid:
-        yield "Depth slices", slices_figure(found)
     yield "Section", section_figure(found)
     if solid:
+        yield "Depth slices", slices_figure(found)
         yield "Maps of the misfit", misfit_maps_figure(found)
+    if _along_a_line(found):
+        yield "Observed and predicted", pseudosections_figure(found)
     yield "Misfit by station and frequency", misfit_figure(found)
     yield "Convergence", convergence_figure(found)

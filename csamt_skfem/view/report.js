@@ -37,9 +37,9 @@ function panel(label, sources, colour) {
   for (const [source, own] of sources) {
     const [stroke, x] = [colour(source), (frequency) => across.at(Math.log10(frequency))];
     add(svg, "polyline", { points: own.map(([f, , , model]) => `${x(f)},${up.at(model)}`).join(" "), fill: "none", stroke });
-    for (const [f, value, error] of own) {
+    for (const [f, value, error, , fitted] of own) {
       add(svg, "line", { x1: x(f), x2: x(f), y1: inside(value - error), y2: inside(value + error), stroke, opacity: 0.5 });
-      add(svg, "circle", { cx: x(f), cy: up.at(value), r: 2.3, fill: stroke });
+      add(svg, "circle", { cx: x(f), cy: up.at(value), r: 2.3, stroke, fill: fitted ? stroke : "white" });
     }
   }
 }

@@ -12,20 +12,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from .._version import __version__
-from ..data.observations import log_rho_of
 from ..files import PathLike, write_texts
 from ..inversion.appraise.result import Inversion
-from ..inversion.objective.prior import SEEN
+from ..inversion.appraise.significance import SEEN
 from ..io.inversion_files import summary_of
 from .inversion_figures import figures_of
+from .pseudosections import for_the_eye
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em; }
-h1, li, td { overflow-wrap: anywhere; }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 1500px; margin: 1em auto; padding: 0 1em; }
+h1, li, td, p { overflow-wrap: anywhere; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em; }
 img { max-width: 100%; }
+img.wide { width: 100%; }
+.guess { background: #fff3cd; padding: 0.4em 0.8em; }
 table { border-collapse: collapse; margin: 0 2em 1em 0; }
 table { display: inline-table; vertical-align: top; }
 td, th { padding: 1px 10px; text-align: left; border-bottom: 1px solid #eee; }
@@ -34,11 +37,15 @@ select { max-width: 70%; font: inherit; }
 #legend span { margin-right: 1em; }
 """
 _FADING = (
-    "Colours fade where the data say nothing. They are half faded at the depth of investigation: "
-    "where changing the resistivity by a factor e, in a body half as large as its distance from "
-    f"the stations, moves the data by {SEEN:g} errors in all (a root sum of squares)."
+    "Conductors are red, and resistors blue. Colours fade where the data say nothing. They are "
+    "half faded at the dashed depth of investigation: where changing the resistivity by a factor "
+    f"e, in a body half as large as its distance from the stations, moves the data by {SEEN:g} "
+    "errors in all (a root sum of squares). The picture ends there, or at half the line's length."
 )
-_UNITS = {"e": "V/m", "h": "A/m", "z": "ohm", "t": ""}
+_MARKS = "Crosses were set aside, and circles weighted down. Predictions include static shifts."
+_STEPS = {"data": "The data", "source": "The source", "start": "The start", "fit": "The fit"}
+# These figures fill the page's width, and have a caption.
+_WIDE = {"Section": _FADING, "Observed and predicted": _MARKS}
 
 
 def write_report(found: Inversion, path: PathLike) -> None:
@@ -49,28 +56,25 @@ def write_report(found: Inversion, path: PathLike) -> None:
     # Nothing may load, and only our own script may run.
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
-    verdict = "reached" if found.converged else "did not reach"
+    pictures = [_picture(heading, figure) for heading, figure in figures_of(found)]
+    guesses = (f"The transmitter is a guess: {s.wire}." for s in found.sources if s.wire)
     parts = [
         f"<h1>{title}</h1>",
-        f"<p>RMS <b>{found.rms:.3f}</b> over {summary['data_count']:,} data after "
-        f"{summary['iterations']} iterations, with {summary['cells']:,} cells. The fit "
-        f"{verdict} its target of {found.settings.target_rms:g}. The last two element "
-        f"orders differ by {100 * found.forward_error:.2g} %.</p>",
-        "<h2>Warnings</h2>",
-        "<ul>"
-        + "".join(f"<li>{html.escape(w)}</li>" for w in found.warnings or ["None."])
-        + "</ul>",
+        *(f'<p class="guess">{html.escape(guess)}</p>' for guess in guesses),
+        pictures[0],
+        f"<p><b>{found.verdict}</b>, over {summary['data_count']:,} data after "
+        f"{summary['iterations']} iterations, with {summary['cells']:,} cells. The last two "
+        f"forward models differ by {100 * found.forward_error:.2g} %.</p>",
+        *(_listed(_STEPS[step], sentences) for step, sentences in found.steps.items()),
+        _listed("Warnings", found.warnings or ["None."]),
+        *pictures[1:],
+        _not_fitted(found),
     ]
-    for heading, figure in figures_of(found):
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
-        source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
-        parts += [f'<h2>{heading}</h2><img alt="{heading}" src="{source}">']
-        parts += [f"<p>{_FADING}</p>"] * (heading == "Section")
     parts += [
         "<h2>Fit at each station</h2>",
         '<p><button id="previous">Previous</button> <select id="station" aria-label="Station">'
-        '</select> <button id="next">Next</button> Points are data, and lines the model.</p>',
+        '</select> <button id="next">Next</button> Points are data, hollow if not fitted, and '
+        "lines the model.</p>",
         '<p id="legend"></p><div id="curves"></div>',
         "<h2>Misfit by component, transmitter and frequency</h2>",
         *(
@@ -81,13 +85,38 @@ def write_report(found: Inversion, path: PathLike) -> None:
         _table(["Key", "Value"], ((k, _shown(v)) for k, v in summary["settings"].items())),
         f"<p>csamt-skfem {__version__}</p>",
         '<script type="application/json" id="data">',
-        _inert(_stations(found.observations)) + "</script>",
+        _inert(_stations(for_the_eye(found))) + "</script>",
         f"<script>{script}</script>",
     ]
     head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
     head += f"<title>{title}</title><style>{_STYLE}</style>"
     page = f'<!doctype html>\n<html lang="en"><head>{head}'
     write_texts({Path(path): page + "</head><body>\n" + "\n".join(parts) + "\n</body></html>\n"})
+
+
+def _picture(heading: str, figure: Figure) -> str:
+    picture, caption = io.BytesIO(), _WIDE.get(heading)
+    figure.savefig(picture, format="png", dpi=130 if caption else 100)
+    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    image = f'<h2>{heading}</h2><img alt="{heading}" src="{source}"'
+    return f'{image} class="wide"><p>{caption}</p>' if caption else f"{image}>"
+
+
+def _listed(heading: str, sentences: Iterable[str]) -> str:
+    items = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in sentences)
+    return f"<h2>{heading}</h2><ul>{items}</ul>"
+
+
+def _not_fitted(found: Inversion) -> str:
+    """The frequencies of each station that were set aside or weighted down, by cause."""
+    outliers = found.observations[found.observations.outlier].assign(cause="outliers")
+    rows = pd.concat([found.set_aside, outliers])
+    if rows.empty:
+        return ""
+    groups = rows.groupby(["cause", "station"], sort=False).frequency.unique()
+    lines = ((*key, ", ".join(f"{f:g}" for f in np.sort(own))) for key, own in groups.items())
+    table = _table(["Values", "Station", "Frequencies (Hz)"], lines)
+    return f"<h2>Not fitted</h2><details><summary>{len(rows):,} values</summary>{table}</details>"
 
 
 def _shown(value: Any) -> str:
@@ -112,11 +141,12 @@ def _inert(value: Any) -> str:
     return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c").replace("&", "\\u0026")
 
 
-def _stations(observations: pd.DataFrame) -> list[dict[str, Any]]:
-    """For each station, its panels; in each, [frequency, value, error, predicted] by source."""
-    rows, stations = _for_the_eye(observations.sort_values("frequency", kind="stable")), []
-    numbers = rows[["frequency", "value", "error", "predicted"]].map(lambda v: float(f"{v:.5g}"))
-    rows["numbers"] = numbers.to_numpy().tolist()
+def _stations(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """For each station, its panels; in each, [frequency, value, error, predicted, whether it was
+    fitted] by source."""
+    rows, stations = rows.assign(fitted=1.0 * ((rows.cause == "") & ~rows.outlier.eq(True))), []
+    numbers = rows[["frequency", "value", "error", "predicted", "fitted"]].fillna(0)
+    rows["numbers"] = numbers.map(lambda value: float(f"{value:.5g}")).to_numpy().tolist()
     for (line, name), own in rows.sort_values(["x", "y"], kind="stable").groupby(
         ["line", "station"], sort=False
     ):
@@ -130,31 +160,3 @@ def _stations(observations: pd.DataFrame) -> list[dict[str, Any]]:
             {"name": f"{line} {name} ({place}): RMS {rms:.2f}".strip(), "panels": listed}
         )
     return stations
-
-
-def _for_the_eye(rows: pd.DataFrame) -> pd.DataFrame:
-    """Impedances as resistivities and first-quadrant phases, each row with a `label`."""
-    of_z = rows.component.str.startswith("z") & (rows.part == "log_amplitude")
-    turn = 180 * ((rows.component == "zyx") & (rows.part == "phase"))
-    phases = (rows.value + turn + 180)[rows.part == "phase"] % 360 - 180
-    curves = [rows[name] for name in ("line", "station", "source", "component")]
-    unwrapped = phases.groupby(curves).transform(lambda own: np.unwrap(own, period=360))
-    turn = (unwrapped - rows.value).fillna(0)
-    values = {
-        name: rows[name].mask(of_z, log_rho_of(rows[name], rows.frequency)) + turn
-        for name in ("value", "predicted")
-    }
-    part = rows.part.mask(of_z, "log_rho")
-    unit = (
-        rows.component.str[0]
-        .map(_UNITS)
-        .mask(part.str.endswith("rho"), "ohm·m")
-        .mask(part == "phase", "degrees")
-    )
-    label = (
-        rows.component.str.capitalize()
-        + ", "
-        + part.str.replace("log_", "log10 ")
-        + (" (" + unit + ")").where(unit != "", "")
-    )
-    return rows.assign(**values, error=rows.error.mask(of_z, 2 * rows.error), label=label)

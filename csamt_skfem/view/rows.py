@@ -1,6 +1,6 @@
 """Results and measured tables in one long form, with the labels and scales of their quantities."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ class Style(NamedTuple):
     name: str
     label: str
     log: bool
-    colours: str
+    colours: Any
 
 
 def style_of(quantity: str) -> Style:

@@ -13,11 +13,10 @@ from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.volume import ParameterVolume
 from ..io.inversion_files import cell_values
 from .datasets import cells_dataset
-from .inversion_figures import FAINTEST, colour_limits, extent, strongest_change
-from .rows import RESISTIVITY_COLOURS, Style
+from .rows import Style
+from .section import FAINTEST, colour_limits, extent, section_colours, strongest_change
 from .stage import Stage
 
-_STYLE = Style("Resistivity", "Resistivity (ohm·m)", True, RESISTIVITY_COLOURS)
 # Isosurfaces are drawn on a regular grid with this many points a side.
 _SAMPLES = 60
 
@@ -65,7 +64,10 @@ def plot_volume(
     """
     stage, grid, box = Stage(plotter, exaggeration), inversion_dataset(found), extent(found)
     colouring = stage.colouring(
-        "resistivity", _STYLE, found.resistivity, clim or colour_limits(found)
+        "resistivity",
+        Style("Resistivity", "Resistivity (ohm·m)", True, section_colours()),
+        found.resistivity,
+        clim or colour_limits(found),
     )
     parts = [grid]
     if isinstance(found.cells, ParameterVolume):

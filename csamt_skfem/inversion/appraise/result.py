@@ -1,26 +1,28 @@
 """What an inversion found, and how well that fits."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...constants import Array
-from ...data.observations import DEFAULTS, LN10, transmitter_text
+from ...data.observations import DEFAULTS
 from ...errors import InputError
-from ...forward.responses import cagniard
 from ...mesh.section import AIR
-from ...model import layout
 from ...model.earth import Body, Earth
 from ...model.materials import nominal_resistivity, scaled
 from ...model.model import Model
-from ..objective.misfit import Fit, Misfit
-from ..objective.prior import SEEN
+from ..parameters.cells import ColumnMesh
 from ..parameters.tiling import Tiling
 from ..parameters.volume import Cells, ParameterVolume, sizes_of
-from ..search.occam import Checked, Occam
+from ..prepare.source import FoundSource
+from ..problem import Problem, wire_name
+from ..search.check import Checked
+from ..search.occam import Occam
 from ..settings import Settings
+from .account import OUTLIER, after_the_fit, before_the_fit
+from .significance import SEEN, significance
+from .tables import as_soundings, predicted_rows
 
 # The target counts as reached within this factor.
 _REACHED = 1.05
@@ -43,6 +45,10 @@ class Inversion:
             or round one below it.
         left_out: How many values were not fitted, by cause.
         warnings: All that were given.
+        set_aside: The values that were not fitted, like `observations`, each with its `cause`.
+        steps: What each step found or guessed, in plain words.
+        sources: Those that were checked or guessed, as they ended.
+        coils: The records of H that placed a guessed wire, like `observations`.
     """
 
     model: Model
@@ -59,12 +65,27 @@ class Inversion:
     significance: Array = field(default_factory=lambda: np.zeros(0))
     left_out: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    _earth: tuple[Tiling, Array] | None = field(default=None, repr=False)
+    _earth: tuple[Model, Tiling, Array] | None = field(default=None, repr=False)
+    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
+    steps: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    sources: tuple[FoundSource, ...] = ()
+    coils: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def visibility(self) -> Array:
         """From 0 where the data say nothing to 1; it is a half at the depth of investigation."""
         return np.asarray(np.nan_to_num(1 - 1 / (1 + (self.significance / SEEN) ** 2), nan=1))
+
+    @property
+    def verdict(self) -> str:
+        """The misfit, and whether it reached its target. Outliers that were excused are named."""
+        outliers = self.observations.get("outlier", pd.Series(dtype=bool))
+        text = f"RMS {self.rms:.3f}"
+        if outliers.any():
+            others = np.sqrt(np.mean(self.observations.residual[~outliers] ** 2))
+            text += f", or {others:.3f} without {outliers.sum()} outliers"
+        reached = "reached" if self.converged else "did not reach"
+        return f"{text}: {reached} the target of {self.settings.target_rms:g}"
 
     def rms_by(self, column: str) -> pd.DataFrame:
         """The `count` and the `rms` of the observations, for each value in one of their columns."""
@@ -73,94 +94,67 @@ class Inversion:
 
     def as_model(self) -> Model:
         """A section as a model with a body for each cell: to run, or to start from in 3D."""
+        if self._earth is None and isinstance(self.cells, ColumnMesh):
+            pairs = enumerate(zip(self.cells.endless(), self.resistivity, strict=True))
+            bodies = [Body(name=f"cell {n}", resistivity=rho, polygon=p) for n, (p, rho) in pairs]
+            earth = Earth(resistivity=[self.resistivity[-1]], topography=self.model.ground)
+            return self.model.replace(earth=earth, bodies=bodies, mesh=None)
         if self._earth is None or isinstance(self.cells, ParameterVolume):
             raise InputError("inversion", "only a section that `invert` found can become a model")
-        (tiling, factors), regions, bodies = self._earth, self.model.regions, []
+        (meshed, tiling, factors), regions, bodies = self._earth, self._earth[0].regions, []
         tags, owner = tiling.section.tags, np.where(tiling.held, -1, tiling.cell)
         for n, polygon in tiling.pieces(tags != AIR, owner, tags):
             name, material = regions[tags[n] - 1].name, regions[tags[n] - 1].resistivity
             if owner[n] >= 0:
                 name, material = f"cell {owner[n]}", scaled(material, factors[owner[n]])
             bodies.append(Body(name=name, resistivity=material, polygon=polygon))
-        earth = self.model.earth or Earth(
+        earth = meshed.earth or Earth(
             resistivity=[nominal_resistivity(regions[0].resistivity)], topography=self.model.ground
         )
         return self.model.replace(earth=earth, bodies=bodies, mesh=None)
 
 
-def finished(occam: Occam, checked: Checked, notes: tuple[str, ...]) -> Inversion:
-    """The result of some iterations."""
-    misfit, state, fit = occam.misfit, occam.state, checked.fit
-    log_rho, observations = occam.log_rho(state.change), _observations(misfit, fit)
-    coverage, data = state.sensitivity / sizes_of(misfit.cells), observations
-    if misfit.selection.soundings is not None:
-        data = _as_soundings(misfit, checked)
+def finished(problem: Problem, occam: Occam, checked: Checked, notes: list[str]) -> Inversion:
+    """The result of some iterations, and the `notes` of the warnings that were given."""
+    state, log_rho, selection = occam.state, occam.log_rho(), problem.plan.selection
+    rows, sources = predicted_rows(problem, checked), _settled_sources(problem, checked)
+    rows["outlier"] = (rows.cause == "") & (rows.weight < OUTLIER * rows.own_weight)
+    fitted = rows[(rows.cause == "") & ~rows.auxiliary]
+    steps = before_the_fit(problem) | {"fit": tuple(after_the_fit(fitted, sources))}
+    shown = [*DEFAULTS, "predicted", "residual", "static_shift", "outlier", "cause"]
+    observations = data = fitted[shown]
+    if selection.soundings is not None:
+        data = as_soundings(fitted, selection.soundings)
+    coverage, model = state.sensitivity / sizes_of(problem.cells), problem.laid.model
+    tiling, factors = problem.forward.tiling, np.exp(log_rho - problem.forward.start)
     return Inversion(
-        model=misfit.model,
-        settings=misfit.settings.replace(error_floor=misfit.selection.floor),
-        cells=misfit.cells,
+        model=model.replace(earth=problem.start) if problem.start else model,
+        settings=problem.settings.replace(error_floor=selection.floor),
+        cells=problem.cells,
         resistivity=np.exp(log_rho),
         coverage=coverage / coverage.max(),
         data=data,
         history=pd.DataFrame(state.history),
-        rms=fit.rms,
-        converged=fit.misfit <= _REACHED * misfit.settings.target_rms,
+        rms=float(np.sqrt(np.mean(fitted.residual**2))),
+        converged=bool(checked.fit.misfit <= _REACHED * problem.settings.target_rms),
         forward_error=checked.fraction,
         observations=observations,
-        significance=occam.prior.significance(state.sensitivity),
-        left_out=misfit.selection.left_out,
-        warnings=notes,
-        _earth=(misfit.fields.parameters.tiling, np.exp(log_rho - misfit.fields.start)),
+        significance=significance(problem.cells, problem.distance, state.sensitivity),
+        left_out=selection.left_out,
+        warnings=tuple(notes),
+        _earth=tiling and (model, tiling, factors),
+        set_aside=rows.loc[rows.cause != "", shown].reset_index(drop=True),
+        steps={step: sentences for step, sentences in steps.items() if sentences},
+        sources=sources,
+        coils=rows.loc[rows.auxiliary, shown].reset_index(drop=True),
     )
 
 
-def _observations(misfit: Misfit, fit: Fit) -> pd.DataFrame:
-    """The rows as they were modelled: at their true level, with the source that was used."""
-    model, index, rows = misfit.model, misfit.layout.places, misfit.rows[list(DEFAULTS)]
-    points = layout.station_centres(model.survey.stations, model.ground)
-    lengths = np.broadcast_to(model.survey.stations.length, len(points))[index["station"]]
-    texts = np.array([transmitter_text(source) for source in model.sources], object)
-    names = np.array([source.name for source in model.sources], object)[index["source"]]
-    # A phase is shown on the same turn as its datum.
-    predicted = np.where(
-        rows.part == "phase", rows.value - fit.residual * rows.error, fit.predicted
-    )
-    return rows.assign(
-        source=rows.source.where(rows.source != "", names),
-        z=points[index["station"], 2],
-        length=rows.length.where(rows.length > 0, lengths),
-        transmitter=texts[index["source"]],
-        per_ampere=True,
-        predicted=predicted,
-        residual=fit.residual,
-        weight=fit.weight,
-        static_shift=np.exp(fit.shift),
-    )
-
-
-def _as_soundings(misfit: Misfit, checked: Checked) -> pd.DataFrame:
-    rows, soundings = misfit.rows, misfit.selection.soundings
-    assert soundings is not None
-    sizes = (rows.part != "phase").to_numpy()
-    own, shift = soundings.loc[rows.sounding[sizes]], np.exp(checked.fit.shift[sizes])
-    table = own[["source", "station", "frequency", "mode", "x", "y"]]
-    error, predicted = LN10 * rows.error.to_numpy()[sizes], checked.values[sizes] * shift
-    columns: dict[str, Any]
-    if rows.component.iloc[0].startswith("e"):
-        ratio = 10 ** (checked.fit.predicted - rows.value.to_numpy())
-        columns = {"error": error, "static_shift": shift, "e": own.e, "e_predicted": own.e * ratio}
-        return table.assign(**columns).reset_index(drop=True)
-    predicted = predicted * np.where(own["mode"] == "yx", -1, 1)
-    phase_error = rows[~sizes].set_index("sounding").error.reindex(own.index)
-    columns = {
-        "impedance": own.impedance,
-        "error": error,
-        "predicted": predicted,
-        "rho_cagniard": cagniard(own.impedance, own.frequency),
-        "rho_predicted": cagniard(predicted, own.frequency),
-        "phase": np.where(phase_error.notna(), np.angle(own.impedance, deg=True), np.nan),
-        "phase_predicted": np.angle(predicted, deg=True),
-        "static_shift": shift,
-        "phase_error": phase_error,
-    }
-    return table.assign(**columns).reset_index(drop=True)
+def _settled_sources(problem: Problem, checked: Checked) -> tuple[FoundSource, ...]:
+    """Each guessed wire where the last fit puts it."""
+    sources = list(problem.plan.sources)
+    for n, found in enumerate(sources):
+        if found.wire and wire_name(found) in problem.misfit.shared:
+            wire = found.wire.moved(problem.misfit.amounts(checked.fit, wire_name(found)).item())
+            sources[n] = found._replace(source=wire.source, wire=wire)
+    return tuple(sources)

@@ -1,236 +1,215 @@
 """Match observations with a model's predictions, as residuals in units of their errors."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from ...constants import COMPONENTS, Array
-from ...data.observations import AXES, LN10, part_of, relative_errors
-from ...data.stated import doubt
-from ...data.survey import lay_out
-from ...errors import InputError
-from ...forward.readings import Readings
-from ...model.model import Model
-from ...model.sources import PlaneWave
-from ..parameters.cells import ParameterMesh
-from ..parameters.tiling import Parameters
-from ..parameters.volume import Cells, ParameterVolume, sizes_of
-from ..prepare.selection import select
-from ..sensitivities.cost import check_size
-from ..sensitivities.fields import FieldMap
-from ..sensitivities.jobs import Level
-from ..sensitivities.source_effect import SourceEffect
-from ..settings import Settings
-from .shifts import NORMAL_SPREAD, Shifts
+from ...constants import Array
+from ...data.observations import part_of
+from .noise import Noise
+from .shared import SharedError
 
-# Newton steps for the static shifts, and the longest in ln E.
-_SHIFT_STEPS, _LONGEST_SHIFT_STEP = 8, 0.7
-# A robust misfit halves the weight of a residual this many times the usual one.
-_OUTLYING = 4.0
-# The meshes are graded for this share of the usual error, within these limits.
-_MESH_SHARE, _MESH_TOLERANCES = 0.67, (0.002, 0.03)
-# Stations that spread along strike by less than this share of the line are one line.
-_ONE_LINE = 0.05
-
-
-class Prediction(NamedTuple):
-    """The complex `values` behind the data, and their derivatives by the entries of the field."""
-
-    values: Array
-    slopes: sparse.csr_array
+# Newton steps for the shared errors, and the most that one may change the logarithm of a value.
+_SHARED_STEPS, _LONGEST_SHARED_STEP = 8, 0.7
+# Weights that take less than this off the misfit change nothing worth another step.
+_WORTH_GOING_ON = 0.97
+# Columns of the Jacobian that are worked on at once.
+_BLOCK = 512
+# What a restart needs: of the noise, and of each shared error.
+_LEARNT, _KEPT = ("level", "unfitted", "weight", "patient"), ("spread", "built_in")
 
 
 class Fit(NamedTuple):
-    """`predicted` data with their static `shift` in ln E, and each one's `residual` and `weight`.
+    """How some complex `values` fit, with the `amounts` of the shared errors that suit them best.
 
-    `shifts` has one for each curve. `factors` give the change in a prediction, in errors, by that
-    in its complex value. `misfit` is what is minimised: `rms`, but for weights and shifts.
+    `residual` is what these leave, in errors, and `factors` give the change in a prediction, in
+    errors, by that in its value. `squares` is what is minimised, and `misfit` its root mean.
     """
 
-    predicted: Array
-    shifts: Array
-    shift: Array
+    values: Array
+    amounts: Array
     residual: Array
-    weight: Array
     factors: Array
+    squares: float
     misfit: float
 
-    @property
-    def rms(self) -> float:
-        """The plain root mean square."""
-        return float(np.sqrt(np.mean(self.residual**2)))
+
+def difference(rows: pd.DataFrame) -> Callable[[Array], Array]:
+    """A function that gives each datum less its prediction, the short way round for a phase."""
+    # A phase counts modulo 180° where a sensor may have been reversed.
+    period = np.where(rows.part == "phase", np.where(rows.signed, 360, 180), 0)
+    value, divisor = rows.value.to_numpy(), np.where(period, period, np.inf)
+    return lambda predicted: value - predicted - period * np.round((value - predicted) / divisor)
 
 
 class Misfit:
-    """The data of an inversion, its parameter cells and its forward model.
+    """The `rows` to fit, the `shared` errors by name, and the `noise` that weighs them.
 
-    Data below the frequency `lowest` have no weight.
+    Weights change only in `reweigh`, so that the trials of one step are judged alike.
     """
 
-    def __init__(
-        self,
-        keys: Mapping[str, Any],
-        data: pd.DataFrame,
-        settings: Settings,
-        *,
-        cells: Cells | None = None,
-        pool: tuple[int | None, Any] = (None, None),
-    ) -> None:
-        self.settings, self.selection = settings, select(data, settings)
-        rows, solid = (
-            self.selection.rows,
-            settings.dimension == 3 or isinstance(cells, ParameterVolume),
-        )
-        plane_wave = settings.forward == "plane-wave"
-        self.layout = laid = lay_out(keys, rows, self.selection.heights, plane_wave)
-        self.rows = rows = _per_unit_source(rows, laid.strength)
-        usual = float(np.nanmedian(relative_errors(rows)))
-        tolerance = float(np.clip(_MESH_SHARE * np.nan_to_num(usual, nan=1), *_MESH_TOLERANCES))
-        self.model = model = laid.model.with_solver(tolerance=tolerance)
-        self.cells = _cells(model, settings, cells, solid)
-        self._effect, index = None, laid.places
-        if settings.forward == "correction":
-            self._effect = SourceEffect(model, rows, laid.places, self.cells)
-            model, index = (
-                model.replace(sources=[PlaneWave()]),
-                index | {"source": 0 * index["source"]},
-            )
-        natural = np.array([isinstance(source, PlaneWave) for source in model.sources])
-        if (rows.component.isin([*COMPONENTS, *AXES]) & natural[index["source"]]).any():
-            raise InputError(
-                "data", "hold fields, such as amplitudes of E, which need the true wire"
-            )
-        self._readings = Readings(model, rows.component.to_numpy(), solid=solid, **index)
-        check_size(len(rows), len(sizes_of(self.cells)), settings.max_memory)
-        parameters = Parameters(model, self.cells, fixed=settings.fixed, uniform=False)
-        self.fields = FieldMap(parameters, self._readings.entries, pool)
+    def __init__(self, rows: pd.DataFrame, shared: Mapping[str, SharedError], noise: Noise) -> None:
+        self.rows, self.shared, self.noise = rows, dict(shared), noise
         self._part, self._frequency = rows.part.to_numpy(str), rows.frequency.to_numpy()
-        self._value, self._error = rows.value.to_numpy(), rows.error.to_numpy()
-        # A phase counts modulo 180° where a sensor may have been reversed.
-        self._period = np.where(rows.part == "phase", np.where(rows.signed, 360, 180), 0)
-        self.lowest = 0.0
-        self.shifts = Shifts(rows, index["station"], settings.static_shifts)
+        self._stated, self._less = rows.error.to_numpy(), difference(rows)
+        ends = np.cumsum([0, *(len(one.spread) for one in shared.values())])
+        self._own = dict(zip(shared, map(slice, ends, ends[1:]), strict=False))
+        self._gather()
+        self._amounts = np.zeros(ends[-1])
+        self._precision = self._precision_at(self._amounts)
 
-    def predict(self, log_rho: Array, level: Level) -> Prediction:
-        """The model's values, with no static shifts."""
-        values, slopes = self._readings.of(self.fields.compute(log_rho, level))
-        logarithmic = ~np.isin(self._part, ["real", "imag", "amplitude"])
-        for row in self.rows[np.isnan(values) | (logarithmic & (values == 0))].itertuples():
-            raise InputError(
-                "data",
-                f"{row.component} of station '{row.station}' lies on a null of the source's H or E",
-            )
-        if self._effect is not None:
-            effect = self._effect.at(log_rho)[0]
-            values, slopes = values * effect, sparse.diags_array(effect) @ slopes
-        return Prediction(values, slopes)
+    def _gather(self) -> None:
+        shared = self.shared.values()
+        blocks = [sparse.csr_array((len(self.rows), 0)), *(one.acts for one in shared)]
+        self._acts = sparse.hstack(blocks, "csr")
+        self._built_in = np.hstack([[], *(one.built_in + 0 * one.spread for one in shared)])
+
+    def build_in(self, amounts: Mapping[str, float], before: Array, after: Array) -> None:
+        """Note that the forward model now has these `amounts` of some shared errors in it, each a
+        single number. That took its values from `before` to `after`, which shows how they act."""
+        for name, amount in amounts.items():
+            one = self.shared[name]
+            one.acts.data = np.log(after / before)[one.acts.tocoo().row] / (amount - one.built_in)
+            one.built_in = amount
+        self._gather()
+
+    @property
+    def errors(self) -> Array:
+        """Each row's own error, as now believed."""
+        return np.asarray(self._stated * self.noise.level * self.noise.unfitted)
+
+    def amounts(self, fit: Fit, name: str) -> Array:
+        """Those of one of the shared errors."""
+        return fit.amounts[self._own[name]]
+
+    def effect(self, fit: Fit, name: str) -> Array:
+        """The factor on each value from one of the shared errors, if there is such a one."""
+        if (one := self.shared.get(name)) is None:
+            return np.ones(len(self.rows), complex)
+        return np.asarray(np.exp(one.acts @ (self.amounts(fit, name) - one.built_in)))
+
+    def _precision_at(self, amounts: Array) -> Array:
+        return np.hstack(
+            [[], *(s.precision(amounts[self._own[n]]) for n, s in self.shared.items())]
+        )
+
+    def begin(self, values: Array) -> Fit:
+        """Learn the spreads and the first weights from the start's values."""
+        fit = self.fit(values)
+        for name, one in self.shared.items():
+            one.calibrate(self.amounts(fit, name))
+        return self.reweigh(fit)
+
+    def reweigh(self, fit: Fit) -> Fit:
+        """The same values, under the weights that their fit suggests."""
+        self._amounts, self._precision = fit.amounts, self._precision_at(fit.amounts)
+        self.noise.learn(fit.residual * self.errors / self._stated)
+        return self.fit(fit.values)
+
+    def lose_patience(self, fit: Fit) -> bool:
+        """Stop waiting for curves that the model has not followed; false if there are none."""
+        waiting, self.noise.patient = self.noise.patient, False
+        return bool(waiting and self.reweigh(fit).squares < _WORTH_GOING_ON * fit.squares)
+
+    def modelled(self, fit: Fit) -> Array:
+        """The values with those shared errors that are no noise."""
+        effects = (self.effect(fit, name) for name, one in self.shared.items() if not one.noise)
+        return np.asarray(math.prod(effects, start=fit.values))
+
+    def total_errors(self, fit: Fit, learnt: bool = True) -> Array:
+        """Each row's own error with the noise that it shares: as `learnt`, or as stated."""
+        variance, by_log = np.ones(len(self.rows)), sparse.diags_array(fit.factors * fit.values)
+        for name, one in self.shared.items():
+            if one.noise:
+                own = 1 / self._precision[self._own[name]] if learnt else one.spread**2
+                variance += (by_log @ one.acts).real.power(2) @ own
+        return np.asarray(self.errors * np.sqrt(variance))
+
+    def rms(self, fit: Fit) -> float:
+        """The plain root mean square of the data less `modelled`, in `total_errors`."""
+        predicted = part_of(self.modelled(fit), self._part, self._frequency)[0]
+        residual = self._less(predicted) / self.total_errors(fit)
+        return float(np.sqrt(np.mean(residual[~self.rows.auxiliary] ** 2)))
 
     def fit(self, values: Array) -> Fit:
-        """How well some values fit, with the static shifts that suit them best."""
-        curves = self.shifts.curves
-        fit = self._fit(values, np.zeros(curves.shape[1]))
-        for n in range(_SHIFT_STEPS * bool(curves.nnz)):
-            # The first steps leave the shifts free, so that a large one is found.
-            precision = self.shifts.precision(fit.shifts) if n > 1 else 1.0
-            slope = (fit.factors * values).real
-            gradient = curves.T @ (fit.weight * slope * fit.residual) - precision * fit.shifts
-            step = gradient / (curves.T @ (fit.weight * slope**2) + precision)
+        """How well some values fit."""
+        # Starting from the last amounts keeps each phase on the turn that it was on.
+        fit = self._fit(values, self._amounts)
+        for _ in range(_SHARED_STEPS * bool(len(self._precision))):
+            slopes, solve = self._by_amounts(fit)
+            root = np.sqrt(self.noise.weight)
+            step = solve(slopes.T @ (root * fit.residual) - self._precision * fit.amounts)
             fit = self._fit(
-                values, fit.shifts + np.clip(step, -_LONGEST_SHIFT_STEP, _LONGEST_SHIFT_STEP)
+                values, fit.amounts + np.clip(step, -_LONGEST_SHARED_STEP, _LONGEST_SHARED_STEP)
             )
+            if np.abs(step).max() < 1e-5:
+                break
         return fit
 
-    def _fit(self, values: Array, shifts: Array) -> Fit:
-        shift = self.shifts.curves @ shifts
-        predicted, factors = part_of(values * np.exp(shift), self._part, self._frequency)
-        residual = self.in_errors(self._value - predicted)
-        weight = 1.0 * (self._frequency >= self.lowest)
-        if self.settings.robust:
-            usual = max(1, NORMAL_SPREAD * np.median(np.abs(residual)))
-            weight /= 1 + (residual / (_OUTLYING * usual)) ** 4
-        squares = weight @ residual**2 + self.shifts.precision(shifts) @ shifts**2
-        return Fit(
-            predicted=predicted,
-            shifts=shifts,
-            shift=shift,
-            residual=residual,
-            weight=weight,
-            factors=factors * np.exp(shift) / self._error,
-            misfit=float(np.sqrt(squares / weight.sum())),
-        )
+    def _fit(self, values: Array, amounts: Array) -> Fit:
+        effect, weight = np.exp(self._acts @ (amounts - self._built_in)), self.noise.weight
+        predicted, factors = part_of(values * effect, self._part, self._frequency)
+        residual = self._less(predicted) / self.errors
+        squares = float(weight @ residual**2 + self._precision @ amounts**2)
+        factors = factors * effect / self.errors
+        return Fit(values, amounts, residual, factors, squares, (squares / weight.sum()) ** 0.5)
 
-    def in_errors(self, change: Array) -> Array:
-        """A change in each datum over its error, the short way round for a phase."""
-        turns = np.round(change / np.where(self._period, self._period, np.inf))
-        return np.asarray((change - turns * self._period) / self._error)
+    def _by_amounts(self, fit: Fit) -> tuple[Any, Callable[[Array], Array]]:
+        """The weighted slopes (data, amounts), and the solver of their normal equations."""
+        by_log = np.sqrt(self.noise.weight) * fit.factors * fit.values
+        slopes = (sparse.diags_array(by_log) @ self._acts).real
+        normal = sparse.csc_array(slopes.T @ slopes + sparse.diags_array(self._precision))
+        return slopes, splu(normal).solve
 
-    def linearise(
-        self, log_rho: Array, prediction: Prediction, fit: Fit, levels: tuple[Level, Level]
-    ) -> tuple[Array, Array]:
-        """A Jacobian J and residuals r, such that |r − J·change|² is the misfit after a change.
+    def row_factors(self, fit: Fit) -> Array:
+        """What takes a change in each value to that in its weighted residual."""
+        return np.asarray(np.sqrt(self.noise.weight) * fit.factors)
 
-        Both are weighted, and the static shifts are eliminated from them. The Jacobian is that of
-        the first of `levels`. In 3D it is approximate, and gets the second's exact gradient.
+    def row_residuals(self, fit: Fit) -> Array:
+        """The weighted residuals."""
+        return np.asarray(np.sqrt(self.noise.weight) * fit.residual)
+
+    def terms(self, fit: Fit) -> Array:
+        """The weighted residuals and then the weighted amounts, whose squares sum to `squares`."""
+        return np.append(self.row_residuals(fit), -np.sqrt(self._precision) * fit.amounts)
+
+    def without_shared(self, fit: Fit, jacobian: Array) -> Array:
+        """J such that a change takes J·change off the `terms`, when the shared errors follow it.
+
+        `jacobian` is that of the values, with `row_factors` in it.
         """
-        root = np.sqrt(fit.weight)
-        slopes = sparse.diags_array(root * fit.factors) @ prediction.slopes
-        slopes.eliminate_zeros()
-        jacobian = self.fields.jacobian(log_rho, levels[0], slopes, rough=True)
-        by_shift = root * (fit.factors * prediction.values).real
-        if self._effect is not None:
-            effect = self._effect.at(log_rho)[1] * self.fields.free
-            jacobian += ((root * fit.factors * prediction.values)[:, None] * effect).real
-        whitened = self.shifts.whitening(by_shift, fit.shifts)
-        residual = whitened(root * fit.residual + by_shift * fit.shift)
-        if self.settings.static_shifts:
-            for columns in _blocks(jacobian.shape[1]):
-                jacobian[:, columns] = whitened(jacobian[:, columns])
-        if isinstance(self.cells, ParameterVolume):
-            exact = self.fields.jtvec(log_rho, levels[1], slopes.T @ whitened(residual)).real
-            missing = (exact - residual.astype(np.float32) @ jacobian) / (residual @ residual)
-            for columns in _blocks(jacobian.shape[1]):
-                jacobian[:, columns] += np.outer(residual, missing[columns])
-        return jacobian, residual
+        if not len(self._precision):
+            return jacobian
+        (slopes, solve), root = self._by_amounts(fit), np.sqrt(self._precision)
+        whole = np.empty((len(jacobian) + len(root), jacobian.shape[1]), np.float32)
+        for start in range(0, jacobian.shape[1], _BLOCK):
+            own = slice(start, start + _BLOCK)
+            follows = solve(slopes.T @ jacobian[:, own])
+            whole[: len(jacobian), own] = jacobian[:, own] - slopes @ follows
+            whole[len(jacobian) :, own] = -root[:, None] * follows
+        return whole
 
+    @property
+    def state(self) -> dict[str, Any]:
+        """All that `reweigh` and `begin` have learnt."""
+        noise = {name: getattr(self.noise, name) for name in _LEARNT}
+        shared = {
+            f"{key} {name}": getattr(one, key) for name, one in self.shared.items() for key in _KEPT
+        }
+        shared |= {f"acts {name}": one.acts.data for name, one in self.shared.items()}
+        return {**noise, **shared, "precision": self._precision, "amounts": self._amounts}
 
-def _blocks(count: int) -> list[slice]:
-    return [slice(start, start + 512) for start in range(0, count, 512)]
-
-
-def _per_unit_source(rows: pd.DataFrame, strength: Array) -> pd.DataFrame:
-    """Fields that are not per ampere are taken as those of the model's own source."""
-    absolute = ~rows.per_ampere & rows.component.isin([*COMPONENTS, *AXES]) & (strength != 1)
-    if not absolute.any():
-        return rows
-    doubt(
-        "data",
-        "state no current, so their fields are taken as due to the model's; see --unit e=V/Am",
-    )
-    size, part = np.where(absolute, np.abs(strength), 1), rows.part
-    linear = part.isin(["real", "imag", "amplitude"])
-    reversed_ = absolute & (strength < 0)
-    value = rows.value / np.where(linear, size, 1) - (part == "log_amplitude") * np.log(size) / LN10
-    value = value.mask(reversed_ & part.isin(["real", "imag"]), -value) + 180 * (
-        reversed_ & (part == "phase")
-    )
-    return rows.assign(value=value, error=rows.error / np.where(linear, size, 1), per_ampere=True)
-
-
-def _cells(model: Model, settings: Settings, cells: Cells | None, solid: bool) -> Cells:
-    sizes = {"width": settings.cell_width, "depth": settings.depth}
-    if not solid:
-        return cells or ParameterMesh.under(model, **sizes)
-    if settings.forward == "correction":
-        raise InputError("forward", "'correction' is for sections; use 'true' in 3D")
-    x, y = model.survey.stations.positions
-    if (
-        np.linalg.svd([x - x.mean(), y - y.mean()], compute_uv=False)[-1]
-        <= _ONE_LINE * np.hypot(x.std(), y.std()) * len(x) ** 0.5
-    ):
-        doubt("data", "come from one line, and say little of what lies to either side along strike")
-    if isinstance(cells, ParameterVolume):
-        return cells
-    return ParameterVolume.under(model, length=settings.slab_width, section=cells, **sizes)
+    @state.setter
+    def state(self, state: Mapping[str, Any]) -> None:
+        self._precision, self._amounts = state["precision"], state["amounts"]
+        for name in _LEARNT:
+            setattr(self.noise, name, state[name])
+        for name, one in self.shared.items():
+            one.spread, one.built_in = (state[f"{key} {name}"] for key in _KEPT)
+            one.acts.data = state[f"acts {name}"]
+        self._gather()

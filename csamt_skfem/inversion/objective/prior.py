@@ -1,94 +1,86 @@
-"""What a change to the starting model costs: its roughness, and its size.
+"""What a section costs, in the units of the misfit: twice −ln of its probability.
 
-A plain smooth model hides the conductance of a shallow body in a large, deep, false one, since in
-ln ρ that is the smaller change. So a change costs more with depth, in conductive rock, and where
-the data feel it most. benchmarks/sections.py measures what these choices recover.
+1. A contact costs its length times its jump in ln ρ, and a large jump less than that. So a sharp
+   contact costs less than a blurred one, and a compact ore less than a halo. Upright contacts
+   are rarer than level ones.
+2. Lengths count in distances from the stations, which set what the data can resolve. Ground near
+   the surface is rougher than that below.
+3. Rock is like that of the start, within a decade or two.
+
+benchmarks/blind.py measures what these recover.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-import shapely
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from ...constants import Array
-from ...model import layout
-from ...model.model import Model
-from ..parameters.volume import Cells, section_of, sizes_of
+from ..parameters.volume import Cells, sizes_of
 
-# A change dies away over this share of its distance from the stations.
-_REACH = 0.4
-# Where the data are blind, it dies away this many times as fast.
-_BLIND_PULL = 4.0
-# The data see a cell half-way when its significance is this, in errors. Above the second, a change
-# costs in proportion to its significance.
-SEEN, _STRONGLY_SEEN = 3.0, 5.0
-# A change in ln ρ above this pays by its size, and not by its square, which keeps bodies compact.
-_LARGE_CHANGE = 0.5
-# Where the start itself jumps by this much in ln ρ, a jump in the change costs this share.
-_CONTACT, _AT_A_CONTACT = 0.3, 0.1
-# A change costs in proportion to this power of the starting conductivity, since in a conductive
-# rock a small factor adds much conductance.
-_CONDUCTIVE_COST = 0.5
-# A blocky model pays for jumps in ln ρ above this by their size.
-_JUMP = 0.3
+# Rule 1: the cost of a unit jump along a unit of level contact, and the factor for an upright one.
+_CONTACT, _UPRIGHT = 1.7, 3.0
+# By the norm: a slope under the first, in ln ρ per unit length, costs its square; and a jump above
+# the second, in ln ρ, only its logarithm.
+_NORMS = {"smooth": (0.3, 2.0), "blocky": (0.03, 0.5)}
+# Rule 2: the cost of a contact grows as this power of its distance from the stations.
+_DEPTH_POWER = 2 / 3
+# Rule 3: over a unit of area, a change in ln ρ costs its square over that of the first, and its
+# fourth power over that of the second.
+_LIKELY, _UNLIKELY = 3.0, 2.0
+
+
+class Penalty(NamedTuple):
+    """m·matrix·m − 2·m·anchor: the quadratic that has the slope of a prior at some m."""
+
+    matrix: sparse.csc_array
+    anchor: Array
+
+    def pull(self, change: Array) -> Array:
+        """Half its gradient."""
+        return np.asarray(self.matrix @ change - self.anchor)
 
 
 class Prior:
-    """The penalty on a change in ln ρ of the `free` cells, whose values are `start`."""
+    """The cost of a change in ln ρ of the `free` cells, which lie `distance` m from the stations.
+
+    The change is `expected` to be this, by default 0. `norm` is "smooth" or "blocky".
+    """
 
     def __init__(
-        self, model: Model, cells: Cells, *, start: Array, free: Array, blocky: bool
+        self, cells: Cells, distance: Array, free: Array, norm: str, expected: Array | None = None
     ) -> None:
-        self._cells, self._sizes, self._free, self._blocky = cells, sizes_of(cells), free, blocky
-        centres, sides = cells.centres, cells.sides
-        self._dimension = dimension = centres.shape[1]
-        stations = layout.station_centres(model.survey.stations, model.ground)[:, -dimension:]
-        self._distance = KDTree(stations).query(centres)[0] + self._sizes ** (1 / dimension) / 2
-        # A body as large as its distance from the stations costs in proportion to that distance.
-        depth_cost = self._distance ** (3 - dimension) / self._distance.min()
-        depth_cost *= np.exp(_CONDUCTIVE_COST * (np.median(start) - start))
+        sides, dimension = cells.sides, cells.centres.shape[1]
         # Sides against a fixed region are dropped, so that the model may jump there.
         kept = np.flatnonzero(free[sides.first] & free[sides.second])
-        self._pairs = first, second = sides.first[kept], sides.second[kept]
-        self._steps = sides._replace(size=sides.gap).differences()[kept][:, free]
-        self._rough = (sides.size / sides.gap)[kept] * self._between(depth_cost)
-        self._rough *= np.where(np.abs(start[first] - start[second]) > _CONTACT, _AT_A_CONTACT, 1)
-        self._small = (depth_cost * self._sizes / (_REACH * self._distance) ** 2)[free]
+        scale = np.sqrt(distance[sides.first] * distance[sides.second])[kept]
+        jumps = sides._replace(size=sides.gap).differences()[kept][:, free]
+        self._gentle, large = _NORMS[norm]
+        stretch = scale / sides.across[kept]
+        self._slopes, self._large = sparse.diags_array(stretch) @ jumps, large * stretch
+        # The cells' own typical distance is the unit, so surveys of any size are treated alike.
+        deeper = (scale / np.exp(np.mean(np.log(distance[free])))) ** _DEPTH_POWER
+        self._rough = _CONTACT * deeper * (sides.size * sides.across)[kept] / scale**dimension
+        self._rough *= np.where(sides.upright[kept], _UPRIGHT, 1)
+        self._area = (sizes_of(cells) / distance**dimension)[free]
+        self._expected = 0.0 if expected is None else expected[free]
 
-    def _between(self, values: Array) -> Array:
-        return np.asarray(np.sqrt(values[self._pairs[0]] * values[self._pairs[1]]))
+    def _contacts(self, change: Array) -> tuple[Array, Array]:
+        """What each side costs, and the derivative of that by the square of its slope."""
+        size = np.hypot(self._slopes @ change, self._gentle)
+        excess = (size - self._gentle) / self._large
+        return self._large * np.log1p(excess), 0.5 / size / (1 + excess)
 
-    def _significance(self, sensitivity: Array) -> Array:
-        """By how many errors the data move, as a root sum of squares, when ρ changes by a factor e
-        round each cell, in a body half as large as its distance from the stations."""
-        body = np.maximum(self._sizes, (self._distance / 2) ** self._dimension)
-        return np.asarray(sensitivity / self._sizes * body)
+    def value(self, change: Array) -> float:
+        """The cost."""
+        away = change - self._expected
+        unlike = (away / _LIKELY) ** 2 + (away / _UNLIKELY) ** 4
+        return float(self._rough @ self._contacts(change)[0] + self._area @ unlike)
 
-    def significance(self, sensitivity: Array) -> Array:
-        """The greatest significance at or below each cell; the data pass through all above it."""
-        section = section_of(self._cells)
-        (y, z), boxes = section.centres.T, shapely.bounds(section.polygons)
-        a, b = section.sides[:2]
-        upper, lower = np.where(z[a] < z[b], [a, b], [b, a])
-        stacked = (y[upper] >= boxes[lower, 0]) & (y[upper] <= boxes[lower, 2])
-        upper, lower = upper[stacked], lower[stacked]
-        found = self._significance(sensitivity).reshape(-1, len(y))
-        for n in np.argsort(-z[upper]):
-            found[:, upper[n]] = np.maximum(found[:, upper[n]], found[:, lower[n]])
-        return found.ravel()
-
-    def roughness(self, change: Array) -> float:
-        """∫|∇m|², weighted by the distance from the stations."""
-        return float(self._rough @ (self._steps @ change) ** 2)
-
-    def matrix(self, change: Array, sensitivity: Array) -> sparse.csc_array:
-        """P, such that the penalty near this `change` is m·P·m."""
-        felt = np.maximum(1, self._significance(sensitivity) / _STRONGLY_SEEN)
-        blind = 1 / (1 + (self.significance(sensitivity) / SEEN) ** 2)
-        small = self._small * (felt * (1 + (_BLIND_PULL**2 - 1) * blind))[self._free]
-        small /= np.hypot(1, change / _LARGE_CHANGE)
-        rough = self._rough * self._between(felt)
-        if self._blocky:
-            rough *= _JUMP / np.hypot(self._steps @ change, _JUMP / 3)
-        gradients = self._steps.T @ sparse.diags_array(rough) @ self._steps
-        return sparse.csc_array(gradients + sparse.diags_array(small))
+    def near(self, change: Array) -> Penalty:
+        """The quadratic that stands for the cost near a change."""
+        weights = sparse.diags_array(self._rough * self._contacts(change)[1])
+        away = change - self._expected
+        slope, bend = (self._area * (_LIKELY**-2 + n * away**2 / _UNLIKELY**4) for n in (2, 6))
+        matrix = self._slopes.T @ weights @ self._slopes + sparse.diags_array(bend)
+        return Penalty(sparse.csc_array(matrix), bend * change - slope * away)

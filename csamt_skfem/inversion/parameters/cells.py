@@ -20,7 +20,11 @@ from ...model.model import Model
 MAX_CELLS = 25_000
 # More columns than this would pass that limit.
 _MOST_COLUMNS = 2400
-_ROW_GROWTH, _PADDING_GROWTH = 1.22, 2.0
+_ROW_GROWTH, _DEEP_GROWTH, _PADDING_GROWTH = 1.22, 1.6, 2.0
+# Cells merge until they are this share as wide as they are thick.
+_LEAST_WIDTH = 0.8
+# The top row is this share of a cell's width thick, or of the least skin depth.
+_TOP = 0.25
 # A station is clear of a jump between cells from this share of the spacing on.
 _CLEARANCE = 0.2
 # Rows bend to meet an interface if that leaves them this share of their thickness everywhere.
@@ -49,26 +53,14 @@ class ParameterMesh:
         `width` in m is that of the top cells, by default the stations' spacing, or their height
         if they are in the air. `depth` in m is by default what the survey can see.
         """
-        scales = Scales.of(model)
-        width = scales.width(_MOST_COLUMNS) if width is None else width
-        depth = max(scales.depth, 2 * width) if depth is None else depth
-        if not (width > 0 and 0 < depth < 1e7 and scales.length / width < MAX_CELLS / 3):
-            raise InputError(
-                "cells", f"need a positive width and depth that give at most {MAX_CELLS:,}"
-            )
-        edges = edges_between(scales.y, width, min(width, scales.spacing), depth)
-        first = min(width / 2, max(scales.skin_depth / 2, width / 8))
-        levels, lines = _rows(model, scales, edges, first, depth)
-        polygons = []
-        for thickness, (upper, lower) in zip(
-            np.diff(levels), itertools.pairwise(lines), strict=True
-        ):
-            edges = _coarsened(edges, 0.8 * thickness)
-            polygons += [
-                shapely.Polygon([*_between(upper, *pair), *_between(lower, *pair)[::-1]])
-                for pair in itertools.pairwise(edges)
-            ]
-        return cls(tuple(polygons))
+        return cls.within(model, Scales.of(model), width, depth)
+
+    @classmethod
+    def within(
+        cls, model: Model, scales: "Scales", width: float | None, depth: float | None
+    ) -> Self:
+        """`under`, for a survey that has these `scales`."""
+        return cls(_tiles(*_grid(model, scales, width, depth), _LEAST_WIDTH))
 
     @property
     def centres(self) -> Array:
@@ -94,15 +86,58 @@ class ParameterMesh:
         return self.sides.differences()
 
 
+@dataclass(frozen=True)
+class ColumnMesh(ParameterMesh):
+    """Cells that make a column of layers between each two of `edges`, row by row from the top.
+
+    `thickness` is that of each row in m.
+    """
+
+    edges: Array
+    thickness: Array
+
+    @classmethod
+    def within(
+        cls, model: Model, scales: "Scales", width: float | None, depth: float | None
+    ) -> Self:
+        """As for `ParameterMesh`, with no padding, and no wider cells at depth."""
+        edges, levels, _ = _grid(model, scales, width, depth)
+        held = np.searchsorted(edges, scales.y[[0, -1]])
+        edges = edges[held[0] - 1 : held[1] + 1]
+        y = np.union1d(edges, np.clip(model.ground[:, 0], edges[0], edges[-1]))
+        lines = [np.column_stack([y, model.ground_z(y) + level]) for level in levels]
+        return cls(_tiles(edges, levels, lines, 0), edges, np.diff(levels))
+
+    def endless(self) -> list[Array]:
+        """The cells' outlines (n, 2), of which the outer ones run on to the sides and downwards."""
+        outlines, columns = [], len(self.edges) - 1
+        for n, polygon in enumerate(self.polygons):
+            upper, lower = np.split(shapely.get_coordinates(polygon)[:-1], 2)
+            lines = np.array([upper, lower[::-1]])
+            if n >= len(self.polygons) - columns:
+                lines[1, :, 1] = np.inf
+            for end, at, far in ((0, 0, -np.inf), (columns - 1, -1, np.inf)):
+                if n % columns == end:
+                    beyond = np.column_stack([[far, far], lines[:, at, 1]])
+                    lines = np.insert(lines, 0 if far < 0 else lines.shape[1], beyond, axis=1)
+            outlines.append(np.vstack([lines[0], lines[1, ::-1]]))
+        return outlines
+
+    def column_at(self, y: Array) -> Array:
+        """The column that holds each y in m, or else the nearest."""
+        return np.asarray(np.searchsorted(self.edges[1:-1], y))
+
+
 class Scales(NamedTuple):
     """What a survey can resolve, in m: the stations' distinct `y`, their usual `spacing`, the
-    line's `length`, the `depth` that it sees, the least `skin_depth`, and the `height` of the
-    stations that are nearest the ground."""
+    line's `length`, the `depth` that it resolves, the `deepest` that it feels, the least
+    `skin_depth`, and the `height` of the stations that are nearest the ground."""
 
     y: Array
     spacing: float
     length: float
     depth: float
+    deepest: float
     skin_depth: float
     height: float
 
@@ -123,6 +158,7 @@ class Scales(NamedTuple):
             spacing=float(np.median(gaps)),
             length=float(length),
             depth=float(min(1.5 * deep.max(), offset / 2, 1.5 * length) + max(below.max(), 0)),
+            deepest=float(min(1.5 * deep.max(), offset, 10 * length)),
             skin_depth=float(shallow[0]),
             height=float(max(0, np.quantile(-below, 0.25))),
         )
@@ -148,28 +184,72 @@ def edges_between(stations: Array, width: float, spacing: float, reach: float) -
     return np.concatenate([edges[0] - outwards[::-1], edges, edges[-1] + outwards])
 
 
+def _grid(
+    model: Model, scales: Scales, width: float | None, depth: float | None
+) -> tuple[Array, Array, list[Array]]:
+    """The edges between the top cells, and the depths and the lines between rows."""
+    width = scales.width(_MOST_COLUMNS) if width is None else width
+    deepest = scales.deepest if depth is None else depth
+    depth = max(scales.depth, 2 * width) if depth is None else depth
+    if not (width > 0 and 0 < depth < 1e7 and scales.length / width < MAX_CELLS / 3):
+        raise InputError(
+            "cells", f"need a positive width and depth that give at most {MAX_CELLS:,}"
+        )
+    edges = edges_between(scales.y, width, min(width, scales.spacing), max(depth, deepest))
+    # An edge just beside a kink of the ground would need a nest of small triangles between them.
+    kinks = model.ground[:, 0]
+    nearest = kinks[np.abs(edges[:, None] - kinks).argmin(axis=1)]
+    near = np.abs(nearest - edges) < _CLEARANCE * min(width, scales.spacing)
+    edges = np.where(near & (len(kinks) > 1), nearest, edges)
+    first = min(width * _TOP, max(scales.skin_depth * _TOP, width / 8))
+    return edges, *_rows(model, scales, edges, first, (depth, deepest))
+
+
+def _tiles(
+    edges: Array, levels: Array, lines: list[Array], least_width: float
+) -> tuple[shapely.Polygon, ...]:
+    """Row by row. Cells merge until they are `least_width` times as wide as they are thick."""
+    polygons = []
+    for thickness, (upper, lower) in zip(np.diff(levels), itertools.pairwise(lines), strict=True):
+        edges = _coarsened(edges, least_width * thickness)
+        polygons += [
+            shapely.Polygon([*_between(upper, *pair), *_between(lower, *pair)[::-1]])
+            for pair in itertools.pairwise(edges)
+        ]
+    return tuple(polygons)
+
+
 def _rows(
-    model: Model, scales: Scales, edges: Array, first: float, depth: float
+    model: Model, scales: Scales, edges: Array, first: float, depths: tuple[float, float]
 ) -> tuple[Array, list[Array]]:
     """The mean depth of each edge between rows, and its line (n, 2).
 
-    Lines pass from the shape of the ground to that of each flat interface, and lie on it.
+    Lines pass from the shape of the ground to that of each interface, and lie on it.
     """
+    depth, deepest = depths
     count = int(np.ceil(np.log1p(depth / first * (_ROW_GROWTH - 1)) / np.log(_ROW_GROWTH)))
     levels = np.cumsum([0, *(first * _ROW_GROWTH ** np.arange(count))])
+    while levels[-1] < deepest:
+        levels = np.append(levels, _DEEP_GROWTH * levels[-1])
     y = np.unique(np.clip([*edges[[0, -1]], *model.ground[:, 0]], edges[0], edges[-1]))
-    ground, mean, met = model.ground_z(y), model.ground_z(scales.y).mean(), []
-    for interface in model.earth.interfaces if model.earth is not None else ():
-        level = interface - mean
-        if 0 < _LEAST_SQUEEZE * level <= interface - ground.max() and level < levels[-1]:
-            levels[1 + np.argmin(np.abs(levels[1:] - level))] = level
+    ground, mean = model.ground_z(y), model.ground_z(scales.y).mean()
+    met: list[float] = []
+    draped = model.earth is not None and model.earth.follow_ground
+    bases = () if model.earth is None else model.earth.interfaces - mean
+    for level in np.cumsum(model.earth.thickness) if model.earth and draped else bases:
+        clear = draped or _LEAST_SQUEEZE * level <= mean + level - ground.max()
+        if clear and 0 < level < levels[-1]:
+            others = np.where(np.isin(levels[1:], met), np.inf, np.abs(levels[1:] - level))
+            levels[1 + np.argmin(others)] = level
             met.append(level)
     levels, lines = np.unique(levels), []
     room = np.minimum(np.diff(levels, prepend=0), np.diff(levels, append=np.inf))
     for level, slack in zip(levels, 0.15 * room, strict=True):
-        relief = max(0, 1 - level / met[0]) if met else 1
+        relief = max(0, 1 - level / met[0]) if met and not draped else 1
         line = shapely.LineString(np.column_stack([y, mean + level + relief * (ground - mean)]))
-        lines.append(shapely.get_coordinates(line.simplify(slack)))
+        lines.append(
+            shapely.get_coordinates(line.simplify(0 if draped and level in met else slack))
+        )
     return levels, lines
 
 

@@ -45,6 +45,14 @@ class Tiling(NamedTuple):
                 yield int(index[own[0]]), part.simplify(_STRAIGHT)
 
 
+def held_regions(model: Model, fixed: Sequence[str]) -> Array:
+    """Mask by tag of the air, and of the regions that are named."""
+    names = [region.name for region in model.regions]
+    for name in set(fixed) - set(names):
+        raise InputError("fixed", f"'{name}' is unknown; {suggestion(name, names[:20])}")
+    return np.append(True, np.isin(names, list(fixed)))
+
+
 class Parameters:
     """The ln ρ of a model's regions, or of `cells`. Regions named in `fixed` keep their values.
 
@@ -64,16 +72,13 @@ class Parameters:
     def __init__(
         self, model: Model, cells: Cells | None, *, fixed: Sequence[str], uniform: bool
     ) -> None:
-        names = [region.name for region in model.regions]
-        for name in set(fixed) - set(names):
-            raise InputError("fixed", f"'{name}' is unknown; {suggestion(name, names[:20])}")
+        self._held = held_regions(model, fixed)
         self.model, self._cells, self._uniform = model, cells, uniform
         self.edges = cells.edges if isinstance(cells, ParameterVolume) else ()
         if model.finite_bodies:
             if not self.edges:
                 raise InputError("body", "some end along strike, which needs dimension 3")
             self.model = model.replace(bodies=[body for body in model.bodies if not body.finite])
-        self._held = np.append(True, np.isin(names, list(fixed)))
         # The tag that each region of the 2D earth has in the whole model.
         self._whole = np.flatnonzero([True, *(not getattr(r, "finite", 0) for r in model.regions)])
         self._flat, self.tags = self._tags(model)

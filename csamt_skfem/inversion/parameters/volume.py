@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from ...constants import Array
 from ...errors import InputError
 from ...mesh.neighbours import Sides
+from ...model import layout
 from ...model.model import Model
 from .cells import ParameterMesh, Scales, edges_between
 
@@ -108,13 +110,16 @@ class ParameterVolume:
         """The pairs of cells that touch."""
         (slabs, count), flat = self.shape, self.section.sides
         starts, own = count * np.arange(slabs)[:, None], np.arange((slabs - 1) * count)
+        apart = np.repeat(np.diff(self.middles), count)
         return Sides(
             first=np.append(starts + flat.first, own),
             second=np.append(starts + flat.second, own + count),
             size=np.append(
                 np.outer(np.diff(self.edges), flat.size), np.tile(self.section.areas, slabs - 1)
             ),
-            gap=np.append(np.tile(flat.gap, slabs), np.repeat(np.diff(self.middles), count)),
+            gap=np.append(np.tile(flat.gap, slabs), apart),
+            upright=np.append(np.tile(flat.upright, slabs), np.ones(len(own), bool)),
+            across=np.append(np.tile(flat.across, slabs), apart),
             cells=slabs * count,
         )
 
@@ -146,3 +151,12 @@ def sizes_of(cells: Cells) -> Array:
 def section_of(cells: Cells) -> ParameterMesh:
     """The cells as seen along strike."""
     return cells.section if isinstance(cells, ParameterVolume) else cells
+
+
+def station_distances(cells: Cells, model: Model) -> Array:
+    """How far each cell is from the nearest station in m, plus half its own size. It is the scale
+    of what the data can resolve there."""
+    centres = cells.centres
+    stations = layout.station_centres(model.survey.stations, model.ground)[:, -centres.shape[1] :]
+    size = sizes_of(cells) ** (1 / centres.shape[1])
+    return np.asarray(KDTree(stations).query(centres)[0] + size / 2)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...constants import Array
 from ...data import columns
 from ...data.columns import LINE_JOINT, SITE
 from ...data.observations import IMPEDANCES, completed, is_long, unit_errors
@@ -13,19 +14,29 @@ from ...data.stated import doubt
 from ...data.survey import Heights
 from ...errors import InputError
 from ..settings import QUANTITIES, USUAL_ERROR, Settings
+from .judge import Judgement, judge_rows
+
+MISSING = "missing"
 
 
 class Selection(NamedTuple):
-    """The observations to fit, with the errors to use, and the count `left_out` for each cause.
+    """The `rows` to fit, with the errors to use, and those set `aside`, each with its `cause`.
 
     `soundings` holds the rows that they came from, when one quantity of soundings is fitted.
+    `judged` says what else was found, if the data were judged.
     """
 
     rows: pd.DataFrame
-    left_out: dict[str, int]
+    aside: pd.DataFrame
     heights: Heights
     soundings: pd.DataFrame | None
     floor: float
+    judged: Judgement | None = None
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """How many values are not fitted, by cause."""
+        return {cause: len(own) for cause, own in self.aside.groupby("cause", sort=False)}
 
 
 def select(data: pd.DataFrame, settings: Settings) -> Selection:
@@ -34,6 +45,7 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
         raise InputError("data", "must be a table from read_soundings or read_observations")
     whole = is_long(data) or data.attrs.get("from_observations", False)
     rows, soundings = completed(data) if is_long(data) else observations_of(data), None
+    everything = rows
     if settings.fit or whole:
         rows = _asked_for(rows, settings.fit or ("all",))
     else:
@@ -44,16 +56,24 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
             rows = rows[impedance if impedance.any() else amplitude]
         else:
             soundings = None
-    rows, left_out = _usable(rows, settings)
-    if rows.empty:
+    rows = rows.assign(cause=_causes(rows, settings)).reset_index(drop=True)
+    if (rows.cause != "").all():
         raise InputError("data", "hold no good value to fit within the band of frequencies")
-    _check_lines(rows, settings)
-    floor = settings.error_floor if settings.states_floor or not whole else 0.0
+    _check_lines(rows[rows.cause == ""], settings)
+    floor, judged = settings.error_floor if settings.states_floor or not whole else 0.0, None
+    if settings.judge:
+        judged = judge_rows(rows, everything)
+        rows, floor = judged.rows, floor if settings.states_floor else judged.floor
+    kept = rows.cause == ""
     # Soundings say where the ground is, and not how deep a sensor lies.
-    heights = Heights.SURVEYED if whole and rows.signed.any() else Heights.NOMINAL
-    return Selection(
-        _with_errors(rows.reset_index(drop=True), floor), left_out, heights, soundings, floor
-    )
+    heights = Heights.SURVEYED if whole and rows.signed[kept].any() else Heights.NOMINAL
+    rows = _with_errors(rows, floor)
+    fitted, aside = (rows[mask].reset_index(drop=True) for mask in (kept, ~kept))
+    selection = Selection(fitted, aside, heights, soundings, floor, judged)
+    if left_out := selection.left_out:
+        causes = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
+        doubt("data", f"values are left out: {causes}")
+    return selection
 
 
 def _asked_for(rows: pd.DataFrame, fit: tuple[str, ...]) -> pd.DataFrame:
@@ -72,36 +92,28 @@ def _asked_for(rows: pd.DataFrame, fit: tuple[str, ...]) -> pd.DataFrame:
     return rows[rows.component.isin([one for name in fit for one in QUANTITIES[name]])]
 
 
-def _usable(rows: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, dict[str, int]]:
+def _causes(rows: pd.DataFrame, settings: Settings) -> Array:
+    """Why each row is not to be fitted, or ""."""
     (low, high), phase = settings.phase_range, rows.value + 180 * (rows.component == "zyx")
     of_z = rows.component.isin(QUANTITIES["impedance"]) & (rows.part == "phase")
     positive = rows.part.isin(["amplitude", "rho"])
     causes = {
         "outside the band": ~rows.frequency.between(settings.min_frequency, settings.max_frequency),
+        "dropped by your edits": rows.weight == 0,
         "rejected by the file": ~rows.good,
-        "missing": ~np.isfinite(rows.value) | (positive & (rows.value <= 0)),
+        MISSING: ~np.isfinite(rows.value) | (positive & (rows.value <= 0)),
         "outside the range of phases": of_z & ~((phase + 180) % 360 - 180).between(low, high),
     }
-    kept, left_out = pd.Series(True, rows.index), {}
-    for cause, lost in causes.items():
-        if count := int((kept & lost).sum()):
-            left_out[cause], kept = count, kept & ~lost
-    if left_out:
-        causes_text = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
-        doubt("data", f"values are left out: {causes_text}")
-    return rows[kept], left_out
+    return np.select(list(causes.values()), list(causes), "").astype(object)
 
 
 def _with_errors(rows: pd.DataFrame, floor: float) -> pd.DataFrame:
-    unit = unit_errors(rows)
+    unit, kept = unit_errors(rows), rows.cause == ""
     error = np.fmax(rows.error, floor * unit)
-    if (none := ~(error > 0)).any():
-        doubt(
-            "data",
-            f"{none.sum()} values have no error, and get {USUAL_ERROR:.0%}; see --error-floor",
-        )
-        error = error.mask(none, USUAL_ERROR * unit)
-    for row in rows[~(error > 0)].itertuples():
+    if count := (kept & ~(error > 0)).sum():
+        doubt("data", f"{count} values have no error, and get {USUAL_ERROR:.0%}; see --error-floor")
+    error = error.where(error > 0, USUAL_ERROR * unit)
+    for row in rows[kept & ~(error > 0)].itertuples():
         raise InputError("data", f"{row.component} is 0 at station '{row.station}', with no error")
     return rows.assign(error=error)
 

@@ -1,7 +1,8 @@
-"""Occam's iterations: each takes the largest smoothing weight that brings the misfit down enough.
+"""Gauss-Newton steps on misfit + weight × prior, each within a radius that it can be trusted for.
 
-They use a cheap forward model. When they settle, an accurate one checks the fit, and if that does
-not hold, its difference from the cheap one corrects the iterations that follow.
+As in Occam's inversion, a step takes the largest weight that brings the misfit down enough. But the
+weight stays at or above the square of the misfit, which is right if the errors are too small by
+that factor. It goes lower only for a target that is within reach, so none is chased in vain.
 """
 
 from dataclasses import dataclass, field
@@ -10,225 +11,229 @@ from typing import NamedTuple
 import numpy as np
 
 from ...constants import Array
-from ...errors import InputError
-from ...fem.scattering import TooLarge
-from ...mesh.design import unknowns
-from ..objective.misfit import Fit, Misfit, Prediction
+from ..objective.misfit import Fit, Misfit
 from ..objective.prior import Prior
-from ..parameters.volume import ParameterVolume
-from ..sensitivities.jobs import CHEAP, ROUGH, Level
+from ..sensitivities.forward import Forward, Prediction
 from .step import Linearised
 
-# Low frequencies feel all the ground between the wire and the stations, and many sections fit them.
-# So the first steps leave out these shares of the frequencies, if the start is far off.
-_BANDS, _FEWEST_FOR_BANDS, _FAR_OFF = (0.5, 0.5, 0.33, 0.33, 0.17), 5, 2.0
-# A step aims to leave this share of the misfit, and settles for this share of what it could gain.
-_AIM, _MOST_OF_THE_GAIN = 0.45, 0.9
-# The weight may fall by the first factor after a step that did as predicted, else by the second.
-_WEIGHT_FALLS, _WEIGHT_RISE = (6.0, 1.6), 8.0
-# The first weight is at least this share of the strongest pattern's sensitivity.
-_LEAST_FIRST_WEIGHT = 1e-4
-# The weight falls only as far as needs this many times itself as damping.
-_MOST_DAMPING = 1.5
+# A step aims to leave this share of the misfit.
+_AIM = 0.45
+# A target is within reach if it needs no less than this share of the weight that the errors give.
+_WITHIN_REACH = 0.03
 # A step did as predicted if it gained this share of that, and badly below the second.
 _GOOD_GAIN, _POOR_GAIN = 0.6, 0.25
 # The longest step in ln ρ, which all but this share of the cells keep to; and the tries.
 _LONGEST_STEP, _STRAYS, _TRIES = 2.0, 0.005, 4
-# The misfit is on target within this factor, and has stalled if it falls by less than this share.
-_ON_TARGET, _STALLED = 1.01, 0.012
-# A stall between these multiples of the target may be the fault of a rough Jacobian.
-_NEAR_TARGET = (1.04, 1.3)
-# So is a step as short as this that fails. With fewer triangles times fields than the second, a
-# rough Jacobian saves nothing worth having.
-_SHORT_STEP, _SMALL = 0.4, 5e5
-# On target, iterations go on while they take this share off the roughness.
-_SMOOTHER = 0.05
-# A fit holds if the accurate model raises the misfit by less than this factor.
-_HOLDS = 1.02
-# Two orders agree when they differ by this share of the errors, or of a misfit up to the second.
-_AGREEMENT, _LARGEST_EXCUSE = 1 / 3, 3.0
-# A misfit of hundreds needs to be known only to this share.
-_OF_A_LARGE_MISFIT = 1e-3
-_LAST_ORDER, _MOST_CORRECTIONS = 6, 4
+# A rough model is corrected by the careful one after so many steps.
+_STEPS_PER_CORRECTION = 3
+# The search has settled when a step takes less than this share off what is minimised.
+_SETTLED = 0.01
+# The misfit is on target within this factor.
+_ON_TARGET = 1.01
+# Times that the prior is linearised afresh within a step, which sharpens contacts at little cost.
+_REWEIGHTINGS = 3
+# Such a step may be this many times as long as the radius, and is corrected at most so often.
+_OVERREACH, _CORRECTIONS = 1.5, 2
+# The weight may rise by this factor in a step.
+_WEIGHT_RISE = 8.0
+_BLOCK = 512
 
 
 @dataclass
 class State:
-    """All that a restart needs. `change` is ln ρ of the free cells less its start.
+    """All that a restart needs. `change` is ln ρ of the free cells less the prior's reference.
 
-    The cheap model's values are multiplied by `ratio`, and `offset` is added. `spread` is that
-    of the static shifts, `bands` holds the lowest frequency of each coming early step, and a
-    `careful` run has a better Jacobian.
+    The cheap model's values are multiplied by `ratio`, and `offset` is added; `corrections` counts
+    how often these were set, by the accurate model's `rung`. A `careful` run has left the rough
+    model behind.
     """
 
     change: Array
     sensitivity: Array
     ratio: Array
     offset: Array
-    spread: float
-    bands: list[float] = field(default_factory=list)
     weight: float = 0.0
     radius: float = _LONGEST_STEP
-    trusted: bool = True
     careful: bool = False
     settled: bool = False
     stalls: int = 0
     corrections: int = 0
-    order: int = CHEAP.order + 1
+    rung: int = 1
     history: list[dict[str, float]] = field(default_factory=list)
 
 
-class Checked(NamedTuple):
-    """The accurate `values` and their `fit`; and how far the order below is from them, as an RMS
-    `fraction` and `in_errors`. They `agree` if that meets the tolerance."""
+class _Aim(NamedTuple):
+    """The `weight` of a step, and whether it was chosen `for_target`, or is the errors' own."""
 
-    values: Array
-    fit: Fit
-    fraction: float
-    in_errors: float
-    agree: bool
+    weight: float
+    for_target: bool
+
+
+class _Trial(NamedTuple):
+    """A model, and the `total` that is minimised; infinite if the forward model failed."""
+
+    change: Array
+    prediction: Prediction | None
+    fit: Fit | None
+    total: float
 
 
 class Occam:
-    """The iterations of one inversion, from a `state` if it is resumed."""
+    """The iterations of one inversion, within `bounds` in ohm·m.
 
-    def __init__(self, misfit: Misfit, state: State | None) -> None:
-        self.misfit, self._free, settings = misfit, misfit.fields.free, misfit.settings
-        if not self._free.any():
-            raise InputError("fixed", "leaves nothing to invert for")
-        self.prior = Prior(
-            misfit.model,
-            misfit.cells,
-            start=misfit.fields.start,
-            free=self._free,
-            blocky=settings.norm == "blocky",
-        )
-        self._bounds = np.log(settings.bounds)[:, None] - misfit.fields.start[self._free]
-        self._target, tolerance = settings.target_rms, misfit.model.solver.tolerance
-        self._cheap = CHEAP._replace(
-            tolerance=min(2 * tolerance, 0.2), quadrature=tolerance / 10, residual=tolerance / 10
-        )
-        self.state = state or State(
+    With no `target`, they take the weight that the errors give, and find the most probable model.
+    """
+
+    def __init__(
+        self,
+        forward: Forward,
+        misfit: Misfit,
+        prior: Prior,
+        bounds: tuple[float, float],
+        target: float | None,
+    ) -> None:
+        self.forward, self.misfit, self._prior, self.target = forward, misfit, prior, target
+        self._bounds = np.log(bounds)[:, None] - forward.start[forward.free]
+        self.state = State(
             change=np.clip(0, *self._bounds),
-            sensitivity=np.full(len(self._free), np.nan),
+            sensitivity=np.full(len(forward.free), np.nan),
             ratio=np.ones(len(misfit.rows), complex),
             offset=np.zeros(len(misfit.rows), complex),
-            spread=misfit.shifts.spread,
-            careful=isinstance(misfit.cells, ParameterVolume) or _is_small(misfit),
         )
-        misfit.shifts.spread = self.state.spread
         self._now: Prediction | None = None
 
-    @property
-    def _rough(self) -> Level:
-        """The level of the Jacobian."""
-        rough = ROUGH._replace(tolerance=self._cheap.tolerance)
-        return self._cheap if self.state.careful else rough
-
-    def log_rho(self, change: Array) -> Array:
-        """The parameters of all cells."""
-        log_rho = self.misfit.fields.start.copy()
-        log_rho[self._free] += change
+    def log_rho(self, change: Array | None = None) -> Array:
+        """The parameters of all cells, by default the present ones."""
+        log_rho = self.forward.start.copy()
+        log_rho[self.forward.free] += self.state.change if change is None else change
         return log_rho
 
+    def go_on_with(self, forward: Forward) -> None:
+        """Take another forward model of the same data and cells."""
+        forward.careful |= self.state.careful
+        self.forward, self._now = forward, None
+
+    def correct(self, cheap: Array, better: Array) -> None:
+        """From now on, add to the forward model the difference between these two of its values."""
+        # Near a null the ratio means nothing, and the difference does.
+        alike = np.abs(better - cheap) < np.abs(cheap) / 2
+        self.state.ratio = np.where(alike, better / np.where(alike, cheap, 1), 1)
+        self.state.offset = np.where(alike, 0, better - cheap)
+
+    def _correct_if_rough(self) -> None:
+        if not self.forward.careful:
+            self.correct(self.prediction.values, self.forward.carefully(self.log_rho()))
+
     @property
-    def _prediction(self) -> Prediction:
+    def prediction(self) -> Prediction:
         """The cheap model's, for the present state."""
-        self._now = self._now or self.misfit.predict(self.log_rho(self.state.change), self._cheap)
+        self._now = self._now or self.forward.predict(self.log_rho())
         return self._now
 
-    def _fit(self, prediction: Prediction) -> Fit:
-        return self.misfit.fit(prediction.values * self.state.ratio + self.state.offset)
+    def _values(self, prediction: Prediction) -> Array:
+        return np.asarray(prediction.values * self.state.ratio + self.state.offset)
 
-    def begin(self) -> None:
-        """Record the starting model."""
-        shifts = self.misfit.shifts
-        self.state.spread = shifts.spread = shifts.estimate_spread(
-            self._fit(self._prediction).shifts
-        )
-        self._record(fit := self._fit(self._prediction))
-        self.state.settled = fit.misfit <= self._target
-        frequencies = np.unique(self.misfit.rows.frequency)
-        if len(frequencies) >= _FEWEST_FOR_BANDS and fit.misfit > _FAR_OFF * self._target:
-            self.state.bands = np.quantile(frequencies, _BANDS, method="nearest").tolist()
+    @property
+    def fit(self) -> Fit:
+        """That of the present state."""
+        return self.misfit.fit(self._values(self.prediction))
+
+    def begin(self, log_rho: Array | None = None) -> None:
+        """Record the first model: the forward model's own start, or `log_rho`."""
+        if log_rho is not None:
+            change = (log_rho - self.forward.start)[self.forward.free]
+            self.state.change, self._now = np.clip(change, *self._bounds), None
+        self._correct_if_rough()
+        self._record(fit := self.misfit.begin(self._values(self.prediction)))
+        self.state.settled = log_rho is None and fit.misfit <= (self.target or 0)
 
     def _record(self, fit: Fit) -> None:
         state = self.state
-        facts = {"rms": fit.rms, "weight": state.weight, "misfit": fit.misfit}
-        state.history.append(
-            {
-                "iteration": len(state.history),
-                **facts,
-                "roughness": self.prior.roughness(state.change),
-            }
-        )
+        facts = {"rms": self.misfit.rms(fit), "weight": state.weight, "misfit": fit.misfit}
+        roughness = self._prior.value(state.change)
+        state.history.append({"iteration": len(state.history), **facts, "roughness": roughness})
 
     def step(self) -> None:
-        """One iteration, on the high frequencies alone if it is an early one."""
+        """Linearise, choose a weight, and take the longest step that lowers what is minimised."""
         state = self.state
-        self.misfit.lowest = state.bands.pop(0) if state.bands else 0.0
-        try:
-            self._step(self._fit(self._prediction))
-        finally:
-            partial, self.misfit.lowest = bool(self.misfit.lowest), 0.0
-        if partial:
-            state.settled, state.stalls = False, 0
-
-    def _step(self, fit: Fit) -> None:
-        """Linearise, choose a weight, and take the longest step that lowers the misfit."""
-        state = self.state
-        if self.misfit.lowest and fit.misfit <= _ON_TARGET * self._target:
-            return
-        linear, weight, damping = self._linearise(fit)
+        if len(state.history) % _STEPS_PER_CORRECTION == 0:
+            self._correct_if_rough()
+        fit = self.fit
+        linear, aim, damping = self._linearise(fit)
+        before = fit.squares + aim.weight * self._prior.value(state.change)
         for _ in range(_TRIES):
-            step = np.clip(linear.step(weight, damping), -2 * state.radius, 2 * state.radius)
-            change = np.clip(state.change + step, *self._bounds)
-            try:
-                prediction = self.misfit.predict(self.log_rho(change), self._cheap)
-            except ArithmeticError:
-                trial = None
-            else:
-                trial = self._fit(prediction)
-            if trial is not None and trial.misfit < max(fit.misfit, _ON_TARGET * self._target):
-                expected = linear.gain(weight, damping) / fit.weight.sum()
-                gained = (fit.misfit**2 - trial.misfit**2) / expected if expected > 0 else 1.0
-                self._now, state.change, state.weight = prediction, change, weight
-                self._judge(fit, trial, gained, _length(step))
-                return
-            if _length(step) < _SHORT_STEP and self._take_care():
-                return
-            state.radius, state.trusted = 0.4 * _length(step), False
-            damping = linear.damping_for(weight, lambda step: _length(step) / state.radius)
-        self._stall(fit)
+            trial, expected = self._best_trial(linear, aim.weight, damping, before)
+            gained, length = 1 - trial.total / before, _length(trial.change - state.change)
+            self._adapt_radius(length, gained / max(expected, 1e-300))
+            if gained > 0 or expected < _SETTLED:
+                break
+            damping = linear.damping_for(aim.weight, lambda step: _length(step) / state.radius)
+        if gained > 0:
+            assert trial.fit is not None
+            self._now, state.change, state.weight = trial.prediction, trial.change, aim.weight
+            self._record(fit := self.misfit.reweigh(trial.fit))
+        on_the_way = gained > 0 and aim.for_target and fit.misfit > _ON_TARGET * (self.target or 0)
+        state.stalls = (state.stalls + 1) * (gained < _SETTLED)
+        hopeless = gained <= 0 or expected < _SETTLED or state.stalls > 1
+        if hopeless and not on_the_way:
+            state.settled = not self.misfit.lose_patience(fit)
+            state.radius, state.stalls = max(state.radius, _LONGEST_STEP / 2), 0
 
-    def _stall(self, fit: Fit) -> None:
-        """Stop, unless the target is near and a better Jacobian has not been tried."""
-        near = _NEAR_TARGET[0] < fit.misfit / self._target < _NEAR_TARGET[1]
-        self.state.settled = not (near and self._take_care())
+    def _best_trial(
+        self, linear: Linearised, weight: float, damping: float, before: float
+    ) -> tuple[_Trial, float]:
+        """A step, and the share that it was expected to take off the total `before` it.
 
-    def _take_care(self) -> bool:
-        """Go over to the cheap model's own Jacobian; false if that is in use already."""
+        One that falls short is corrected for what the linear problem missed, which costs far less
+        than another Jacobian. A thin conductor needs that: the data fix its conductance, and in
+        ln ρ that is a curved valley.
+        """
+        state, step = self.state, linear.step(weight, damping)
+        for _ in range(_REWEIGHTINGS):
+            penalty = self._prior.near(state.change + step)
+            step = linear.improved(step, penalty, weight, damping, linear.residual)
+        best = self._trial(step, weight)
+        left = linear.residual - linear.explained(best.change - state.change)
+        expected = before - left @ left - weight * self._prior.value(best.change)
+        for _ in range(_CORRECTIONS):
+            if best.fit is None or before - best.total > _GOOD_GAIN * expected:
+                break
+            if expected < _SETTLED * before:
+                break
+            step, penalty = best.change - state.change, self._prior.near(best.change)
+            residual = self.misfit.terms(best.fit) + linear.explained(step)
+            trial = self._trial(linear.improved(step, penalty, weight, damping, residual), weight)
+            if trial.total >= best.total:
+                break
+            best = trial
+        return best, expected / before
+
+    def _trial(self, step: Array, weight: float) -> _Trial:
+        """After a step, which is kept near the radius and within the bounds."""
+        step = step / max(1, _length(step) / (_OVERREACH * self.state.radius))
+        change = np.clip(self.state.change + step, *self._bounds)
+        try:
+            prediction = self.forward.predict(self.log_rho(change))
+        except ArithmeticError:
+            return _Trial(change, None, None, np.inf)
+        fit = self.misfit.fit(self._values(prediction))
+        return _Trial(change, prediction, fit, fit.squares + weight * self._prior.value(change))
+
+    def _adapt_radius(self, length: float, gained: float) -> None:
         state = self.state
-        if state.careful:
-            return False
-        state.careful, state.stalls, state.radius = True, 0, _LONGEST_STEP / 2
-        return True
+        if gained > _GOOD_GAIN:
+            state.radius = min(_LONGEST_STEP, max(state.radius, 1.6 * length))
+        elif gained < _POOR_GAIN:
+            state.radius = min(length, state.radius) * (0.6 if gained > 0 else 0.4)
 
-    def _linearise(self, fit: Fit) -> tuple[Linearised, float, float]:
-        state, (low, high) = self.state, self._bounds
-        values = self._prediction.values * state.ratio + state.offset
-        prediction = Prediction(values, self._prediction.slopes * state.ratio[:, None])
-        jacobian, residual = self.misfit.linearise(
-            self.log_rho(state.change), prediction, fit, (self._rough, self._cheap)
-        )
+    def _linearise(self, fit: Fit) -> tuple[Linearised, _Aim, float]:
+        state, (low, high), free = self.state, self._bounds, self.forward.free
+        jacobian = self.misfit.without_shared(fit, self._jacobian(fit))
         state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
-        jacobian = jacobian if self._free.all() else jacobian[:, self._free]
-        penalty, moving = (
-            self.prior.matrix(state.change, state.sensitivity),
-            np.ones(len(low), bool),
-        )
+        jacobian = jacobian if free.all() else jacobian[:, free]
+        penalty, moving = self._prior.near(state.change), np.ones(len(low), bool)
         for last in (False, False, True):
-            linear = Linearised(jacobian, residual, penalty, state.change, moving)
+            linear = Linearised(jacobian, self.misfit.terms(fit), penalty, state.change, moving)
             weight, damping = linear.converge(lambda linear=linear: self._choose(linear, fit))  # type: ignore[misc]
             step = linear.step(weight, damping)
             # Cells that press against a bound are held there, and the others make up for them.
@@ -236,106 +241,37 @@ class Occam:
             if last or not pressing.any() or not (moving & ~pressing).any():
                 break
             moving &= ~pressing
-        return linear, weight, damping
+        return linear, self._aim(linear, fit), damping
+
+    def _jacobian(self, fit: Fit) -> Array:
+        """Of the weighted residuals. An approximate one is bent to give the exact gradient."""
+        factors = self.misfit.row_factors(fit) * self.state.ratio
+        jacobian = self.forward.jacobian(self.prediction, factors)
+        residual = self.misfit.row_residuals(fit)
+        if (exact := self.forward.gradient(self.prediction, factors * residual)) is not None:
+            missing = (exact - residual.astype(np.float32) @ jacobian) / (residual @ residual)
+            for start in range(0, len(missing), _BLOCK):
+                own = slice(start, start + _BLOCK)
+                jacobian[:, own] += np.outer(residual, missing[own])
+        return jacobian
 
     def _choose(self, linear: Linearised, fit: Fit) -> tuple[float, float]:
         """The weight, and the damping that keeps the step within the trusted radius."""
-        state, strongest = self.state, max(linear.strengths.max(initial=0), 1e-12)
-        low, high = _LEAST_FIRST_WEIGHT * strongest, 100 * strongest
-        if state.weight:
-            low, high = state.weight / _WEIGHT_FALLS[not state.trusted], state.weight * _WEIGHT_RISE
-        aim = max(0.995 * self._target, _AIM * fit.misfit)
-        gain, most = (fit.misfit**2 - aim**2) * fit.weight.sum(), linear.gain(low)
-        weight = linear.weight_for(gain if gain < most else _MOST_OF_THE_GAIN * most, low, high)
+        weight, radius = self._aim(linear, fit).weight, self.state.radius
+        return weight, linear.damping_for(weight, lambda step: _length(step) / radius)
 
-        def length(step: Array) -> float:
-            return _length(step) / state.radius
-
-        # A weight far below the damping would leave roughness that no later step takes out.
-        weight = linear.weight_within(
-            length, _MOST_DAMPING, weight, max(weight, state.weight or high)
-        )
-        return weight, linear.damping_for(weight, length)
-
-    def _judge(self, before: Fit, now: Fit, gained: float, length: float) -> None:
-        state, goal = self.state, _ON_TARGET * self._target
-        self._record(now)
-        state.trusted = gained > _GOOD_GAIN or now.misfit <= goal
-        if state.trusted:
-            state.radius = min(_LONGEST_STEP, max(state.radius, 1.6 * length))
-        elif gained < _POOR_GAIN:
-            state.radius = 0.6 * length
-        rough = [row["roughness"] for row in state.history[-2:]]
-        smoothest = before.misfit <= goal and rough[1] > (1 - _SMOOTHER) * rough[0]
-        state.stalls = (state.stalls + 1) * (now.misfit > max(goal, (1 - _STALLED) * before.misfit))
-        state.settled = bool(smoothest)
-        if gained < _POOR_GAIN and length < _SHORT_STEP and not state.trusted:
-            self._take_care()
-        if state.stalls > 1:
-            self._stall(now)
-
-    def check(self, last: bool) -> Checked | None:
-        """The accurate fit; or None if it does not hold, and iterations are to go on."""
-        state, misfit, log_rho = self.state, self.misfit, self.log_rho(self.state.change)
-        cheap = self._prediction
-        goal = _HOLDS * max(self._fit(cheap).misfit, self._target)
-        values = misfit.predict(log_rho, self._accurate(state.order)).values
-        lower = cheap.values if state.order == CHEAP.order + 1 else None
-        while True:
-            fit = misfit.fit(values)
-            if not last and state.corrections < _MOST_CORRECTIONS and fit.misfit > goal:
-                self._correct(cheap.values, values)
-                return None
-            if lower is None:
-                lower = misfit.predict(log_rho, self._accurate(state.order - 1)).values
-            checked = self._compared(values, fit, lower)
-            if checked.agree or not self._affordable(state.order + 1):
-                return checked
-            try:
-                lower, values = (
-                    values,
-                    misfit.predict(log_rho, self._accurate(state.order + 1)).values,
-                )
-            except TooLarge:
-                return checked
-            state.order += 1
-
-    def _accurate(self, order: int) -> Level:
-        # Each order has its own wavenumbers, so that their error shows in the comparison.
-        tolerance = self.misfit.model.solver.tolerance / 2 ** (order - CHEAP.order - 1)
-        return Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
-
-    def _affordable(self, order: int) -> bool:
-        cells = max(len(job.section.cells) for job in self.misfit.fields.jobs)
-        return (
-            order <= _LAST_ORDER and unknowns(cells, order) <= self.misfit.model.solver.max_unknowns
-        )
-
-    def _compared(self, values: Array, fit: Fit, lower: Array) -> Checked:
-        change = lower - values
-        in_errors = float(np.sqrt(np.mean((fit.factors * change).real ** 2)))
-        size = np.maximum(np.abs(values), 1 / np.abs(fit.factors))
-        fraction = float(np.sqrt(np.mean(np.abs(change / size) ** 2)))
-        agree = (
-            in_errors
-            <= _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
-            + _OF_A_LARGE_MISFIT * fit.misfit
-        )
-        return Checked(values, fit, fraction, in_errors, bool(agree))
-
-    def _correct(self, cheap: Array, accurate: Array) -> None:
-        state = self.state
-        # Near a null the ratio means nothing, and the difference does.
-        alike = np.abs(accurate - cheap) < np.abs(cheap) / 2
-        state.ratio = np.where(alike, accurate / np.where(alike, cheap, 1), 1)
-        state.offset = np.where(alike, 0, accurate - cheap)
-        state.corrections, state.settled, state.stalls = state.corrections + 1, False, 0
-        state.radius = max(state.radius, _LONGEST_STEP / 4)
-
-
-def _is_small(misfit: Misfit) -> bool:
-    requests = misfit.fields.requests(CHEAP.spacing)
-    return sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests) < _SMALL
+    def _aim(self, linear: Linearised, fit: Fit) -> _Aim:
+        if self.target is None:
+            return _Aim(1.0 if self.misfit.noise.levels else max(1.0, fit.misfit**2), False)
+        target = self.target / np.sqrt(_ON_TARGET)
+        aim = max(target, _AIM * fit.misfit)
+        given, gain = max(1.0, fit.misfit * aim), fit.squares * (1 - (aim / fit.misfit) ** 2)
+        lowest = _WITHIN_REACH * given if aim == target else given
+        if linear.gain(lowest) < gain:
+            return _Aim(given, False)
+        highest = max(given, 100 * linear.strengths.max(initial=0))
+        highest = min(highest, max(given, _WEIGHT_RISE * (self.state.weight or highest)))
+        return _Aim(linear.weight_for(gain, lowest, highest), True)
 
 
 def _length(step: Array) -> float:

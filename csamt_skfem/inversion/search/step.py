@@ -4,18 +4,24 @@ A change d minimises |r − J·d|² + weight·(m + d)·P·(m + d) + damping·d·
 Lanczos vectors of P⁻¹JᵀJ, which are the smoothest patterns that the data see.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.sparse.linalg import splu
+from scipy import linalg, optimize, sparse
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ...constants import Array
+from ..objective.prior import Penalty
 
 _MOST_VECTORS, _VECTORS_PER_LOOK = 500, 24
 # Vectors are added until they change the step by less than this share.
 _SETTLED = 0.03
+# Up to this many cells, factorising is quicker than conjugate gradients.
+_FEW_CELLS = 2000
+# An improved step leaves this share of what the one before it left unsolved.
+_IMPROVED = 0.03
 # A new vector that is this small a share of what it came from is rounding.
 _EXHAUSTED = 1e-5
 
@@ -27,12 +33,13 @@ class Linearised:
     """
 
     def __init__(
-        self, jacobian: Array, residual: Array, penalty: Any, model: Array, moving: Array
+        self, jacobian: Array, residual: Array, penalty: Penalty, model: Array, moving: Array
     ) -> None:
-        self._jacobian, self._residual, self._moving = jacobian, residual, moving
-        self._penalty = sparse.csc_array(penalty[moving][:, moving])
-        self._solve = splu(self._penalty, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
-        self._pull = (penalty @ model)[moving]
+        self._jacobian, self.residual, self._moving = jacobian, residual, moving
+        self._penalty = sparse.csc_array(penalty.matrix[moving][:, moving])
+        self._solve = _solver(self._penalty)
+        self._start = model
+        self._pull = penalty.pull(model)[moving]
         most = min(_MOST_VECTORS, int(moving.sum()))
         self._basis, self._seen = (
             np.zeros((most, moving.sum())),
@@ -65,7 +72,7 @@ class Linearised:
         seen = self._seen[: self._count].astype(float)
         self.strengths, self._turn = np.linalg.eigh(seen @ seen.T)
         self.strengths = np.maximum(self.strengths, 0)
-        self._wish = seen @ self._residual @ self._turn
+        self._wish = seen @ self.residual @ self._turn
         self._model = self._basis[: self._count] @ self._pull @ self._turn
 
     def _coefficients(self, weight: float, damping: float) -> Array:
@@ -82,15 +89,46 @@ class Linearised:
         own = self._coefficients(weight, damping)
         return float(own @ (2 * self._wish - self.strengths * own))
 
+    def improved(
+        self, step: Array, penalty: Penalty, weight: float, damping: float, residual: Array
+    ) -> Array:
+        """The step for another P and r, from a `step` that is near it."""
+        moving, own = self._moving, penalty.matrix[self._moving][:, self._moving]
+        stiffness = weight * own + damping * self._penalty
+        right = self._backwards(residual) - weight * penalty.pull(self._start)[moving]
+
+        if len(right) <= _FEW_CELLS:
+            whole = linalg.cho_factor(
+                self._normal + stiffness, overwrite_a=True, check_finite=False
+            )
+            return self._spread(linalg.cho_solve(whole, right, check_finite=False))
+
+        def product(vector: Array) -> Array:
+            seen = self._jacobian @ self._spread(vector).astype(np.float32)
+            return np.asarray(self._backwards(seen) + stiffness @ vector)
+
+        found = cg(
+            LinearOperator(own.shape, product, dtype=float),
+            right - product(step[moving]),
+            rtol=_IMPROVED,
+            maxiter=_MOST_VECTORS,
+            M=LinearOperator(own.shape, _solver(stiffness), dtype=float),
+        )[0]
+        return step + self._spread(found)
+
+    @functools.cached_property
+    def _normal(self) -> Array:
+        """JᵀJ of the moving cells."""
+        blocks = np.array_split(self._jacobian, 1 + len(self._jacobian) // _FEW_CELLS)
+        return np.asarray(sum((own := b[:, self._moving].astype(float)).T @ own for b in blocks))
+
+    def explained(self, step: Array) -> Array:
+        """J·d."""
+        return np.asarray(self._jacobian @ step.astype(np.float32), float)
+
     def weight_for(self, gain: float, low: float, high: float) -> float:
         """The largest weight from `low` to `high` that brings this gain, or else `low`."""
         return _crossing(lambda weight: gain - self.gain(weight), low, high)
-
-    def weight_within(
-        self, length: Callable[[Array], float], damping: float, low: float, high: float
-    ) -> float:
-        """The least weight whose step, damped by a multiple of it, has a `length` of at most 1."""
-        return _crossing(lambda weight: 1 - length(self.step(weight, damping * weight)), low, high)
 
     def damping_for(self, weight: float, length: Callable[[Array], float]) -> float:
         """The least damping for which the `length` of the step is at most 1."""
@@ -114,6 +152,12 @@ class Linearised:
             if np.linalg.norm(step - before) <= _SETTLED * np.linalg.norm(step):
                 return chosen
             before = step
+
+
+def _solver(matrix: Any) -> Callable[[Array], Array]:
+    """Of a sparse matrix that is symmetric and positive."""
+    factors = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return factors.solve  # type: ignore[no-any-return]
 
 
 def _crossing(rising: Callable[[float], float], low: float, high: float) -> float:

@@ -54,7 +54,7 @@ def check_size(data: int, cells: int, allowed: float, more: float = 0.0) -> floa
 
 def estimate(fields: FieldMap, data: int, allowed: float, workers: int | None) -> Cost:
     """From the size of the largest system; more memory than `allowed`, in GB, is refused."""
-    requests, cells = fields.requests(CHEAP.spacing), len(fields.start)
+    requests, cells = fields.requests(CHEAP), len(fields.start)
     job = max(fields.jobs, key=lambda job: len(job.section.cells))
     layout, problem, transform = job.prepared(ROUGH._replace(order=CHEAP.order, reused=False))
     plan, sources = problem.system.plan, len(layout.wanted)

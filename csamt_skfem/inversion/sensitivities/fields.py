@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...constants import Array
+from ...constants import HX, Array
 from ...errors import InputError
 from ...forward.accuracy import Measure
 from ...forward.execute import completed, one_thread
 from ...forward.planning import plan
 from ...forward.readings import Entries
+from ...model.model import Model
 from ...quadrature import lagrange_weights
 from ..parameters.tiling import Parameters
 from .adjoint import Sensitivities
@@ -54,44 +55,47 @@ class FieldMap:
                 frequency = model.survey.frequencies[index]
                 self._jobs[number, index] = parameters.job(sources, frequency, outputs)
         self.start, self.free = parameters.start, parameters.free
-        self._requests: dict[tuple[float, bytes], list[_Request]] = {}
+        self._requests: dict[tuple[float, float, bytes], list[_Request]] = {}
 
     @property
     def jobs(self) -> list[Job]:
         """One for each group of sources and frequency."""
         return list(self._jobs.values())
 
-    def requests(self, spacing: float, needed: Array | None = None) -> list[_Request]:
+    def requests(self, level: Level, needed: Array | None = None) -> list[_Request]:
         """The work that gives the entries in the mask `needed`, by default all."""
         needed = np.ones(len(self.entries.source), bool) if needed is None else needed
-        key = spacing, needed.tobytes()
+        key = level.spacing, level.coils, needed.tobytes()
         if key not in self._requests:
             self._requests[key] = [
                 request
                 for number in range(len(self._groups))
-                for request in self._requests_of(number, spacing, needed)
+                for request in self._requests_of(number, level, needed)
             ]
         return self._requests[key]
 
-    def _requests_of(self, number: int, spacing: float, needed: Array) -> Iterator[_Request]:
+    def _requests_of(self, number: int, level: Level, needed: Array) -> Iterator[_Request]:
         members, model = self._groups[number].members, self.model
         own = np.flatnonzero(needed & np.isin(self.entries.source, members))
         if not len(own):
             return
+        term, station, share = _along_the_line(model, self.entries.at(own), level.coils)
+        own = own[term]
         entries, rank = self.entries.at(own), np.argsort(members)
         rows = Measure.of(model, model.sources[members[0]], bool(self.parameters.edges)).rows
         row = rows * rank[np.searchsorted(np.sort(members), entries.source)] + entries.polarisation
         shape = (rows * len(members), len(model.survey.stations.positions[0]), 6)
-        flat = np.ravel_multi_index((row, entries.station, entries.component), shape)
+        flat = np.ravel_multi_index((row, station, entries.component), shape)
         indices, place = np.unique(entries.frequency, return_inverse=True)
         frequencies = np.array(model.survey.frequencies)[indices]
-        weights = _interpolation(frequencies, spacing)
+        weights = _interpolation(frequencies, level.spacing)
         # High frequencies take longest, so they start first.
         for node in np.argsort(-frequencies):
             if len(felt := np.flatnonzero(weights[place, node])):
                 distinct, column = np.unique(flat[felt], return_inverse=True)
                 spread = sparse.csc_array(
-                    (weights[place[felt], node], (own[felt], column)), (len(needed), len(distinct))
+                    (weights[place[felt], node] * share[felt], (own[felt], column)),
+                    (len(needed), len(distinct)),
                 )
                 job = self._jobs[number, int(indices[node])]
                 yield _Request(job, Wanted(*np.unravel_index(distinct, shape)), spread)
@@ -110,7 +114,7 @@ class FieldMap:
         if log_rho.shape != self.start.shape or not np.all(np.abs(log_rho) < 30):
             raise InputError("log_rho", f"must be {len(self.start)} natural logarithms of ohm·m")
         scale = self.parameters.scale(log_rho)
-        requests = self.requests(level.spacing, needed)
+        requests = self.requests(level, needed)
         calls = [
             (r.job, level, r.wanted, scale, operation, (argument(r),) if argument else ())
             for r in requests
@@ -122,9 +126,9 @@ class FieldMap:
         # A fixed order keeps the rounding, and so a resumed run, the same.
         return np.asarray(sum(r.spread @ a for _, r, a in sorted(answers, key=lambda one: one[0])))
 
-    def compute(self, log_rho: Any, level: Level) -> Array:
-        """The entries, in V/m and A/m."""
-        return self._summed(self._run(log_rho, level, "compute"))
+    def compute(self, log_rho: Any, level: Level, needed: Array | None = None) -> Array:
+        """The entries, in V/m and A/m; those outside the mask `needed` come out as 0."""
+        return self._summed(self._run(log_rho, level, "compute", needed=needed))
 
     def jvec(self, log_rho: Any, level: Level, vector: Array) -> Array:
         """Their change for a change in the parameters."""
@@ -132,9 +136,13 @@ class FieldMap:
             self._run(log_rho, level, "jvec", argument=lambda _: vector * self.free)
         )
 
-    def jtvec(self, log_rho: Any, level: Level, weights: Array) -> Array:
+    def jtvec(
+        self, log_rho: Any, level: Level, weights: Array, needed: Array | None = None
+    ) -> Array:
         """The derivatives of their sum with some complex `weights`."""
-        answers = self._run(log_rho, level, "jtvec", argument=lambda r: r.spread.T @ weights)
+        answers = self._run(
+            log_rho, level, "jtvec", argument=lambda r: r.spread.T @ weights, needed=needed
+        )
         return np.asarray(sum(a for *_, a in sorted(answers, key=lambda one: one[0])) * self.free)
 
     def jacobian(self, log_rho: Any, level: Level, slopes: Any, rough: bool = False) -> Array:
@@ -168,10 +176,8 @@ def _perform(call: tuple[Job, Level, Wanted, Array, str, tuple[Any, ...]]) -> Ar
 def _interpolation(frequencies: Array, spacing: float) -> Array:
     """Weights (frequencies, frequencies) that give each from nodes about `spacing` times apart."""
     order = np.argsort(frequencies)
-    logs, nodes = np.log(frequencies[order]), [0]
-    while nodes[-1] < len(logs) - 1:
-        farthest = np.searchsorted(logs, logs[nodes[-1]] + np.log(spacing), side="right") - 1
-        nodes.append(max(nodes[-1] + 1, int(farthest)))
+    logs = np.log(frequencies[order])
+    nodes = _thinned(logs, np.log(spacing))
     weights = np.eye(len(logs))
     if len(nodes) < _STENCIL:
         return weights
@@ -181,3 +187,37 @@ def _interpolation(frequencies: Array, spacing: float) -> Array:
         weights[order[n]] = 0
         weights[order[n], order[near]] = lagrange_weights(logs[near], logs[n : n + 1])[0]
     return weights
+
+
+def _along_the_line(model: Model, entries: Entries, gap: float) -> tuple[Array, Array, Array]:
+    """Each entry as a sum of terms; returns their entry, their station and their share.
+
+    No current flows in the air, so there Hx varies along a line only over the distance to the
+    source. It is interpolated between stations `gap` times that distance apart.
+    """
+    term, station = np.arange(len(entries.station)), entries.station.copy()
+    terms, stations = [(term, station, share := np.ones(len(term)))], model.survey.stations
+    x, y = stations.positions
+    plain = not stations.turned and np.isnan(model.arms.start[:, 2]).all() and not np.ptp(x)
+    for source in np.unique(entries.source) if gap and plain else ():
+        own = np.flatnonzero((entries.source == source) & (entries.component == HX))
+        if len(coils := np.unique(station[own])) < 3:
+            continue
+        coils = coils[np.unique(y[coils], return_index=True)[1]]
+        reach = gap * model.sources[source].distance(x[coils], y[coils]).min()
+        nodes = coils[_thinned(y[coils], min(reach, np.ptp(y)))]
+        position = np.interp(y[station[own]], y[nodes], np.arange(len(nodes)))
+        left = position.astype(int)
+        station[own], share[own], between = nodes[left], 1 + left - position, position > left
+        terms.append((own[between], nodes[left[between] + 1], (position - left)[between]))
+    term, station, share = map(np.concatenate, zip(*terms, strict=True))
+    return term, station, share
+
+
+def _thinned(rising: Array, gap: float) -> list[int]:
+    """The first, the last, and as few between as are no more than `gap` apart or neighbours."""
+    nodes = [0]
+    while nodes[-1] < len(rising) - 1:
+        farthest = np.searchsorted(rising, rising[nodes[-1]] + gap, side="right") - 1
+        nodes.append(max(nodes[-1] + 1, int(farthest)))
+    return nodes

@@ -20,24 +20,25 @@ class Level(NamedTuple):
     """How well to solve: the element `order`, and the `tolerance` that sets the wavenumbers.
 
     `quadrature` is the accuracy along wires, if not the tolerance's own. Only frequencies about
-    the factor `spacing` apart are solved, and the others interpolated. A slanting wire becomes
-    steps of at most `stairs` times its distance. In 3D the iteration stops at a relative
-    `residual`. A level that is `reused` stays prepared.
+    the factor `spacing` apart are solved, and the others interpolated; likewise Hx, between
+    stations `coils` times the source's distance apart. A slanting wire becomes steps of at most
+    `stairs` times its distance. In 3D the iteration stops at a relative `residual`. A level that
+    is `reused` stays prepared.
     """
 
     order: int
     tolerance: float
     quadrature: float | None = None
     spacing: float = 1.0
+    coils: float = 0.0
     stairs: float = 0.0
     residual: float = 1e-8
     reused: bool = True
 
 
-# An inversion's everyday forward model, good to about 1 %; and that of a section's Jacobian, which
-# need only point the right way.
+# An inversion's everyday forward model, good to about 1 %; and a rough one, good to several.
 CHEAP = Level(order=2, tolerance=0.05, spacing=2.3, stairs=0.08)
-ROUGH = Level(order=1, tolerance=0.05, quadrature=0.05, spacing=3.3, stairs=0.4)
+ROUGH = Level(order=1, tolerance=0.05, quadrature=0.05, spacing=2.3, stairs=0.4)
 
 
 class Wanted(NamedTuple):

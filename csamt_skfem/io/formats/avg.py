@@ -19,7 +19,7 @@ _HEADERS = {
     "frequency": "freq frequency",
     "component": "comp cmp",
     "skip": "skp",
-    "weight": "zmwgt",
+    "size_weight": "zmwgt",
     "phase_weight": "zpwgt",
     "current": "amps txamp",
     "e": "emag",
@@ -79,7 +79,7 @@ def parse_avg(text: str, place: str) -> Stated:
     rows[amplitudes.columns] = amplitudes.where(amplitudes > 0)
     rows = rows.assign(
         station=[f"{number:.12g}" for number in rows.chainage],
-        good=(rows.skip.fillna(2) >= 2) & (rows.weight != 0),
+        good=(rows.skip.fillna(2) >= 2) & (rows.size_weight != 0),
         has_phase=rows.phase_weight != 0,
         error=(rows.rho_error / 2).fillna(rows.size_error),
         **dict.fromkeys(("size_unit", "diagonal_unit", "diagonal_error_unit"), "km/s"),

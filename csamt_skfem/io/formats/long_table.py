@@ -5,10 +5,12 @@ import re
 from ...data.observations import DEFAULTS
 from ...data.stated import Stated
 from ...files import PathLike
+from ..edits import EDIT_COLUMNS, with_marks_applied
 from ..table import Column, read_table, require_values
 from .spreadsheet import read_flags
 
 _COLUMNS = {name: Column(text=not isinstance(value, float)) for name, value in DEFAULTS.items()}
+_COLUMNS |= EDIT_COLUMNS
 _NEEDED = ["station", "frequency", "component", "part", "y"]
 
 
@@ -23,7 +25,7 @@ def parse_long_table(path: PathLike, encoding: str | None) -> Stated:
     rows = read_table(path, _COLUMNS, encoding=encoding)
     require_values(rows, _NEEDED, path)
     read_flags(rows, [name for name, value in DEFAULTS.items() if isinstance(value, bool)], path)
-    rows = rows.fillna(
+    rows = with_marks_applied(rows, path).fillna(
         {name: value for name, value in DEFAULTS.items() if isinstance(value, float)}
     )
     words = {name: rows[name].str.lower() for name in ("component", "part")}

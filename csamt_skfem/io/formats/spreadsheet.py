@@ -11,6 +11,7 @@ from ...data.stated import Stated, given, refuse
 from ...data.units import ANGLE, IMPEDANCE, KINDS, LENGTH
 from ...errors import InputError
 from ...files import PathLike
+from ..edits import EDIT_COLUMNS, with_marks_applied
 from ..table import Column, read_table, require_values
 from .components import by_mode
 from .station_file import NAMES, ON_MAP
@@ -83,6 +84,7 @@ _COLUMNS = {
     },
     "azimuth": Column(units=ANGLE),
     **{name: Column(text=True) for name in ("source", "mode", "crs", *_FLAGS)},
+    **EDIT_COLUMNS,
 }
 # The rest of what apparent.csv holds.
 _COLUMNS |= {
@@ -110,6 +112,7 @@ def parse_spreadsheet(
     if "has_phase" not in rows:
         rows = rows.drop(columns="level", errors="ignore")
     _read_words(rows, path)
+    rows = with_marks_applied(rows, path)
     _join_complex(rows, path)
     if "has_phase" in rows:
         return Stated(str(path), _in_si(rows))
@@ -123,7 +126,7 @@ def parse_spreadsheet(
         if "flagged" in rows:
             # In a modelled table the errors are the solver's, and not those of a measurement.
             rows = _in_si(rows.drop(columns=[name for name in rows if name.endswith("error")]))
-            rows = rows.assign(good=~rows.flagged, per_ampere=False)
+            rows = rows.assign(good=rows.good & ~rows.flagged, per_ampere=False)
         return Stated(str(path), by_mode(rows, stronger_only=not both_modes))
     if not {"rho", "impedance"} & set(rows):
         raise InputError(

@@ -1,0 +1,90 @@
+"""All that is settled before the fit, from a model or from the data alone."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...data.observations import transmitter_text
+from ...errors import InputError
+from ...model.earth import Earth
+from ...model.model import Model
+from ..settings import Settings
+from .selection import Selection, select
+from .source import FoundSource, settle_sources
+
+Start = Model | Earth | Mapping[str, Any]
+# Stands in for the earth, until layers have been fitted.
+_ANY_EARTH = {"resistivity": [100.0]}
+_GUESSED = "(guessed)"
+
+
+class Plan(NamedTuple):
+    """The model's `keys`, the data and the settings of one inversion.
+
+    Attributes:
+        target: The misfit to reach, or None to find the most probable model.
+        needs_start: Whether the keys' earth only stands in for layers that are still to be fitted.
+        sources: Those that were checked or found.
+    """
+
+    keys: Mapping[str, Any]
+    selection: Selection
+    settings: Settings
+    target: float | None
+    needs_start: bool = False
+    sources: tuple[FoundSource, ...] = ()
+
+    @classmethod
+    def from_model(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
+        """Everything as the user gave it."""
+        return cls(keys, select(data, settings), settings, settings.target_rms)
+
+    @classmethod
+    def from_data(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
+        """Whatever the user did not give is found from the data."""
+        target = settings.target_rms if "target_rms" in settings.model_fields_set else None
+        # Layers take what a section does to E and H for a change in the wire, so they leave it be.
+        settings = settings.with_defaults(
+            judge=True, robust=True, static_shifts=True, refine_wire=settings.dimension > 1
+        )
+        selection = select(data, settings)
+        sources: tuple[FoundSource, ...] = ()
+        if settings.forward != "plane-wave":
+            sources = tuple(settle_sources(selection, Model.sources_in(keys)))
+        needs_start, keys = with_any_earth(keys) is not keys, with_any_earth(keys)
+        selection = selection._replace(
+            rows=with_sources(selection.rows, sources), aside=with_sources(selection.aside, sources)
+        )
+        return cls(keys, selection, settings, target, needs_start, sources)
+
+
+def keys_of(model: Start, place: str) -> dict[str, Any]:
+    """The keys of a model, an earth, or some keys."""
+    if not isinstance(model, Model | Earth | Mapping):
+        raise InputError(place, "must be a Model or an Earth; read a file with load_model()")
+    return {"earth": model} if isinstance(model, Earth) else dict(model)
+
+
+def with_any_earth(keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The keys themselves if they give resistivities, or else a copy with a stand-in."""
+    earth = keys.get("earth", {})
+    if not isinstance(earth, Mapping) or "resistivity" in earth or "mesh" in keys:
+        return keys
+    return {**keys, "earth": {**earth, **_ANY_EARTH}}
+
+
+def modelled_name(found: FoundSource) -> str:
+    """A guessed wire says so in its name, and thus in every file that is written."""
+    return f"{found.name} {_GUESSED}".strip() if found.kind == "guessed" else found.name
+
+
+def with_sources(rows: pd.DataFrame, sources: tuple[FoundSource, ...]) -> pd.DataFrame:
+    """The rows with each source that their file does not state."""
+    for found in (found for found in sources if found.kind != "stated"):
+        own = rows.source.isin([found.name, modelled_name(found)])
+        rows = rows.assign(
+            transmitter=rows.transmitter.mask(own, transmitter_text(found.source)),
+            source=rows.source.mask(own, modelled_name(found)),
+        )
+    return rows

@@ -1,0 +1,202 @@
+"""One inversion put together: its rows on a model, its cells, and what is minimised."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..constants import Array
+from ..data.observations import relative_errors, unit_errors
+from ..data.stated import doubt
+from ..data.survey import Layout, lay_out, per_unit_source
+from ..errors import DataWarning, InputError
+from ..model.earth import Earth
+from .objective.crew import (
+    coil_gains,
+    coil_noise,
+    contacts,
+    odd_coils,
+    overprint,
+    wire_distance,
+    wire_length,
+)
+from .objective.misfit import Fit, Misfit
+from .objective.noise import Noise
+from .objective.prior import Prior
+from .objective.shared import SharedError, StaticShifts
+from .parameters.cells import ColumnMesh, Scales
+from .parameters.choice import cells_for
+from .parameters.volume import Cells, sizes_of, station_distances
+from .prepare.plan import Plan, modelled_name, with_sources
+from .prepare.selection import MISSING
+from .prepare.source import FoundSource
+from .prepare.start import layers_under
+from .prepare.wire import USUAL_LENGTH, length_spread
+from .sensitivities.columns import Columns
+from .sensitivities.cost import check_size
+from .sensitivities.forward import FiniteElements, Forward
+
+SHIFTS, CONTACTS = "static shifts", "contacts"
+# The meshes are graded for this share of the usual error, within these limits.
+_MESH_SHARE, _MESH_TOLERANCES = 0.67, (0.002, 0.03)
+# The error of the H that places a guessed wire, as a fraction, besides its coil's noise.
+_H_ERROR = 0.02
+# A guessed wire is laid afresh when it has moved by this much in ln distance.
+_MOVED = 0.12
+
+
+class Problem:
+    """What a `plan` asks for. `pool` holds the workers and the executor.
+
+    Attributes:
+        rows: Those to fit; then the `auxiliary` H of a guessed wire, fitted too; then those set
+            aside, which have a `cause`.
+        laid: The rows on the model that is meshed.
+        layers: The start, if it was fitted to the data.
+        sources: Those of the plan, with each guessed wire where it now lies.
+    """
+
+    def __init__(self, plan: Plan, cells: Cells | None, pool: tuple[int | None, Any]) -> None:
+        self.plan, self.settings, self._pool = plan, plan.settings, pool
+        self._keys, self.sources = plan.keys, plan.sources
+        fitted = _fitted_rows(plan)
+        self.fitted, laid = len(fitted), self._lay_out(fitted)
+        fitted = per_unit_source(fitted, laid.strength)
+        self.layers = layers_under(laid, fitted) if plan.needs_start or self._guessed else None
+        scales = Scales.of(laid.model)
+        if plan.needs_start and self.layers:
+            scales = Scales.of(
+                laid.model.replace(earth=self.layers.earth.replace(topography=laid.model.ground))
+            )
+            uniform = float(np.exp(self.layers.log_rho.mean()))
+            self._keys = {**plan.keys, "earth": {**plan.keys["earth"], "resistivity": [uniform]}}
+        usual = float(np.nan_to_num(np.nanmedian(relative_errors(fitted)), nan=1))
+        self._tolerance = float(np.clip(_MESH_SHARE * usual, *_MESH_TOLERANCES))
+        self._lay_out_all(fitted)
+        self.cells = cells_for(self.laid.model, scales, self.settings, cells)
+        check_size(self.fitted, len(sizes_of(self.cells)), self.settings.max_memory)
+        self.forward, fitted = self._forward(), self.rows[: self.fitted]
+        if not self.forward.free.any():
+            raise InputError("fixed", "leaves nothing to invert for")
+        noise = Noise(fitted, spikes=self.settings.robust, levels=self.settings.judge)
+        self.misfit = Misfit(fitted, self._shared_errors(fitted), noise)
+        self.distance = station_distances(self.cells, self.laid.model)
+        expected = None if (first := self.first_model) is None else first - self.forward.start
+        self.prior = Prior(
+            self.cells, self.distance, self.forward.free, self.settings.norm, expected
+        )
+
+    @property
+    def _guessed(self) -> list[FoundSource]:
+        return [found for found in self.plan.sources if found.wire is not None]
+
+    @property
+    def first_model(self) -> Array | None:
+        """ln ρ of each cell in the fitted layers, if these are the start."""
+        if not (self.plan.needs_start and self.layers):
+            return None
+        *_, y, z = self.cells.centres.T
+        return self.layers.at(z - self.laid.model.ground_z(y))
+
+    @property
+    def start(self) -> Earth | None:
+        """The fitted layers on the ground, if they are the start."""
+        earth = self.laid.model.earth
+        if not (self.plan.needs_start and self.layers and earth):
+            return None
+        return self.layers.earth.replace(topography=earth.topography)
+
+    def _lay_out(self, rows: pd.DataFrame) -> Layout:
+        plane_wave = self.settings.forward == "plane-wave"
+        return lay_out(self._keys, rows, self.plan.selection.heights, plane_wave)
+
+    def _lay_out_all(self, fitted: pd.DataFrame) -> None:
+        """What was set aside is predicted too, unless it cannot be modelled at all."""
+        aside = self.plan.selection.aside
+        aside = aside[(aside.cause != MISSING) & np.isfinite(aside.value)].assign(auxiliary=False)
+        self.rows, self.unmodelled = _joined(fitted, aside), aside[:0]
+        try:
+            self._lay_out_again()
+        except InputError as error:
+            doubt("data", f"the values that are left out get no prediction: {error}")
+            self.rows, self.unmodelled = fitted, aside
+            self._lay_out_again()
+
+    def _lay_out_again(self) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            laid = self._lay_out(self.rows)
+            self.rows = per_unit_source(self.rows, laid.strength)
+        self.laid = laid._replace(model=laid.model.with_solver(tolerance=self._tolerance))
+
+    def _forward(self) -> Forward:
+        parts = self.laid, self.rows, self.fitted
+        if isinstance(self.cells, ColumnMesh) and self.settings.dimension == 1:
+            return Columns(*parts, self.cells, self.settings, self._pool[0])
+        return FiniteElements(*parts, self.cells, self.settings, self._pool)
+
+    def _shared_errors(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
+        shared: dict[str, SharedError] = {}
+        if self.settings.static_shifts:
+            shared[SHIFTS] = StaticShifts(rows, self.laid.places["station"][: len(rows)])
+        if self.settings.judge:
+            shared["coil noise"] = coil_noise(rows)
+            shared[CONTACTS] = contacts(rows)
+            shared["odd coils"] = odd_coils(rows)
+        if rows.auxiliary.any():
+            shared["coil gains"] = coil_gains(rows)
+            shared["overprint"] = overprint(rows)
+        for found in self._guessed if self.settings.refine_wire else ():
+            assert found.wire and self.layers
+            own = (rows.source == modelled_name(found)).to_numpy()
+            effects = found.wire.effects(rows[own].assign(source=found.name), self.layers)
+            shared[wire_name(found)] = wire_distance(own, effects, found.wire.uncertainty)
+            length, h = np.log(found.wire.length / USUAL_LENGTH), own & rows.auxiliary.to_numpy()
+            if h.any():
+                shared[f"length {found.name}"] = wire_length(h, length, length_spread(rows[h]))
+        return {name: one for name, one in shared.items() if len(one.spread)}
+
+    def wire_moves(self, fit: Fit | None) -> dict[str, float]:
+        """The change in ln distance of each guessed wire that a `fit` puts far from where it is
+        laid; or with None, of each that a resumed misfit has built in."""
+        shared = self.misfit.shared
+        names = [name for found in self._guessed if (name := wire_name(found)) in shared]
+        if fit is None:
+            return {n: shared[n].built_in for n in names if shared[n].built_in}
+        wanted = {name: self.misfit.amounts(fit, name).item() for name in names}
+        return {n: a for n, a in wanted.items() if abs(a - shared[n].built_in) > _MOVED}
+
+    def lay_wires(self, moves: Mapping[str, float]) -> Forward:
+        """Make the forward model afresh, with some guessed wires moved from their first place."""
+        sources = list(self.sources)
+        for n, found in enumerate(self.plan.sources):
+            if found.wire and wire_name(found) in moves:
+                wire = found.wire.moved(moves[wire_name(found)])
+                sources[n] = found._replace(source=wire.source, wire=wire)
+        self.sources = tuple(sources)
+        self.rows = with_sources(self.rows, self.sources)
+        self._lay_out_again()
+        self.forward = self._forward()
+        return self.forward
+
+
+def wire_name(found: FoundSource) -> str:
+    """That of a guessed wire among the shared errors."""
+    return f"wire {found.name}"
+
+
+def _fitted_rows(plan: Plan) -> pd.DataFrame:
+    rows = plan.selection.rows.assign(auxiliary=False)
+    for found in plan.sources if plan.settings.refine_wire else ():
+        if found.coils is not None and len(h := with_sources(found.coils, plan.sources)):
+            more = {"auxiliary": True, "cause": "", "coil_error": 0.0}
+            rows = _joined(rows, h.assign(error=_H_ERROR * unit_errors(h), **more))
+    return rows
+
+
+def _joined(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    rows = pd.concat([first, second], ignore_index=True) if len(second) else first
+    rows.attrs = first.attrs
+    return rows

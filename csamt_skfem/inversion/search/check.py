@@ -1,0 +1,73 @@
+"""The iterations use a cheap forward model. When they settle, an accurate one checks the fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...constants import Array
+from ..objective.misfit import Fit
+from .occam import Occam
+
+# A fit holds if the accurate model raises the misfit by less than this factor.
+_HOLDS = 1.02
+# Two orders agree when they differ by this share of the errors, or of a misfit up to the second.
+_AGREEMENT, _LARGEST_EXCUSE = 1 / 3, 3.0
+# A misfit of hundreds needs to be known only to this share.
+_OF_A_LARGE_MISFIT = 1e-3
+_MOST_CORRECTIONS = 4
+# Iterations go on with at least this radius in ln ρ.
+_FRESH_RADIUS = 0.5
+
+
+class Checked(NamedTuple):
+    """The accurate `values` of all rows, and the `fit` of the fitted ones; and how far the order
+    below is from these, as an RMS `fraction` and `in_errors`. They `agree` if that is little."""
+
+    values: Array
+    fit: Fit
+    fraction: float
+    in_errors: float
+    agree: bool
+
+
+def check(occam: Occam, last: bool) -> Checked | None:
+    """The accurate fit. If it does not hold and this is not the `last` chance, None: the
+    difference then corrects the cheap model, and the iterations go on."""
+    state, forward, count = occam.state, occam.forward, len(occam.misfit.rows)
+    log_rho, goal = occam.log_rho(), _HOLDS * max(occam.fit.misfit, occam.target or 0)
+    cheap = occam.prediction.values if forward.careful else forward.carefully(log_rho)
+    if not (last or forward.careful) and occam.misfit.fit(cheap).misfit > goal:
+        _go_on(occam, cheap, cheap)
+        return None
+    values = forward.accurate(log_rho, state.rung)
+    lower = cheap if state.rung == 1 else None
+    while True:
+        assert values is not None
+        fit = occam.misfit.fit(values[:count])
+        if not last and state.corrections < _MOST_CORRECTIONS and fit.misfit > goal:
+            _go_on(occam, cheap, fit.values)
+            return None
+        lower = forward.accurate(log_rho, state.rung - 1) if lower is None else lower
+        assert lower is not None
+        checked = _compared(values, fit, lower[:count])
+        if checked.agree or (higher := forward.accurate(log_rho, state.rung + 1)) is None:
+            return checked
+        lower, values, state.rung = values, higher, state.rung + 1
+
+
+def _compared(values: Array, fit: Fit, lower: Array) -> Checked:
+    change = lower - fit.values
+    in_errors = float(np.sqrt(np.mean((fit.factors * change).real ** 2)))
+    size = np.maximum(np.abs(fit.values), 1 / np.abs(fit.factors))
+    fraction = float(np.sqrt(np.mean(np.abs(change / size) ** 2)))
+    allowed = _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE) + _OF_A_LARGE_MISFIT * fit.misfit
+    return Checked(values, fit, fraction, in_errors, bool(in_errors <= allowed))
+
+
+def _go_on(occam: Occam, cheap: Array, better: Array) -> None:
+    state = occam.state
+    state.careful, state.settled = True, False
+    state.corrections, state.radius = state.corrections + 1, max(state.radius, _FRESH_RADIUS)
+    occam.correct(cheap, better)
+    if not occam.forward.careful:
+        occam.go_on_with(occam.forward)

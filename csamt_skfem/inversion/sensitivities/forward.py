@@ -1,0 +1,189 @@
+"""The complex values behind an inversion's data, as a function of the cells' ln ρ."""
+
+import abc
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...constants import COMPONENTS, Array
+from ...data.observations import AXES
+from ...data.survey import Layout
+from ...errors import InputError
+from ...fem.scattering import TooLarge
+from ...forward.readings import Readings
+from ...mesh.design import unknowns
+from ...model.sources import PlaneWave
+from ..parameters.tiling import Parameters, Tiling
+from ..parameters.volume import Cells, ParameterVolume
+from ..settings import Settings
+from .cost import Cost, estimate
+from .fields import FieldMap
+from .jobs import CHEAP, ROUGH, Level
+from .source_effect import SourceEffect
+
+# With fewer triangles times fields than this, a rough model saves nothing worth having.
+_SMALL = 5e5
+_LAST_ORDER = 6
+# The Jacobian of Hx is interpolated between stations this share of the source's distance apart.
+_COILS = 0.12
+
+
+class Prediction(NamedTuple):
+    """The complex `values` for some `log_rho`, and the `slopes` that their Jacobian starts from."""
+
+    log_rho: Array
+    values: Array
+    slopes: Any
+
+
+class Forward(abc.ABC):
+    """Predicts some rows of observations. The first of them are fitted; the rest were set aside.
+
+    Attributes:
+        start: The starting model's ln ρ in each cell.
+        free: Mask of the cells that may change.
+        careful: False while `predict` and `jacobian` are those of a rough model.
+        tiling: How the cells cover the whole earth, if there is a mesh.
+    """
+
+    start: Array
+    free: Array
+    careful: bool = True
+    tiling: Tiling | None = None
+
+    @abc.abstractmethod
+    def predict(self, log_rho: Array) -> Prediction:
+        """The fitted rows, cheaply."""
+
+    def carefully(self, log_rho: Array) -> Array:
+        """The values that `predict` gives when it is `careful`."""
+        return self.predict(log_rho).values
+
+    @abc.abstractmethod
+    def jacobian(self, prediction: Prediction, factors: Array) -> Array:
+        """Re(factors × the derivatives of the values); (fitted rows, cells) in single precision."""
+
+    def gradient(self, prediction: Prediction, factors: Array) -> Array | None:
+        """The exact sum of the rows of `jacobian`, or None if that is good enough by itself."""
+        return None
+
+    @abc.abstractmethod
+    def accurate(self, log_rho: Array, rung: int) -> Array | None:
+        """All rows, better on each `rung` from 1 up; or None if that is past the budget."""
+
+    @abc.abstractmethod
+    def cost(self, settings: Settings) -> Cost:
+        """What the work will take. More memory than is allowed is refused."""
+
+
+def refuse_nulls(rows: pd.DataFrame, values: Array) -> None:
+    """Stop at the first row that has no value to compare."""
+    logarithmic = ~rows.part.isin(["real", "imag", "amplitude"])
+    for row in rows[np.isnan(values) | (logarithmic & (values == 0))].itertuples():
+        raise InputError(
+            "data",
+            f"{row.component} of station '{row.station}' lies on a null of the source's H or E",
+        )
+
+
+def refuse_natural_fields(laid: Layout, rows: pd.DataFrame) -> None:
+    """A plane wave has no strength, so only ratios of its fields mean anything."""
+    natural = np.array([isinstance(source, PlaneWave) for source in laid.model.sources])
+    if (rows.component.isin([*COMPONENTS, *AXES]) & natural[laid.places["source"]]).any():
+        raise InputError("data", "hold fields, such as amplitudes of E, which need the true wire")
+
+
+class FiniteElements(Forward):
+    """The engine in 2D or 3D, for `rows` of which the first `fitted` count.
+
+    `pool` holds the workers and the executor.
+    """
+
+    def __init__(
+        self,
+        laid: Layout,
+        rows: pd.DataFrame,
+        fitted: int,
+        cells: Cells,
+        settings: Settings,
+        pool: tuple[int | None, Any],
+    ) -> None:
+        self._rows, self._workers, self._effect = rows[:fitted], pool[0], None
+        self._solid, self._solver = isinstance(cells, ParameterVolume), laid.model.solver
+        if settings.forward == "correction":
+            self._effect = SourceEffect(laid.model, rows, laid.places, cells)
+            laid = laid._replace(
+                model=laid.model.replace(sources=[PlaneWave()]),
+                places=laid.places | {"source": 0 * laid.places["source"]},
+            )
+        refuse_natural_fields(laid, rows)
+        component = rows.component.to_numpy()
+        self._readings = Readings(laid.model, component, solid=self._solid, **laid.places)
+        self._needed = self._readings.needed_by(slice(fitted))
+        parameters = Parameters(laid.model, cells, fixed=settings.fixed, uniform=False)
+        self._fields = FieldMap(parameters, self._readings.entries, pool)
+        self.start, self.free, self.tiling = parameters.start, parameters.free, parameters.tiling
+        tolerance = self._solver.tolerance
+        self._cheap = CHEAP._replace(
+            tolerance=min(3 * tolerance, 0.2), quadrature=tolerance / 10, residual=tolerance / 10
+        )
+        requests = self._fields.requests(self._cheap, self._needed)
+        work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
+        self.careful = self._solid or work < _SMALL
+
+    def _at(self, log_rho: Array, level: Level, needed: Array | None) -> Prediction:
+        values, slopes = self._readings.of(self._fields.compute(log_rho, level, needed))
+        if self._effect is not None:
+            effect = self._effect.at(log_rho)[0]
+            values, slopes = values * effect, sparse.diags_array(effect) @ slopes
+        refuse_nulls(self._rows, values[: len(self._rows)])
+        return Prediction(log_rho, values, slopes)
+
+    @property
+    def _level(self) -> Level:
+        return self._cheap if self.careful else ROUGH._replace(tolerance=self._cheap.tolerance)
+
+    def predict(self, log_rho: Array) -> Prediction:
+        _, values, slopes = self._at(log_rho, self._level, self._needed)
+        return Prediction(log_rho, values[: len(self._rows)], slopes[: len(self._rows)])
+
+    def carefully(self, log_rho: Array) -> Array:
+        return self._at(log_rho, self._cheap, self._needed).values[: len(self._rows)]
+
+    def jacobian(self, prediction: Prediction, factors: Array) -> Array:
+        # It must be that of the same model. One that is a third off points uphill near the end.
+        level = self._level._replace(coils=_COILS)
+        slopes = sparse.diags_array(factors) @ prediction.slopes
+        slopes.eliminate_zeros()
+        jacobian = self._fields.jacobian(prediction.log_rho, level, slopes, rough=True)
+        if self._effect is not None:
+            effect = self._effect.at(prediction.log_rho)[1][: len(factors)] * self.free
+            jacobian += ((factors * prediction.values)[:, None] * effect).real
+        return jacobian
+
+    def gradient(self, prediction: Prediction, factors: Array) -> Array | None:
+        if not self._solid:
+            return None
+        weights = prediction.slopes.T @ factors
+        return self._fields.jtvec(prediction.log_rho, self._cheap, weights, self._needed).real
+
+    def accurate(self, log_rho: Array, rung: int) -> Array | None:
+        order, triangles = CHEAP.order + rung, max(len(j.section.cells) for j in self._fields.jobs)
+        if rung > 1 and (
+            order > _LAST_ORDER or unknowns(triangles, order) > self._solver.max_unknowns
+        ):
+            return None
+        # Each order has its own wavenumbers, so that their error shows in the comparison.
+        tolerance = self._solver.tolerance / 2 ** (rung - 1)
+        level = Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
+        try:
+            return self._at(log_rho, level, None).values
+        except TooLarge:
+            if rung == 1:
+                raise
+            return None
+
+    def cost(self, settings: Settings) -> Cost:
+        return estimate(self._fields, len(self._rows), settings.max_memory, self._workers)

@@ -1,0 +1,163 @@
+"""An inverted section as a geologist reads it: against elevation and station numbers."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+
+from ..constants import Array
+from ..inversion.appraise.result import Inversion
+from ..inversion.parameters.volume import ParameterVolume, section_of
+from ..model import layout
+from .figures import plot_cells
+from .fonts import as_written
+from .rows import limits
+
+# The most faded cells keep this much colour.
+FAINTEST = 0.08
+# A picture holds the depth of investigation of this share of the line, but is no deeper than the
+# second times the survey's size: below that the data feel layers, and no structure.
+_SHOWN, _DEEPEST = 0.9, 0.5
+# This share of the cells in a picture lie beyond each end of its colour scale.
+_EXTREME = 0.02
+# A scale spans at least this factor, so that noise in uniform ground does not look like geology.
+_LEAST_SPAN = 4.0
+# A section is stretched upwards to be at most this many times as wide as it is high.
+_WIDEST = 3.2
+_MOST_NAMES, _LONGEST_NAME = 20, 10
+
+
+def section_colours() -> colors.Colormap:
+    """Crameri's roma: perceptually even, from red conductors to blue resistors."""
+    from cmcrameri import cm
+
+    return cm.roma  # type: ignore[no-any-return]
+
+
+def _beneath(found: Inversion, span: Array) -> tuple[Array, Array]:
+    """Each cell's box in the section, and the mask of those within a `span` of y that are seen."""
+    boxes = shapely.bounds(section_of(found.cells).polygons)
+    boxes = boxes[np.arange(len(found.resistivity)) % len(boxes)]
+    under = (boxes[:, 2] > span[0]) & (boxes[:, 0] < span[1])
+    return boxes, under & (found.visibility >= min(0.5, found.visibility[under].max()))
+
+
+def colour_limits(found: Inversion) -> tuple[float, float]:
+    """The range of resistivity where the data have a say, less its extremes."""
+    seen = found.resistivity[_beneath(found, extent(found)[1])[1]]
+    # A body fills a far smaller share of a volume than of a section.
+    share = _EXTREME / (10 if isinstance(found.cells, ParameterVolume) else 1)
+    low, high = limits(np.quantile(seen, [share, 1 - share]), log=True)
+    slack = max(1.0, np.sqrt(_LEAST_SPAN * low / high))
+    return low / slack, high * slack
+
+
+def extent(found: Inversion) -> Array:
+    """The least and the greatest x, y and z worth showing; shape (3, 2)."""
+    model, solid = found.model, isinstance(found.cells, ParameterVolume)
+    points = layout.station_centres(model.survey.stations, model.ground)
+    whole = shapely.total_bounds(section_of(found.cells).polygons)
+    size = np.ptp(points, axis=0).max() or whole[2] - whole[0]
+    margin = size * (0.12 if solid or np.ptp(points[:, 1]) < size else 0.03)
+    box = np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    box[1] = np.clip(box[1], whole[0], whole[2])
+    if isinstance(found.cells, ParameterVolume):
+        box[0] = np.clip(box[0], found.cells.edges[0], found.cells.edges[-1])
+    y = np.linspace(box[1, 0], box[1, 1], 200)
+    top = min(model.ground_z(y).min(), points[:, 2].min())
+    bottom = np.quantile(depth_of_investigation(found, y), _SHOWN)
+    height = min(1.08 * (bottom - top), max(_DEEPEST * size, 2 * np.ptp(model.ground_z(y))))
+    box[2] = top, min(max(top + height, points[:, 2].max()), whole[3])
+    return box
+
+
+def depth_of_investigation(found: Inversion, y: Array) -> Array:
+    """z in m under each y, down to which the data see; of a volume, in its best slab."""
+    boxes, seen = _beneath(found, np.array([y.min(), y.max()]))
+    boxes, centres = boxes[seen], found.cells.centres[seen]
+    # A cell follows the ground, so its base is found from its centre and its mean thickness.
+    areas = np.resize(section_of(found.cells).areas, len(seen))[seen]
+    depth = centres[:, -1] - found.model.ground_z(centres[:, -2])
+    depth += areas / (boxes[:, 2] - boxes[:, 0]) / 2
+    over = (y[:, None] >= boxes[:, 0]) & (y[:, None] <= boxes[:, 2])
+    return np.asarray(found.model.ground_z(y) + (over * depth).max(axis=1))
+
+
+def strongest_change(found: Inversion) -> int:
+    """The cell that stands out most from its level, of those that the data see."""
+    logs = np.log(found.resistivity).reshape(-1, len(section_of(found.cells).polygons))
+    return int(np.argmax(np.abs(logs - np.median(logs, axis=0)).ravel() * found.visibility))
+
+
+def plot_inversion(
+    found: Inversion,
+    *,
+    x: float | None = None,
+    clim: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The section under the stations, faded where the data say nothing.
+
+    Of a volume it is the slab at `x` in m, by default that with the greatest change. The axes are
+    y and z in m, and z is labelled as an elevation.
+    """
+    section, box, own = section_of(found.cells), extent(found), slice(None)
+    if isinstance(found.cells, ParameterVolume):
+        x = found.cells.centres[strongest_change(found), 0] if x is None else x
+        count = found.cells.shape[1]
+        slab = int(found.cells.locate(*np.array([[x], box[1, :1], box[2, 1:]]))[0]) // count
+        own = slice(slab * count, (slab + 1) * count)
+    shape = np.ptp(box[1]) / np.ptp(box[2])
+    ax = plot_cells(
+        section,
+        found.resistivity[own],
+        clim=clim or colour_limits(found),
+        exaggeration=float(np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20)),
+        opacity=np.maximum(found.visibility[own], FAINTEST),
+        colours=section_colours(),
+        ax=ax,
+    )
+    y = np.linspace(box[1, 0], box[1, 1], 400)
+    ax.plot(y, found.model.ground_z(y), "k", linewidth=0.8)
+    if x is None and np.isfinite(found.significance).any():
+        ax.plot(y, depth_of_investigation(found, y), "k--", linewidth=0.8)
+    _draw_the_survey(found, ax)
+    ax.set(xlim=box[1], ylim=(box[2, 1], box[2, 0] - 0.04 * np.ptp(box[2])), ylabel="Elevation (m)")
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda z, _: f"{0 - z:g}"))
+    title = "Layers under each station" if found.settings.dimension == 1 else "Section"
+    title += "" if x is None else f" at x = {x:.0f} m"
+    guessed = "; the wire is a guess" * any(source.wire for source in found.sources)
+    ax.set_title(f"{title}; RMS {found.rms:.2f}{guessed}")
+    return ax
+
+
+def _draw_the_survey(found: Inversion, ax: Axes) -> None:
+    stations = found.observations.drop_duplicates(["y", "z"])
+    ax.plot(stations.y, stations.z, "kv", markersize=3, clip_on=False)
+    ground = found.model.ground
+    for source in found.model.sources if not any(s.wire for s in found.sources) else ():
+        # A wire far to one side of the line is not in this section.
+        points = layout.resolved(layout.source_points(source, ground), ground)
+        if not len(points) or points[:, 0].min() > stations.x.max() + np.ptp(stations.y) / 2:
+            continue
+        if points[:, 0].max() >= stations.x.min() - np.ptp(stations.y) / 2:
+            ax.plot(*points[:, 1:].T, "k*-", markersize=9, markerfacecolor="w")
+    if not isinstance(found.cells, ParameterVolume):
+        name_stations(ax, stations)
+
+
+def name_stations(ax: Axes, rows: Any, most: int = _MOST_NAMES) -> None:
+    """Put the `station` names of some rows along the top, at their `y`, as many as are legible."""
+    stations = rows.drop_duplicates("y").sort_values("y")
+    names = [name[:_LONGEST_NAME] for name in stations.station]
+    most = max(2, min(most, most * 5 // max(map(len, names))))
+    gap, shown = np.ptp(stations.y) / most, [0]
+    for n, y in enumerate(stations.y):
+        if y - stations.y.iloc[shown[-1]] > gap:
+            shown.append(n)
+    top = ax.secondary_xaxis("top")
+    texts, style = as_written("\n".join(names[n].replace("\n", " ") for n in shown))
+    top.set_xticks(stations.y.iloc[shown], texts.split("\n"), fontsize="small", **style)
+    top.set_xlabel("Station")
