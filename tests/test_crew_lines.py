@@ -253,7 +253,8 @@ def test_the_command_alone_finds_the_layers_and_says_what_it_guessed(out):
     assert len(rows) == 24 * 13 * 2
     assert rows.predicted.notna().all()
     assert set(rows.source) == {"(guessed)"}
-    assert "(guessed)" in (out / "mare2dem/model.emdata").read_text()
+    # That format has no impedance of a wire, so the guess cannot pass for a measurement there.
+    assert "Transmitters" not in (out / "mare2dem/model.emdata").read_text()
     assert json.loads((out / "summary.json").read_text())["sources"][0]["kind"] == "guessed"
 
 
@@ -274,7 +275,7 @@ def test_each_guess_can_be_overridden(out, line, tmp_path):
         *options,
     )
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert (list(summary["steps"]), summary["sources"][0]["kind"]) == (["source"], "stated")
+    assert (list(summary["steps"]), summary["sources"][0]["kind"]) == (["source", "fit"], "stated")
     assert summary["left_out"] == {}
     assert not (tmp_path / "out/fitted_start.toml").exists()
 

@@ -5,6 +5,7 @@ import runpy
 import shlex
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -12,6 +13,7 @@ from matplotlib.image import imread
 
 import csamt_skfem as cs
 from benchmarks.blind import score
+from csamt_skfem.io.model_file import read_keys
 
 from .helpers import ROOT, cli
 
@@ -80,7 +82,11 @@ def test_code_blocks(page, tmp_path, monkeypatch):
     assert not names["result"].flagged.any()
     if page == "README.md":
         truth = cs.load_model("examples/crew_truth.toml")
-        assert score(truth, pd.read_csv("out/crew/model.csv"))["error"] < 0.35
+        cells, keys = pd.read_csv("out/crew/model.csv"), read_keys("out/crew/fitted_start.toml")
+        start = cs.Earth(**keys["earth"], topography=truth.ground)
+        layers = np.array(start.resistivity)[start.layer_at(cells.y, cells.z)]
+        found, first = (score(truth, one) for one in (cells, cells.assign(resistivity=layers)))
+        assert found["error"] < 0.8 * first["error"]
 
 
 def run_shell(code):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...data.observations import unit_errors
 from ..prepare.judge import listed
 from ..prepare.source import FoundSource
 from ..prepare.start import described
@@ -36,6 +37,12 @@ def after_the_fit(rows: pd.DataFrame, sources: tuple[FoundSource, ...]) -> Itera
     """From the fitted `rows`, with the `level_factor` and `unfitted` of their noise."""
     for found in (found for found in sources if found.wire):
         yield f"The guessed wire ends {found.wire}. The deep section depends on that guess."
+    if (of_z := rows.component.str.match("z") & (rows.part != "phase")).any() and (
+        phase := rows.part == "phase"
+    ).any():
+        miss = (rows.value - rows.predicted).abs() / unit_errors(rows)
+        rho, degrees = np.expm1(2 * miss[of_z].median()), np.degrees(miss[phase].median())
+        yield f"Half the values fit within {rho:.0%} in resistivity, and {degrees:.1f}° in phase."
     levels = rows.groupby("frequency").level_factor.max()
     if len(noisy := levels.index[levels > _NAMED]):
         yield f"Nothing fits within the scatter at {listed(noisy)} Hz, so errors rose there."

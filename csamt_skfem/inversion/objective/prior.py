@@ -1,8 +1,7 @@
 """What a section costs, in the units of the misfit: twice −ln of its probability.
 
-1. A contact costs its length times its jump in ln ρ, and a large jump less than that. So a sharp
-   contact costs less than a blurred one, and a compact ore less than a halo. Upright contacts
-   are rarer than level ones.
+1. A contact costs its length times its jump in ln ρ, so a sharp one costs no more than a blurred
+   one. Upright contacts are rarer than level ones.
 2. Lengths count in distances from the stations, which set what the data can resolve. Ground near
    the surface is rougher than that below.
 3. Rock is like that of the start, within a decade or two.
@@ -19,10 +18,10 @@ from ...constants import Array
 from ..parameters.volume import Cells, sizes_of
 
 # Rule 1: the cost of a unit jump along a unit of level contact, and the factor for an upright one.
-_CONTACT, _UPRIGHT = 1.7, 3.0
+_CONTACT, _UPRIGHT = 1.5, 3.0
 # By the norm: a slope under the first, in ln ρ per unit length, costs its square; and a jump above
-# the second, in ln ρ, only its logarithm.
-_NORMS = {"smooth": (0.3, 2.0), "blocky": (0.03, 0.5)}
+# the second, in ln ρ, only its logarithm. That gives false minima, so the default has none.
+_NORMS = {"smooth": (0.3, 1e9), "blocky": (0.03, 0.5)}
 # Rule 2: the cost of a contact grows as this power of its distance from the stations.
 _DEPTH_POWER = 2 / 3
 # Rule 3: over a unit of area, a change in ln ρ costs its square over that of the first, and its

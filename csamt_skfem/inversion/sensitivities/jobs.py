@@ -32,7 +32,7 @@ class Level(NamedTuple):
     spacing: float = 1.0
     coils: float = 0.0
     stairs: float = 0.0
-    residual: float = 1e-8
+    residual: float = 1e-9
     reused: bool = True
 
 
