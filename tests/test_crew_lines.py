@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import csamt_skfem as cs
 from benchmarks.geologies import clean_table, crew_files, true_fields
-from csamt_skfem.data.observations import Frame
+from csamt_skfem.data.frame import Frame
 from csamt_skfem.inversion import Settings, find_sources, fit_start, invert_line, judge_data
 from csamt_skfem.inversion.prepare.plan import Plan
 from csamt_skfem.inversion.problem import Problem

@@ -13,8 +13,9 @@ import shapely
 
 import csamt_skfem as cs
 from csamt_skfem import structures
+from csamt_skfem.data.frame import Frame
 from csamt_skfem.data.ground import ground_through
-from csamt_skfem.data.observations import Frame, part_of
+from csamt_skfem.data.observations import part_of
 from csamt_skfem.inversion import ParameterMesh, ParameterVolume, Settings, invert
 from csamt_skfem.inversion.sensitivities.fields import _interpolation
 from csamt_skfem.io.formats.emdata import parse_emdata

@@ -128,10 +128,11 @@ def invert(
                 "executor": client,
                 "checkpoints": out / "checkpoints",
                 "progress": lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
+                "explain": say,
                 "announce": lambda cost: say(str(cost)),
             }
             if alone:
-                found = inversion.invert_line(table, settings, known=keys, explain=say, **run)
+                found = inversion.invert_line(table, settings, known=keys, **run)
             else:
                 found = inversion.invert(keys, table, settings, **run)
         for sentence in found.steps.get("fit", ()):

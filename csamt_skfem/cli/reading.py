@@ -11,7 +11,7 @@ import typer
 from ..errors import InputError
 from .common import Encoding
 
-DATA_HELP = "AVG, EDI (or a folder of them), CSV, Excel, .emdata, csemx or result.nc."
+DATA_HELP = "AVG; EDI, J or EMTF XML, or a folder; CSV, Excel, ModEM, .emdata, csemx or result.nc."
 # The keywords of `read_data`.
 Reading = dict[str, Any]
 

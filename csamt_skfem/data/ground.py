@@ -1,4 +1,4 @@
-"""The ground as a survey's own heights show it."""
+"""From heights to the ground, whichever file they came in."""
 
 import numpy as np
 import shapely
@@ -15,6 +15,8 @@ _MOST_SMOOTHING = 3.0
 _SAME_PLACE = 0.4
 # A kink is dropped if that moves the ground by less than this share of the spacing.
 _WEAK_KINK = 0.005
+# A height within this share of the spacing from a station was taken at it.
+_AT_A_STATION = 0.2
 _FEWEST_TO_SMOOTH, _MOST_KINKS = 8, 1500
 
 
@@ -39,7 +41,8 @@ def ground_through(electrodes: Array, coils: Array, wires: Array) -> Array | Non
     points = np.vstack([points, wires])
     if not len(points) or not (points[:, 1].any() or flying):
         return None
-    ground = _line_through(*_merged(points))
+    y, z = _merged(points)
+    ground = ground_line(y, z, y)
     if flying:
         doubt("data", "H was read in the air, so the ground is a guess; give earth.topography")
         ground = _under(ground, coils)
@@ -66,17 +69,28 @@ def _merged(points: Array) -> tuple[Array, Array]:
     return y, z
 
 
-def _line_through(y: Array, z: Array) -> Array:
+def ground_line(y: Array, z: Array, stations: Array) -> Array:
+    """(y, z) points of the ground through some heights, with rising `y`.
+
+    Ey is singular on a kink, so one that would sit on any of the `stations` goes to either side.
+    """
     if len(y) == 1 or not np.ptp(z):
         return np.array([[y[0], z[0]]])
-    spacing = float(np.median(np.diff(y)))
-    if len(y) >= _FEWEST_TO_SMOOTH:
-        # Cross-validation tells scatter from relief.
+    stations = np.unique(stations)
+    spacing = float(min(np.median(np.diff(places)) for places in (y, stations) if len(places) > 1))
+    apart = np.abs(y[:, None] - stations)
+    at_one = apart.min(axis=1) <= _AT_A_STATION * spacing
+    if not at_one.any():
+        return np.column_stack([y, z])
+    if at_one.sum() >= max(_FEWEST_TO_SMOOTH, len(y) * 3 / 4):
+        # These are the stations' own heights. Cross-validation tells their scatter from relief.
         scatter = z - make_smoothing_spline((y - y[0]) / spacing, z)((y - y[0]) / spacing)
         z = z - scatter * _MOST_SMOOTHING / max(_MOST_SMOOTHING, np.sqrt(np.mean(scatter**2)))
-    # Ey is singular on a kink, so the kinks go between the stations.
-    middles = (y[1:] + y[:-1]) / 2
-    kinks = np.concatenate([2 * y[:1] - middles[0], middles, 2 * y[-1:] - middles[-1]])
+    places = np.union1d(y, stations[apart.min(axis=0) > _AT_A_STATION * spacing])
+    middles = (places[1:] + places[:-1]) / 2
+    middles = np.concatenate([2 * places[:1] - middles[0], middles, 2 * places[-1:] - middles[-1]])
+    after = np.searchsorted(middles, y[at_one])
+    kinks = np.unique(np.concatenate([y[~at_one], middles[after - 1], middles[after]]))
     line = shapely.LineString(np.column_stack([kinks, np.interp(kinks, y, z)]))
     return np.asarray(shapely.get_coordinates(line.simplify(_WEAK_KINK * spacing)))
 

@@ -1,5 +1,6 @@
-"""Latitude and longitude to map coordinates and back, and the straight line through stations."""
+"""Latitude and longitude, map projections and their scale, and the line through stations."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,17 @@ import pandas as pd
 
 from ..constants import Array
 from ..errors import InputError
-from .stated import given, has, refuse
+from .stated import doubt, given, has, refuse
 
-_DEGREES = "EPSG:4326"
+DEGREES = "EPSG:4326"
+# Coordinates above this, in m, belong to a national grid and not to a section.
+MAP_SIZED = 1e5
+# No transmitter or terrain of a survey is this far, in m, from its stations.
+OUT_OF_REACH = 2e5
+# A map whose metres are wrong by more than this share changes a wire's field by over 1.5 %.
+_SCALE_ERROR = 0.005
+# One whose metres are wrong by more than this factor is not the map of these coordinates.
+_ABSURD_SCALE = 6.0
 
 
 def line_direction(points: Array) -> Array:
@@ -33,15 +42,59 @@ def map_system(name: str) -> Any:
     return system
 
 
-def _transformer(crs: str) -> Any:
+@functools.lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> Any:
     import pyproj
 
-    return pyproj.Transformer.from_crs(_DEGREES, map_system(crs), always_xy=True)
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError("crs", f"cannot go from '{source[:60]}' to '{target[:60]}'") from None
+
+
+def between_maps(points: Array, source: str, target: str) -> Array:
+    """Points (n, 2) of one system in another, east first. An unnamed map is the same as any."""
+    if not source or not target or source == target:
+        return points
+    moved = np.stack(_transformer(source, target).transform(*np.transpose(points)), axis=-1)
+    return np.where(np.isfinite(moved), moved, np.nan)
 
 
 def to_degrees(crs: str, easting: Any, northing: Any) -> tuple[Array, Array]:
     """Longitude and latitude on WGS 84 of map coordinates in m."""
-    return _transformer(crs).transform(easting, northing, direction="INVERSE")
+    map_system(crs)
+    return _transformer(crs, DEGREES).transform(easting, northing)
+
+
+def _utm_zone(longitude: float, latitude: float) -> str:
+    zone = int((np.nan_to_num(longitude) + 180) // 6) % 60 + 1
+    return f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}"
+
+
+def _wrong_scale(crs: str, point: Array) -> float | None:
+    """Metres of the map for one on the ground at a point, if that is too far from 1."""
+    import pyproj
+
+    step = 100.0
+    longitude, latitude = to_degrees(crs, *(point + step * np.array([[0, 0], [1, 0], [0, 1]])).T)
+    first = [0, 0]
+    true = pyproj.Geod(ellps="WGS84").inv(
+        longitude[first], latitude[first], longitude[1:], latitude[1:]
+    )[2]
+    if not np.all((true > step / _ABSURD_SCALE) & (true < step * _ABSURD_SCALE)):
+        return None
+    worst = float(step / true[np.argmax(np.abs(true - step))])
+    return worst if abs(worst - 1) > _SCALE_ERROR else None
+
+
+def name_a_scale_error(crs: str, point: Array, place: str) -> None:
+    """Warn of a map whose scale is wrong at a point, where that cannot be corrected."""
+    try:
+        scale = _wrong_scale(crs, point) if crs else None
+    except InputError:
+        return
+    if scale:
+        doubt(place, f"the scale of {crs[:40]} is {scale:.3f} here, and is not corrected; use UTM")
 
 
 def true_north(crs: str, easting: Array, northing: Array) -> Array:
@@ -49,7 +102,7 @@ def true_north(crs: str, easting: Array, northing: Array) -> Array:
     if not crs:
         return np.zeros(len(easting))
     longitude, latitude = to_degrees(crs, easting, northing)
-    east, north = _transformer(crs).transform(longitude, np.minimum(latitude + 1e-4, 90))
+    east, north = _transformer(DEGREES, crs).transform(longitude, np.minimum(latitude + 1e-4, 90))
     with np.errstate(invalid="ignore"):
         return np.nan_to_num(np.degrees(np.arctan2(east - easting, north - northing)))
 
@@ -57,10 +110,28 @@ def true_north(crs: str, easting: Array, northing: Array) -> Array:
 def projected(rows: pd.DataFrame, crs: str | None, place: str) -> pd.DataFrame:
     """The rows with `easting`, `northing` and `crs`, from their degrees if they have no others.
 
-    Without `crs`, the map is the UTM zone of the first station.
+    Without `crs`, the map is the UTM zone of the first station. So it is where the scale of `crs`
+    is wrong, and that is then kept as `stated_crs`.
     """
-    if has(rows, "easting", "northing") or not has(rows, "latitude", "longitude"):
-        return rows.assign(crs=crs) if crs else rows
+    if has(rows, "stated_crs"):
+        return rows
+    if has(rows, "latitude", "longitude") and not has(rows, "easting", "northing"):
+        rows = _from_degrees(rows, crs, place)
+    elif crs:
+        rows = rows.assign(crs=crs)
+    if not crs or not has(rows, "easting", "northing"):
+        return rows
+    points = rows[["easting", "northing"]].to_numpy(float)
+    first = points[np.argmax(np.isfinite(points.sum(axis=1)))]
+    if (scale := _wrong_scale(crs, first)) is None:
+        return rows
+    zone = _utm_zone(*map(float, to_degrees(crs, *first)))
+    doubt(place, f"the scale of {crs[:40]} is {scale:.3f} here, so the map is changed to {zone}")
+    easting, northing = between_maps(points, crs, zone).T
+    return rows.assign(easting=easting, northing=northing, crs=zone, stated_crs=crs)
+
+
+def _from_degrees(rows: pd.DataFrame, crs: str | None, place: str) -> pd.DataFrame:
     import pyproj
 
     wrong = (rows.latitude.abs() > 90) | (rows.longitude.abs() > 360)
@@ -72,10 +143,7 @@ def projected(rows: pd.DataFrame, crs: str | None, place: str) -> pd.DataFrame:
         np.degrees(np.arctan2(east, north)),
         np.hypot(north, east),
     )
-    if not crs:
-        first = np.argmax(np.isfinite(longitude + latitude))
-        zone = int((np.nan_to_num(longitude[first]) + 180) // 6) % 60 + 1
-        crs = f"EPSG:{(32600 if latitude[first] >= 0 else 32700) + zone}"
-    points = np.array(_transformer(crs).transform(longitude, latitude))
-    easting, northing = np.where(np.isfinite(points), points, np.nan)
+    first = np.argmax(np.isfinite(longitude + latitude))
+    map_system(crs := crs or _utm_zone(longitude[first], latitude[first]))
+    easting, northing = between_maps(np.column_stack([longitude, latitude]), DEGREES, crs).T
     return rows.assign(easting=easting, northing=northing, crs=crs)

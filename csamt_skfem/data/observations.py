@@ -5,7 +5,7 @@ what an inversion fits.
 """
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,16 @@ import pandas as pd
 from ..constants import COMPONENTS, MU0, Array
 from ..errors import InputError
 from ..forward.responses import cagniard
-from ..model.base import unit_vector
 from ..model.sources import FiniteSource, Source, as_source
 from .columns import SITE, impedance_size, with_defaults
-from .maps import map_system
+from .frame import FRAME, Frame
+from .maps import map_system, name_a_scale_error
 from .standardise import on_line
 from .stated import Choices, Stated, doubt, given, refuse
 
 SENSOR = ["x", "y", "z", "length", "rotation", "dip", "roll"]
 # The sensor that gives H for a ratio, where it is not the station's own.
 REFERENCE = [f"reference_{name}" for name in SENSOR if name != "length"]
-FRAME = {"crs": "", "origin_x": 0.0, "origin_y": 0.0, "x_azimuth": 0.0, "y_azimuth": 90.0}
 # Column: value where the file gives none. docs/field-data.md describes each.
 DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("line", "source", "station", "channel"), ""),
@@ -81,6 +80,8 @@ def standardised(stated: Stated, choices: Choices, checked: bool = True) -> pd.D
     if choices.crs:
         map_system(choices.crs)
     if checked:
+        frame = Frame.of(rows).eastwards()
+        name_a_scale_error(frame.crs, frame.to_map(rows[["x", "y"]].median().to_numpy()), place)
         _report_oddities(rows, place)
     return rows
 
@@ -232,42 +233,3 @@ def transmitters(rows: pd.DataFrame) -> dict[str, Source]:
         except (ValueError, TypeError, RecursionError) as error:
             raise InputError(place, f"is not a valid source ({error})") from None
     return found
-
-
-class Frame(NamedTuple):
-    """The section on the map: where x = y = 0 lies, and the directions of x and y in degrees."""
-
-    crs: str = ""
-    origin_x: float = 0.0
-    origin_y: float = 0.0
-    x_azimuth: float = 0.0
-    y_azimuth: float = 90.0
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame) -> "Frame":
-        """That of some observations."""
-        return cls(*rows[list(FRAME)].iloc[0])
-
-    @classmethod
-    def geographic(cls, crs: str, easting: float, northing: float, strike: float) -> "Frame":
-        """With x at the bearing `strike`, clockwise from the map's north."""
-        return cls(crs, easting, northing, 90 - strike, 0.0 - strike)
-
-    @property
-    def axes(self) -> Array:
-        """The section's x and y on the map, as rows."""
-        return unit_vector([self.x_azimuth, self.y_azimuth])
-
-    def to_map(self, points: Any) -> Array:
-        """Map coordinates of points (n, 2) of the section."""
-        return np.asarray(points @ self.axes + self[1:3])
-
-    def from_map(self, points: Any) -> Array:
-        """The reverse of `to_map`."""
-        return np.asarray((np.asarray(points) - self[1:3]) @ self.axes.T)
-
-    def eastwards(self) -> "Frame":
-        """On a map of eastings and northings. A right-handed map has its x to the north."""
-        if np.linalg.det(self.axes) < 0:
-            return self
-        return Frame.geographic(self.crs, self.origin_y, self.origin_x, self.x_azimuth)

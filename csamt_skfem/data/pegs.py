@@ -6,6 +6,7 @@ import pandas as pd
 from ..errors import InputError
 from .maps import line_direction, projected
 from .stated import Stated, given, has, refuse
+from .surveyors import without_lone_zeros
 from .units import LENGTH, converted
 
 _COORDINATES = ("easting", "northing", "x", "y", "z")
@@ -23,6 +24,8 @@ def surveyed(stated: Stated, crs: str | None, numbered: bool = False) -> pd.Data
     numbered = numbered or place.lower().endswith(".stn")
     pegs = projected(converted(stated.rows), crs, place)
     pegs["z"] = given(pegs, "z", 0.0 - given(pegs, "elevation"))
+    unmeasured = given(without_lone_zeros(pegs, place), "elevation").isna() & (pegs.z == 0)
+    pegs["unmeasured"] = unmeasured & given(pegs, "elevation").notna()
     pegs["line"] = given(pegs, "line", "")
     pegs["number"] = pd.to_numeric(given(pegs, "station"), errors="coerce")
     known = [name for name in _COORDINATES if has(pegs, name)]
@@ -43,6 +46,9 @@ def surveyed(stated: Stated, crs: str | None, numbered: bool = False) -> pd.Data
         lengths = sorted([np.ptp(numbers), np.ptp(along)])
         counts = numeric and (numbered or lengths[1] <= _LIKE_DISTANCES * lengths[0])
         pegs["y"] = np.round(along + (numbers[0] if counts else 0), 3) + 0.0
+    if pegs.unmeasured.any():
+        heights = pegs.z.mask(pegs.unmeasured).groupby(pegs.line.to_numpy())
+        pegs["z"] = heights.transform(lambda z: z.interpolate(limit_direction="both")).to_numpy()
     return pegs
 
 
@@ -59,9 +65,11 @@ def at_pegs(rows: pd.DataFrame, pegs: pd.DataFrame, place: str) -> pd.DataFrame:
         placed[own] = np.array([_position(str(s), on_line, names, place) for s in stations])[index]
     replaced = ["x", "y", "map_x", "map_y", "easting", "northing", "latitude", "longitude"]
     rows = rows.drop(columns=[*replaced, "x_azimuth", "y_azimuth", "crs"], errors="ignore")
-    return rows.assign(
-        **dict(zip(names, placed.T, strict=True)), crs=given(pegs, "crs", "").iloc[0]
-    )
+    systems = {
+        "crs": given(pegs, "crs", "").iloc[0],
+        "stated_crs": given(pegs, "stated_crs").iloc[0],
+    }
+    return rows.assign(**dict(zip(names, placed.T, strict=True)), **systems)
 
 
 def _position(station: str, pegs: pd.DataFrame, names: list[str], place: str) -> np.ndarray:

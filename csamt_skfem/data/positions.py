@@ -8,7 +8,8 @@ import pandas as pd
 from ..constants import TRANSMITTER, Array
 from ..errors import InputError
 from ..model.base import unit_vector
-from .maps import line_direction, projected
+from .frame import Frame
+from .maps import OUT_OF_REACH, between_maps, line_direction, projected
 from .stated import Choices, doubt, given, has, refuse
 
 # Stations farther than this share of the line's length from it keep their own x.
@@ -17,8 +18,7 @@ _CROOKED = 0.15
 _PARALLEL = 0.17
 # A line of electrodes within this sine of the map's y keeps the map's coordinates.
 _ALIGNED = 0.02
-# No transmitter is this far, in m, from its stations.
-_OUT_OF_REACH = 2e5
+_ON_MAP = ("easting", "northing")
 
 
 def from_electrodes(rows: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -46,6 +46,8 @@ def placed(
 ) -> pd.DataFrame:
     """The rows with `x`, `y`, `map_x`, `map_y`, and the directions of x and y on the map."""
     rows = projected(rows, choices.crs, place)
+    if has(rows, "stated_crs", *TRANSMITTER):
+        rows[TRANSMITTER] = _from_stated_map(rows, rows[TRANSMITTER].to_numpy(float))
     if has(rows, "easting", "northing") and not has(rows, "map_x", "map_y"):
         rows = _on_geographic_map(rows, place, pegs)
     elif has(rows, "mx", "my", "nx", "ny") or (has(rows, "map_x", "map_y") and not has(rows, "y")):
@@ -71,7 +73,7 @@ def placed(
 def _on_geographic_map(rows: pd.DataFrame, place: str, pegs: pd.DataFrame | None) -> pd.DataFrame:
     """Easting, northing and down are left-handed, so x lies anticlockwise from y on this map."""
     rows = rows.assign(map_x=rows.easting, map_y=rows.northing)
-    points = _distinct(rows if pegs is None or not has(pegs, "y") else pegs, "easting", "northing")
+    points = _sites(rows) if pegs is None or not has(pegs, "y") else _distinct(pegs, *_ON_MAP)
     if len(points) == 1 and rows.station.nunique() > 1:
         doubt(place, "all stations have the same position; give theirs with --stations")
         return rows.assign(map_x=np.nan, map_y=np.nan, y=given(rows, "y", given(rows, "chainage")))
@@ -104,10 +106,18 @@ def _distinct(rows: pd.DataFrame, *names: str) -> Array:
     return np.asarray(rows[list(names)].dropna().drop_duplicates().to_numpy(float))
 
 
+def _sites(rows: pd.DataFrame) -> Array:
+    """The stations' places on the map. The two dipoles of a tensor may have different centres."""
+    keys = [given(rows, name, "").to_numpy() for name in ("line", "source", "station")]
+    repeat = rows.groupby([*keys, "frequency", given(rows, "mode", "").to_numpy()]).cumcount()
+    groups = rows[["map_x", "map_y"]].groupby([*keys, repeat.to_numpy()], sort=False)
+    return _distinct((groups.min() + groups.max()) / 2, "map_x", "map_y")
+
+
 def _first_direction(rows: pd.DataFrame) -> Array:
     """The direction of the first line that has one. A lone station faces the map's x."""
     for _, line in rows.groupby("line", sort=False):
-        if len(points := _distinct(line, "map_x", "map_y")) > 1:
+        if len(points := _sites(line)) > 1:
             return line_direction(points)
     return np.array([1.0, 0.0])
 
@@ -119,7 +129,7 @@ def _in_section(
     offsets = rows[["map_x", "map_y"]].to_numpy(float) - _distinct(rows, "map_x", "map_y")[0]
     x, y, origin = offsets @ np.array(across), offsets @ along, None
     for line, own in rows.groupby("line", sort=False).indices.items():
-        if not len(points := _distinct(rows.iloc[own], "map_x", "map_y")):
+        if not len(points := _sites(rows.iloc[own])):
             continue
         direction, centred = line_direction(points), points - points.mean(axis=0)
         stray = np.abs(centred @ [direction[1], -direction[0]]).max()
@@ -145,25 +155,24 @@ def _fitted_axes(rows: pd.DataFrame) -> dict[str, float]:
     return {"x_azimuth": float(turn), "y_azimuth": float(turn + (-90 if mirrored else 90))}
 
 
-def section_axes(rows: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """(axes, map point, section point), such that p on the map is axes·(p − map) + section."""
-    known = rows.dropna(subset=["map_x", "map_y", "x", "y"])
-    if known.empty:
-        return np.eye(2), np.zeros(2), np.zeros(2)
-    axes = unit_vector(known[["x_azimuth", "y_azimuth"]].to_numpy(float)[0])
-    return axes, known[["map_x", "map_y"]].mean().to_numpy(), known[["x", "y"]].mean().to_numpy()
+def _from_stated_map(rows: pd.DataFrame, points: Array) -> Array:
+    """Pairs of coordinates on the map that the user named, on the one that took its place."""
+    systems = given(rows, "stated_crs", "").iloc[0], given(rows, "crs", "").iloc[0]
+    return between_maps(points.reshape(-1, 2), *systems).reshape(points.shape)
 
 
 def _transmitter_on_map(rows: pd.DataFrame, transmitter: Sequence[float]) -> Array:
     """The wire is given on the map, or in the section if only that puts it near the stations."""
     if len(transmitter) != 4 or not np.isfinite(transmitter).all():
         raise InputError("transmitter", "needs four numbers: ax, ay, bx, by")
-    ends, (axes, on_map, in_section) = np.reshape(transmitter, (2, 2)), section_axes(rows)
-    if np.hypot(*(ends[0] - on_map)) > _OUT_OF_REACH > np.hypot(*(ends[0] - in_section)):
+    given_ends, frame = np.reshape(transmitter, (2, 2)).astype(float), Frame.of_soundings(rows)
+    ends, in_section = _from_stated_map(rows, given_ends), rows[["x", "y"]].mean().to_numpy()
+    on_map = frame.to_map(in_section)
+    if np.hypot(*(ends[0] - on_map)) > OUT_OF_REACH > np.hypot(*(given_ends[0] - in_section)):
         doubt(
             "transmitter",
             "is taken as x across the line and y along it, since on the map the stations lie "
             f"about {on_map[0]:.0f}, {on_map[1]:.0f}",
         )
-        ends = (ends - in_section) @ axes + on_map
+        ends = frame.to_map(given_ends)
     return np.asarray(ends.ravel(), float)

@@ -10,17 +10,16 @@ from ..errors import InputError
 from ..model.sources import Dipole, Wire
 from . import columns
 from .columns import SITE
+from .frame import Frame
 from .observations import (
     AXES,
     DEFAULTS,
     LN10,
-    Frame,
     completed,
     paired,
     transmitter_text,
     transmitters,
 )
-from .positions import section_axes
 from .stated import doubt
 
 # The component that each quantity of a sounding is in the modes xy and yx.
@@ -36,6 +35,9 @@ _COMPONENTS = {
 _ALIGNED = 0.05
 # A sensor tilted by less than this many degrees passes for a level one in a sounding.
 _LEVEL = 5.0
+# A line stays straight if no station is off it by more than this share of the wire's distance,
+# which changes a field by three times as much; or by the second, in m, if no wire is stated.
+_STRAIGHT, _STRAIGHT_WITHOUT_A_WIRE = 0.002, 5.0
 
 
 def observations_of(soundings: pd.DataFrame) -> pd.DataFrame:
@@ -44,11 +46,12 @@ def observations_of(soundings: pd.DataFrame) -> pd.DataFrame:
     A sensor of a sounding may have been laid either way round, so no phase is `signed`.
     """
     rows = columns.completed(soundings).reset_index(drop=True)
-    across, frame = (rows["mode"] == "yx").to_numpy(), _frame(rows)
+    across, frame = (rows["mode"] == "yx").to_numpy(), Frame.of_soundings(rows)
     hand = np.sign(np.linalg.det(frame.axes))
     rotation = ((hand * (rows.azimuth - rows.x_azimuth) - 90 * across + 90) % 180 - 90).fillna(0)
     dip = rows.dip.fillna(0)
     names, texts = _sources(rows, frame)
+    rows[["x", "y"]] = _true_places(rows, frame)
     shared = rows[["line", "station", "frequency", "good", "x", "y", "z", "level", "per_ampere"]]
     shared = shared.assign(
         weight=rows.weight,
@@ -102,10 +105,16 @@ def _parts(rows: pd.DataFrame, across: Array) -> Iterator[tuple[str, str, Array,
         yield name, "imag", values.imag, rows[f"{name}_error"]
 
 
-def _frame(rows: pd.DataFrame) -> Frame:
-    axes, on_map, in_section = section_axes(rows)
-    azimuths = np.degrees(np.arctan2(axes[:, 1], axes[:, 0]))
-    return Frame(rows.crs.iloc[0] if len(rows) else "", *(on_map - in_section @ axes), *azimuths)
+def _true_places(rows: pd.DataFrame, frame: Frame) -> Array:
+    """Soundings put a line at one x. Its stations get their own wherever that changes the field."""
+    places = rows[["map_x", "map_y"]].to_numpy(float)
+    stray = np.nan_to_num(frame.from_map(places) - rows[["x", "y"]].to_numpy(float))
+    centres = rows[TRANSMITTER].to_numpy(float).reshape(-1, 2, 2).mean(axis=1)
+    allowed = np.nan_to_num(
+        _STRAIGHT * np.hypot(*(places - centres).T), nan=_STRAIGHT_WITHOUT_A_WIRE
+    )
+    crooked = pd.Series(np.hypot(*stray.T) > allowed).groupby(rows.line).transform("any")
+    return np.where(np.c_[crooked], np.round(rows[["x", "y"]] + stray, 3), rows[["x", "y"]])
 
 
 def _sources(rows: pd.DataFrame, frame: Frame) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from .maps import map_system
 from .pegs import at_pegs, surveyed
 from .positions import from_electrodes, placed
 from .stated import Choices, Stated, given, has
+from .surveyors import without_lone_zeros
 from .units import converted, unstated
 from .values import measurements
 
@@ -27,7 +28,8 @@ def standardised(
         map_system(choices.crs)
     rows = converted(stated.rows, choices.units)
     rows = rows.assign(**{name: given(rows, name, "") for name in ("line", "source")})
-    rows = from_electrodes(on_line(rows, choices.line, place), place)
+    rows = on_line(rows, choices.line, place)
+    rows = from_electrodes(rows if stations else without_lone_zeros(rows, place), place)
     rows = measurements(rows, place, choices).reset_index(drop=True)
     pegs = None
     if stations is not None:
@@ -44,6 +46,8 @@ def standardised(
         report_oddities(table, place)
     if pegs is not None and has(pegs, "y", "z"):
         table.attrs["topography"] = sorted(zip(pegs.y, pegs.z, strict=True))
+    if has(rows, "stated_crs"):
+        table.attrs["stated_crs"] = rows.stated_crs.iloc[0]
     return table
 
 

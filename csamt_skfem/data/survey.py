@@ -25,9 +25,10 @@ from ..model.sources import (
     strength,
 )
 from ..model.survey import Stations, Survey
-from .ground import SCATTER, ground_through
+from .ground import SCATTER, ground_line, ground_through
 from .observations import AXES, LN10, SENSOR, reference_sensors, transmitters
 from .stated import doubt
+from .terrain import terrain_in, with_topography
 
 # Land files put things up to this many m under the ground, or a coil above it, meaning on it.
 _NEAR_GROUND = 5.0
@@ -76,7 +77,7 @@ def lay_out(
         heights = Heights.SURVEYED if heights is Heights.NOMINAL else heights
     elif earth is not None and not earth.topography and heights is not Heights.EXACT:
         stated = [] if own_sources else sources
-        if (points := rows.attrs.get("topography") or _ground(sensors, stated)) is not None:
+        if (points := _ground(sensors, stated, rows.attrs.get("topography"))) is not None:
             earth, slack = earth.replace(topography=points), SCATTER
     ground = template.ground if earth is None else np.array(earth.topography or [(0.0, 0.0)])
     frequencies, frequency = np.unique(rows.frequency, return_inverse=True)
@@ -122,7 +123,7 @@ def _geology(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_keys(keys: Mapping[str, Any]) -> tuple[Model, tuple[Source, ...]]:
     """The model of the keys, and its sources. Stand-ins take the place of a missing survey."""
-    sources = Model.sources_in(keys)
+    sources, keys = Model.sources_in(keys), with_topography(keys, ()) if terrain_in(keys) else keys
     survey = keys.get("survey", {"frequencies": [1], "stations": {"y": [0]}})
     return Model(**_geology(keys), sources=[PlaneWave()], survey=survey), sources
 
@@ -164,7 +165,10 @@ def _completed_by(sensors: pd.DataFrame, model: Model) -> pd.DataFrame:
     )
 
 
-def _ground(sensors: pd.DataFrame, sources: list[Source]) -> Array | None:
+def _ground(sensors: pd.DataFrame, sources: list[Source], pegs: Any) -> Array | None:
+    if pegs:
+        y, first = np.unique(np.array(pegs)[:, 0], return_index=True)
+        return ground_line(y, np.array(pegs)[first, 1], sensors.y.to_numpy())
     places, electric = sensors[["y", "z"]].to_numpy(), sensors.electric.to_numpy()
     on_it = ~sensors.settled.to_numpy()
     wires = [

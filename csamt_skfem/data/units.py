@@ -38,7 +38,7 @@ FRACTION = {"1": 1.0, "fraction": 1.0, "%": 0.01, "percent": 0.01}
 RESISTIVITY = _spelled({"ohmm ohm ohmmeter ohmmetre 欧姆米": 1.0})
 IMPEDANCE = _spelled(
     {
-        "ohm ohms v/a": 1.0,
+        "ohm ohms v/a v/m/a/m": 1.0,
         "mv/km/nt mv/kmnt uv/m/nt uv/mnt km/s km/sec": FIELD_UNIT,
         "v/m/t m/s": MU0,
     }

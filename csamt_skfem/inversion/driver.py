@@ -48,6 +48,7 @@ def invert(
     checkpoints: PathLike | None = None,
     progress: Callable[[int, float], None] | None = None,
     announce: Callable[[Cost], None] | None = None,
+    explain: Callable[[str], None] | None = None,
 ) -> Inversion:
     """The simplest change to a starting model that fits some data.
 
@@ -61,8 +62,9 @@ def invert(
         checkpoints: A directory that keeps the last iteration, from which a rerun resumes.
         progress: Called with each iteration's number and RMS misfit.
         announce: Called once before the work, with its size, memory and time.
+        explain: Called with each finding in plain words, before the fit.
     """
-    run = _Run(cells, (workers, executor), checkpoints, progress, announce)
+    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain)
     return _invert(Plan.from_model, keys_of(model, "model"), soundings, settings, run)
 
 
@@ -87,7 +89,6 @@ def invert_line(
     Args:
         known: Whatever is not to be guessed: an `Earth` to start from, or keys of a model such as
             its sources or its topography.
-        explain: Called with each finding in plain words, before the fit.
 
     The other arguments are those of `invert`.
     """

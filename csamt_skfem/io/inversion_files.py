@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.frame import Frame
 from ..data.maps import to_degrees
-from ..data.observations import Frame
 from ..files import write_texts
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.tensor import TensorGrid

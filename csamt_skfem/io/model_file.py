@@ -39,9 +39,9 @@ def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
         ) from None
     folder, earth, mesh = Path(path).parent, keys.get("earth"), keys.get("mesh")
     if isinstance(earth, dict) and isinstance(earth.get("topography"), str):
-        from .formats.topography import read_topography
+        from .formats.topography import read_terrain
 
-        earth["topography"] = read_topography(folder / earth["topography"], encoding=encoding)
+        earth["topography"] = read_terrain(folder / earth["topography"], encoding)
     if isinstance(mesh, dict) and "points" not in mesh:
         from ..mesh.importing import import_mesh
 
@@ -57,6 +57,13 @@ def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
 def build_model(keys: dict[str, Any], path: PathLike) -> Model:
     """The model of some keys; errors name the file that they came from."""
     try:
+        earth = keys.get("earth")
+        read_in = isinstance(earth, dict) and hasattr(earth.get("topography"), "along")
+        if read_in or "frame" in keys:
+            # Only a model on a map needs the libraries for data.
+            from ..data.job import model_on_map
+
+            return model_on_map(keys)
         return Model(**keys)
     except InputError as error:
         raise error.within(path) from None

@@ -25,6 +25,8 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "åˆè®
 _UNIT = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|/(.*))")
 # Files saved from a web page keep its tags, and printed ones a ruler under the header.
 _TAG = re.compile(r"</?(?:!doctype|html|head|meta|body|pre|title|br|p|div|span)\b[^<>]*>", re.I)
+# Any other tags, and what is left of broken ones, before a header that is in quotes.
+_BEFORE_A_HEADER = re.compile(r'(?m)^[^\n]{0,2000}>(?=[ \t]*"+[^\W\d][^\n<>]*$)')
 _RULER = re.compile(r"\\?[-+=_~*|\s]{6,}")
 Row = tuple[int, list[str]]
 
@@ -101,6 +103,10 @@ def read_table(
         sheets = [(f"{place}, sheet {name}", rows, "") for name, rows in _sheets(content, place)]
     else:
         text = _TAG.sub("", read_text(path, encoding))
+        if (junk := _BEFORE_A_HEADER.search(text[:20000])) and not headers.find(junk[0].split(",")):
+            rest = text[junk.end() :].lstrip()
+            if len(headers.find(re.split(r"[,;\t]", rest.partition("\n")[0]))) >= least:
+                text = text[: junk.start()] + rest
         sheets = [(place, *_split(text, headers, place, unheaded or {}))]
     frames = []
     for where, rows, separator in sheets:
@@ -118,6 +124,19 @@ def read_table(
     for name in (mapping or {}).keys() - set(table):
         raise InputError(place, f"has no column '{(mapping or {})[name]}'")
     return table
+
+
+def has_header(path: PathLike, header: str, encoding: str | None) -> bool:
+    """Whether a file is a table with this header."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            read_table(
+                path, {"it": Column(text=True, optional=True)}, {"it": header}, encoding, least=1
+            )
+        except InputError:
+            return False
+    return True
 
 
 def _sheets(content: bytes, place: str) -> Iterator[tuple[str, list[Row]]]:

@@ -13,6 +13,7 @@ from ..errors import InputError
 from . import layout
 from .base import Frozen, listed
 from .earth import WORLD_EDGE, Body, Earth
+from .map_frame import MapFrame
 from .materials import Material, conductivity
 from .solver import Solver
 from .sources import AnySource, Dipole, PlaneWave, Source, Wire
@@ -41,6 +42,7 @@ class Model(Frozen):
     sources: Annotated[tuple[AnySource, ...], listed(MAX_SOURCES, 1)] = Field(alias="source")
     survey: Survey
     solver: Solver = Solver()
+    frame: MapFrame | None = None
 
     @model_validator(mode="after")
     def _check_geology(self) -> Self:

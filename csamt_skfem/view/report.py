@@ -43,7 +43,13 @@ _FADING = (
     "errors in all (a root sum of squares). The picture ends there, or at half the line's length."
 )
 _MARKS = "Crosses were set aside, and circles weighted down. Predictions include static shifts."
-_STEPS = {"data": "The data", "source": "The source", "start": "The start", "fit": "The fit"}
+_STEPS = {
+    "frame": "The frame",
+    "data": "The data",
+    "source": "The source",
+    "start": "The start",
+    "fit": "The fit",
+}
 # These figures fill the page's width, and have a caption.
 _WIDE = {"Section": _FADING, "Observed and predicted": _MARKS}
 

@@ -26,7 +26,7 @@ _EXTREME = 0.02
 _LEAST_SPAN = 4.0
 # A section is stretched upwards to be at most this many times as wide as it is high.
 _WIDEST = 3.2
-_MOST_NAMES, _LONGEST_NAME = 20, 10
+_MOST_NAMES, _LONGEST_NAME, _INCHES_A_LETTER = 20, 10, 0.09
 
 
 def section_colours() -> colors.Colormap:
@@ -152,7 +152,8 @@ def name_stations(ax: Axes, rows: Any, most: int = _MOST_NAMES) -> None:
     """Put the `station` names of some rows along the top, at their `y`, as many as are legible."""
     stations = rows.drop_duplicates("y").sort_values("y")
     names = [name[:_LONGEST_NAME] for name in stations.station]
-    most = max(2, min(most, most * 5 // max(map(len, names))))
+    inches = ax.get_position().width * ax.figure.get_figwidth()  # type: ignore[union-attr]
+    most = max(2, min(most, int(inches / (_INCHES_A_LETTER * (3 + max(map(len, names)))))))
     gap, shown = np.ptp(stations.y) / most, [0]
     for n, y in enumerate(stations.y):
         if y - stations.y.iloc[shown[-1]] > gap:

@@ -66,7 +66,8 @@ def as_soundings(rows: pd.DataFrame, soundings: pd.DataFrame) -> pd.DataFrame:
     """The fitted `rows` of one quantity, in the form of the `soundings` that they came from."""
     sizes, phases = rows[rows.part != "phase"], rows[rows.part == "phase"]
     own, shift = soundings.loc[sizes.sounding], sizes.static_shift.to_numpy()
-    table = own[["source", "station", "frequency", "mode", "x", "y"]]
+    table = own[["source", "station", "frequency", "mode"]]
+    table = table.assign(x=sizes.x.to_numpy(), y=sizes.y.to_numpy())
     error = LN10 * sizes.error.to_numpy()
     columns: dict[str, Any]
     if rows.component.iloc[0].startswith("e"):

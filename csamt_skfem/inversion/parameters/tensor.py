@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ...constants import Array
-from ...data.observations import Frame
+from ...data.frame import Frame
 from ...model.model import Model
 from .volume import ParameterVolume
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ...data.job import place_job
 from ...data.observations import transmitter_text
 from ...errors import InputError
 from ...model.earth import Earth
@@ -26,6 +27,7 @@ class Plan(NamedTuple):
         target: The misfit to reach, or None to find the most probable model.
         needs_start: Whether the keys' earth only stands in for layers that are still to be fitted.
         sources: Those that were checked or found.
+        placed: What frame all is in, in plain words, if that is on a map.
     """
 
     keys: Mapping[str, Any]
@@ -34,11 +36,14 @@ class Plan(NamedTuple):
     target: float | None
     needs_start: bool = False
     sources: tuple[FoundSource, ...] = ()
+    placed: str = ""
 
     @classmethod
     def from_model(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
         """Everything as the user gave it."""
-        return cls(keys, select(data, settings), settings, settings.target_rms)
+        job = place_job(keys, data)
+        selection = select(job.data, settings)
+        return cls(job.keys, selection, settings, settings.target_rms, placed=job.note)
 
     @classmethod
     def from_data(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
@@ -48,6 +53,7 @@ class Plan(NamedTuple):
         settings = settings.with_defaults(
             judge=True, robust=True, static_shifts=True, refine_wire=settings.dimension > 1
         )
+        keys, data, _, placed = place_job(keys, data)
         selection = select(data, settings)
         sources: tuple[FoundSource, ...] = ()
         if settings.forward != "plane-wave":
@@ -56,7 +62,7 @@ class Plan(NamedTuple):
         selection = selection._replace(
             rows=with_sources(selection.rows, sources), aside=with_sources(selection.aside, sources)
         )
-        return cls(keys, selection, settings, target, needs_start, sources)
+        return cls(keys, selection, settings, target, needs_start, sources, placed)
 
 
 def keys_of(model: Start, place: str) -> dict[str, Any]:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...constants import Array
-from ...data.observations import Frame, relative_errors, transmitters, unit_errors
+from ...data.frame import Frame
+from ...data.maps import OUT_OF_REACH
+from ...data.observations import relative_errors, transmitters, unit_errors
 from ...data.stated import doubt
 from ...data.units import LENGTH
 from ...errors import InputError
@@ -27,8 +29,6 @@ _LOWEST_TRANSMITTED = 0.005
 _BEATS, _BY = 1.5, 10.0
 # A wire of a CSAMT line lies between these distances in m from it, and is no longer than the third.
 _NEAREST, _FARTHEST, _LONGEST = 200.0, 40_000.0, 10_000.0
-# Farther than this in m, a wire is a mistake for certain.
-_OUT_OF_REACH = 2e5
 
 
 class FoundSource(NamedTuple):
@@ -151,7 +151,7 @@ def _checked(name: str, source: Source, rows: pd.DataFrame, h: pd.DataFrame) -> 
     slips = {
         slip: (_cost(curves, name, wire), wire) for slip, wire in _slips(source, soundings).items()
     }
-    fit = _cost(curves, name, source) if _NEAREST < distance < _OUT_OF_REACH else None
+    fit = _cost(curves, name, source) if _NEAREST < distance < OUT_OF_REACH else None
     complaint = ""
     if slips:
         slip, (best, wire) = min(slips.items(), key=lambda one: one[1][0].cost)
@@ -159,7 +159,7 @@ def _checked(name: str, source: Source, rows: pd.DataFrame, h: pd.DataFrame) -> 
         if odd or (fit is not None and _beats(best, fit)):
             ends = Frame.of(rows).to_map(wire.path).ravel()
             complaint = f"{slip}; try --transmitter {' '.join(f'{v:.0f}' for v in ends)}"
-    if distance >= _OUT_OF_REACH:
+    if distance >= OUT_OF_REACH:
         complaint = complaint or "are both on the same map?"
         raise InputError(
             "transmitter", f"lies {distance / 1e3:.0f} km from the stations: {complaint}"

@@ -36,6 +36,7 @@ _HEADERS = {
     "phase_error": "sphz zperr",
     "rho": "resistivity aresmag",
     "rho_error": "%rho ares%err",
+    "corrected": "sres",
 }
 _NAMES = {header: name for name, headers in _HEADERS.items() for header in headers.split()}
 _PHASES = [name for name in _HEADERS if "phase" in name and name != "phase_weight"]
@@ -56,6 +57,8 @@ _COMPONENTS = {
     **dict.fromkeys(("hzhx", "tzx"), ("tipper", "yx")),
     **dict.fromkeys(("exhz", "eyhz", "hz"), ("hz", "")),
 }
+# Two amplitudes within this share are one, rounded twice.
+_SAME_VALUE = 1e-3
 _KEYWORD = re.compile(r"\\?\s*\$\s*(?:\w+:)?([\w.]+)\s*[=:](.*)")
 
 
@@ -66,8 +69,11 @@ def looks_like_avg(text: str) -> bool:
     )
 
 
-def parse_avg(text: str, place: str) -> Stated:
-    """The soundings in an AVG file, with its other components beside their impedances."""
+def parse_avg(text: str, place: str, rho: str = "") -> Stated:
+    """The soundings in an AVG file, with its other components beside their impedances.
+
+    `rho` may be the header of the static-corrected resistivity, to take that.
+    """
     rows = _records(text, place)
     # A trailing r marks a remote reference.
     component = rows.component.str.lower().str.removesuffix("r")
@@ -77,6 +83,7 @@ def parse_avg(text: str, place: str) -> Stated:
     # An amplitude cannot be negative, so such a number is a mark like -9999.
     amplitudes = rows[["e", "h", "size", "rho", "current"]]
     rows[amplitudes.columns] = amplitudes.where(amplitudes > 0)
+    rows = _with_statics(rows, _NAMES.get(rho.lower().replace(".", "")) == "corrected", place)
     rows = rows.assign(
         station=[f"{number:.12g}" for number in rows.chainage],
         good=(rows.skip.fillna(2) >= 2) & (rows.size_weight != 0),
@@ -89,6 +96,22 @@ def parse_avg(text: str, place: str) -> Stated:
     if impedances.empty:
         raise InputError(place, "holds no ExHy, EyHx, Zxy or Zyx data")
     return Stated(place, _with_other_components(impedances, rows[rows.good]), "line")
+
+
+def _with_statics(rows: pd.DataFrame, chosen: bool, place: str) -> pd.DataFrame:
+    """With SRes in place of the measured resistivity if it is `chosen`; E takes the correction."""
+    corrected = rows.pop("corrected")
+    factor = np.sqrt((corrected.where(corrected > 0) / rows.rho).where(rows.fills == "impedance"))
+    if not chosen:
+        if (np.abs(factor - 1) > _SAME_VALUE).any():
+            doubt(place, "has static-corrected values, which are not used; see --column rho=SRes")
+        return rows
+    if factor.isna().all():
+        raise InputError(place, "has no column 'SRes' beside its resistivity")
+    if count := (factor.isna() & rows.rho.notna() & (rows.fills == "impedance")).sum():
+        doubt(place, f"{count} rows have no SRes, and keep their measured resistivity")
+    factor = factor.fillna(1.0)
+    return rows.assign(rho=rows.rho * factor**2, size=rows["size"] * factor, e=rows.e * factor)
 
 
 def _with_other_components(impedances: pd.DataFrame, good: pd.DataFrame) -> pd.DataFrame:

@@ -17,6 +17,7 @@ def _sources(mode: str) -> dict[str, str]:
     e, h = mode[0], mode[1]
     return {
         **{"element": f"z{mode}", "element_error": f"z{mode}_error", "tipper": f"tz{h}"},
+        **{"tipper_error": f"tz{h}_error"},
         **{"diagonal": f"z{e}{e}", "diagonal_error": f"z{e}{e}_error"},
         **{"rho": f"rho_{mode}", "rho_error": f"rho_{mode}_error"},
         **{"phase": f"phase_{mode}", "phase_error": f"phase_{mode}_error"},

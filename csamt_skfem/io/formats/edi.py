@@ -15,6 +15,7 @@ from ...data.stated import Stated, doubt
 from ...data.units import FIELD_UNIT, IMPEDANCE, LENGTH, unit_key
 from ...errors import DataWarning, InputError
 from ...files import PathLike
+from ..numbers import parse_degrees
 from ..text import read_text
 from .edi_blocks import Block, split_blocks
 from .edi_spectra import transfer_functions
@@ -182,11 +183,29 @@ class _Site:
             if named.upper() == "NORTH":
                 return np.zeros(len(self._frequency))
             angles = self._values(named.upper(), f"{named.upper()}.EXP")
-        return (
-            np.where(np.isnan(angles), self._sensor_bearing(), angles)
-            if np.isnan(angles).any()
-            else angles
-        )
+        if np.isnan(angles).any():
+            angles = np.where(np.isnan(angles), self._sensor_bearing(), angles)
+        return angles + self._declination()
+
+    def _declination(self) -> float:
+        """Degrees from true north to the north that the file's bearings count from."""
+        options = self._info.options | self._layout.options | self.head.options
+        if "magnetic" not in options.get("COORDINATE_SYSTEM", "").lower():
+            return 0.0
+        try:
+            degrees = parse_degrees(options.get("DECLINATION", ""))
+        except ValueError:
+            degrees = np.nan
+        if not abs(degrees) <= 180:
+            doubt(
+                self.path, "counts from magnetic north with no DECLINATION, so that is taken as 0"
+            )
+            return 0.0
+        if degrees:
+            doubt(
+                self.path, f"counts from magnetic north, so its bearings are turned by {degrees:g}°"
+            )
+        return degrees
 
     def _length_units(self) -> tuple[str, str]:
         """Those of >HEAD and of >=DEFINEMEAS. Some writers put the impedance's unit in >HEAD."""

@@ -11,7 +11,11 @@ from ..numbers import Notation, parse_degrees
 
 # An option's value is quoted, or runs to the next option or the end of the line.
 _OPTION = re.compile(r'([A-Za-z_]\w*)[ \t]*=[ \t]*("[^"\n]*"|[^\n]*?(?=[ \t]+\w+[ \t]*=|$))', re.M)
-_COMMENT = re.compile(r"(?m)^[ \t]*>?[ \t]*!.*$|(?<!\S)>?![^!\n]*!")
+# A comment runs between two marks, over several lines if no block starts there; or else to its end.
+_COMMENT = re.compile(
+    r"(?m)^[ \t]*>[ \t]*![^!\n]*(?:\n(?![ \t]*[>!])[^!\n]*)+!"
+    r"|^[ \t]*>?[ \t]*!.*$|(?<!\S)>?![^!\n]*!"
+)
 _COUNT = re.compile(r"//\s*(\d+)")
 _ONLY_OPTIONS = ("HEAD", "INFO", "=DEFINEMEAS", "EMEAS", "HMEAS")
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...constants import COMPONENTS
-from ...data.observations import AXES, REFERENCE, SENSOR, TESLA, Frame, transmitter_text
+from ...data.frame import Frame
+from ...data.observations import AXES, REFERENCE, SENSOR, TESLA, transmitter_text
 from ...data.stated import Stated, doubt, refuse
 from ...errors import InputError
 from ...model.sources import Dipole, MagneticDipole, PlaneWave, Source, Wire

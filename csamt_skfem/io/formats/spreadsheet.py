@@ -8,6 +8,7 @@ import pandas as pd
 from ...constants import TRANSMITTER
 from ...data.columns import DEFAULTS, station_names
 from ...data.stated import Stated, given, refuse
+from ...data.surveyors import with_map_named
 from ...data.units import ANGLE, IMPEDANCE, KINDS, LENGTH
 from ...errors import InputError
 from ...files import PathLike
@@ -39,7 +40,10 @@ _COLUMNS = {
     ),
     "frequency": Column(("freq", "f", "频率", "频点"), KINDS["frequency"]),
     "period": Column(("per", "周期"), KINDS["period"]),
-    "rho": _measured("rho", "rho_a", "resistivity", "apparent_resistivity", "app_res", "视电阻率"),
+    "rho": _measured(
+        *("rho", "rho_a", "resistivity", "apparent_resistivity", "app_res", "cagniard_resistivity"),
+        *("视电阻率", "卡尼亚电阻率", "卡尼亚视电阻率"),
+    ),
     "phase": _measured("phase", "phs", "相位", "阻抗相位"),
     "current": _measured("current", "amps", "电流", "供电电流", "发射电流"),
     "voltage": _measured("voltage", "电压", "电位差", "接收电压", "场值"),
@@ -109,6 +113,8 @@ def parse_spreadsheet(
         rows, ["period" if "period" in rows and "frequency" not in rows else "frequency"], path
     )
     _name_stations(rows, path)
+    if not {"has_phase", "flagged", "map_x", "mx"} & set(rows):
+        rows = with_map_named(rows, str(path), z_is_down="z" in mapping)
     if "has_phase" not in rows:
         rows = rows.drop(columns="level", errors="ignore")
     _read_words(rows, path)

@@ -1,10 +1,15 @@
 """Station files: Zonge's .stn, or any table of names with positions."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
+
 from ...data.stated import Stated
+from ...data.surveyors import with_map_named
 from ...data.units import LENGTH, checked
+from ...errors import InputError
 from ...files import PathLike
 from ..table import Column, read_table
 from ..text import read_bytes
@@ -33,7 +38,7 @@ COLUMNS = {
     },
     "x": Column((), LENGTH),
     "y": Column(("distance", "position", "chainage", "距离"), LENGTH),
-    "z": Column(("depth",), LENGTH, measured=True),
+    **{name: Column((), LENGTH, measured=True) for name in ("z", "depth")},
 }
 _UNHEADED = {
     count: ("station", "easting", "northing", "elevation", "heading", "pitch", "roll")[:count]
@@ -53,9 +58,14 @@ def parse_stations(
     encoding: str | None,
     length_unit: str = "",
     unheaded: dict[int, tuple[str, ...]] | None = None,
+    mapping: Mapping[str, str] | None = None,
+    as_written: bool = False,
 ) -> Stated:
-    """The pegs in a file. Lengths with no unit are in `length_unit`, or in that of its AVG file."""
-    rows = read_table(path, COLUMNS, encoding=encoding, unheaded=_UNHEADED | (unheaded or {}))
+    """The pegs in a file. Lengths with no unit are in `length_unit`, or in that of its AVG file.
+
+    `as_written` leaves it open what X, Y and Z mean.
+    """
+    rows = read_table(path, COLUMNS, mapping, encoding, _UNHEADED | (unheaded or {}))
     keywords = read_bytes(path)
     if not length_unit and (partner := twin(path, ".avg")):
         keywords += b"\n" + read_bytes(partner)
@@ -63,4 +73,13 @@ def parse_stations(
         length_unit = checked(keyword[1].decode(), LENGTH, f"{path}, $Unit.Length")
     for name in rows.columns[rows.columns.str.endswith("_unit")]:
         rows[name] = rows[name].where(rows[name] != "", length_unit)
+    if not as_written:
+        rows = with_z(with_map_named(rows, str(path), z_is_down="z" in (mapping or {})), str(path))
     return Stated(str(path), rows)
+
+
+def with_z(rows: pd.DataFrame, place: str) -> pd.DataFrame:
+    """The rows with a column `depth`, which no one takes for a height, as their z."""
+    if {"z", "depth"} <= set(rows):
+        raise InputError(place, "has both z and depth; keep one")
+    return rows.rename(columns={"depth": "z", "depth_unit": "z_unit"})
