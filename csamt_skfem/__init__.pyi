@@ -44,3 +44,6 @@ from .model.survey import Stations as Stations
 from .model.survey import Survey as Survey
 from .study.convergence import Study as Study
 from .study.convergence import converge as converge
+from .surveys.driver import invert_survey as invert_survey
+from .surveys.result import SurveyResult as SurveyResult
+from .surveys.result import load_survey as load_survey

@@ -49,3 +49,13 @@ def recorded_warnings() -> Iterator[list[str]]:
 
         warnings.showwarning = record
         yield notes
+
+
+@contextlib.contextmanager
+def withheld_warnings() -> Iterator[list[str]]:
+    """The texts of this package's warnings, of which none is shown."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = lambda *_, **__: None
+        with recorded_warnings() as notes:
+            yield notes

@@ -4,10 +4,11 @@ import contextlib
 import os
 import shutil
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from .errors import InputError
+from .errors import DataWarning, InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -59,3 +60,14 @@ def new_folder(path: Path) -> Iterator[Path]:
         raise InputError(str(path), f"cannot be written ({error.strerror or error})") from None
     finally:
         shutil.rmtree(outer, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def optional(path: Path) -> Iterator[Path]:
+    """Make a file that is not a result: a failure is only a warning, and leaves no stale file."""
+    try:
+        yield path
+    except Exception as error:
+        with contextlib.suppress(OSError):
+            path.unlink(missing_ok=True)
+        warnings.warn(f"{path.name} was not written: {error}", DataWarning, stacklevel=3)

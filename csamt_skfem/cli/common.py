@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import CsamtError, InputError
-from ..files import replacing
+from ..files import optional, replacing
 
 ModelFile = Annotated[
     Path, typer.Argument(metavar="MODEL.toml", help="The model file, or a MARE2DEM .resistivity.")
@@ -71,17 +71,6 @@ def cluster(address: str | None) -> Iterator[Any]:
         raise InputError("--scheduler", f"cannot reach {address} ({error})") from None
     with client:
         yield client
-
-
-@contextlib.contextmanager
-def optional(path: Path) -> Iterator[Path]:
-    """Make a file that is not a result: a failure is only a warning, and leaves no stale file."""
-    try:
-        yield path
-    except Exception as error:
-        with contextlib.suppress(OSError):
-            path.unlink(missing_ok=True)
-        say(f"warning: {path.name} was not written: {error}")
 
 
 def write_figure(path: Path, rows: int, columns: int, draw: Callable[[Any], object]) -> None:

@@ -68,7 +68,9 @@ def invert(
         int | None,
         typer.Option(help="1 for layers under each station, 2 for a section, 3 for a volume."),
     ] = None,
-    norm: Annotated[str | None, typer.Option(help="smooth (the default) or blocky.")] = None,
+    norm: Annotated[
+        str | None, typer.Option(help="smooth (the default), blocky or compact.")
+    ] = None,
     robust: Annotated[bool, _switch("robust", "Give outliers little weight.")] = False,
     no_robust: Annotated[bool, _switch("no-robust", "Give outliers their full weight.")] = False,
     judge: Annotated[bool, _switch("judge", "Take errors from the data's own scatter.")] = False,
@@ -83,7 +85,8 @@ def invert(
     """Fit a section or a volume to data, and write report.html. An interrupted run resumes.
 
     With DATA alone, it judges the data, finds the source and the start, and solves for static
-    shifts, and says what it found. With a MODEL it starts from that, and guesses nothing.
+    shifts, and says what it found. Several lines, in a table or a folder, each get a section.
+    With a MODEL it starts from that, and guesses nothing.
     Options override the model file's [inversion] table.
     """
     alone = data is None
@@ -92,7 +95,6 @@ def invert(
     if start and not alone:
         raise InputError("--start", "is for data with no model, and a model is given")
     from .. import inversion
-    from ..constants import COMPONENTS
     from ..io.read_data import read_data
 
     options = {
@@ -118,8 +120,10 @@ def invert(
         settings = inversion.Settings(
             **(written | {k: v for k, v in options.items() if v is not None})
         )
-        both_modes = bool(set(settings.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]})
-        table = read_data(data, **reading, both_modes=both_modes)
+        if alone and cells is None and _is_a_survey(data, reading):
+            _invert_survey(data, out, settings, keys, reading, workers, scheduler, not no_plots)
+            return
+        table = read_data(data, **reading, both_modes=settings.both_modes)
         make_directory(out)
         with cluster(scheduler) as client:
             run: dict[str, Any] = {
@@ -137,10 +141,43 @@ def invert(
                 found = inversion.invert(keys, table, settings, **run)
         for sentence in found.steps.get("fit", ()):
             say(sentence)
-        from .inversion_output import write_all
+        from ..view.inversion_output import write_all
 
         write_all(found, out, notes, [data, *filter(None, [model])], pictures=not no_plots)
     print(f"{found.verdict}. Wrote {out}.")
+
+
+def _is_a_survey(data: Path, reading: Reading) -> bool:
+    """Several lines, or a folder that holds lines."""
+    from ..surveys.lines import find_lines
+
+    lines = find_lines(data, reading)
+    return len(lines) > 1 or lines[0].path != data
+
+
+def _invert_survey(
+    data: Path,
+    out: Path,
+    settings: Any,
+    known: dict[str, Any],
+    reading: Reading,
+    workers: int | None,
+    scheduler: str | None,
+    pictures: bool,
+) -> None:
+    from ..surveys.driver import invert_survey
+
+    with cluster(scheduler) as client:
+        options: dict[str, Any] = {"workers": workers, "executor": client, "pictures": pictures}
+        survey = invert_survey(
+            data, out, settings, known=known, reading=reading, explain=say, **options
+        )
+    if survey.failed:
+        say(f"warning: no section for line(s) {', '.join(survey.failed)}")
+    volume = f" The volume has {survey.volume.verdict}." if survey.volume else ""
+    print(
+        f"{len(survey.sections)} of {len(survey.lines)} lines have a section.{volume} Wrote {out}."
+    )
 
 
 def _either(name: str, on: bool, off: bool) -> bool | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import CsamtError
-from ..files import make_directory
+from ..files import make_directory, optional
 from .common import (
     Encoding,
     ModelFile,
@@ -16,7 +16,6 @@ from .common import (
     Scheduler,
     Workers,
     cluster,
-    optional,
     progress_bar,
     say,
     write_figure,

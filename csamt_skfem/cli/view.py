@@ -16,7 +16,7 @@ _PICTURES, _DATA = (".png", ".html"), (".vtu", ".vtm")
 
 def view(
     directory: Annotated[
-        Path, typer.Argument(metavar="DIR", help="What `run` wrote, or its result.nc.")
+        Path, typer.Argument(metavar="DIR", help="What `run` wrote, or `invert` of a survey.")
     ],
     out: Annotated[
         Path | None,
@@ -52,7 +52,11 @@ def view(
     if out is not None and out.suffix.lower() not in _PICTURES + _DATA:
         raise InputError("--out", "must end in .png, .html, .vtu or .vtm")
     stored = directory / "result.nc" if directory.is_dir() else directory
-    preset = Preset(load_result(stored), scene, quantity, part, x, frequency, source, y=y, z=z)
+    preset: Any
+    if (directory / "survey.json").exists() and not stored.exists():
+        preset, scene = _Fences(directory), "fences"
+    else:
+        preset = Preset(load_result(stored), scene, quantity, part, x, frequency, source, y=y, z=z)
     if out is not None and out.suffix.lower() in _DATA:
         _write_data(preset.datasets(), out)
     elif not can_render(window=out is None):
@@ -68,6 +72,29 @@ def view(
                 return
             save_scene(plotter, out)
     print(f"Wrote {out}.")
+
+
+class _Fences:
+    """The scene of a survey, with the methods of a `Preset`."""
+
+    def __init__(self, directory: Path) -> None:
+        from ..surveys.result import load_survey
+
+        self._survey = load_survey(directory)
+        if not self._survey.on_the_map:
+            raise InputError(str(directory), "has no line with positions on a map")
+
+    def datasets(self) -> Any:
+        import pyvista as pv
+
+        from ..view.fences import fence_dataset
+
+        return pv.MultiBlock({"sections": fence_dataset(self._survey.on_the_map)})
+
+    def plot(self, exaggeration: float, interactive: bool) -> Any:
+        from ..view.fences import plot_fences
+
+        return plot_fences(self._survey.on_the_map, self._survey.ground, exaggeration=exaggeration)
 
 
 def _write_data(blocks: Any, path: Path) -> None:

@@ -16,6 +16,7 @@ from ..model.sources import Dipole, Line, Loop, MagneticDipole, Source, Wire
 from . import columns, observations
 from .frame import Frame
 from .maps import MAP_SIZED, OUT_OF_REACH, between_maps, map_system
+from .reshape import observations_of
 from .stated import doubt
 from .survey import check_keys
 from .terrain import Profile, Terrain, terrain_in, with_topography
@@ -135,6 +136,30 @@ def in_frame(data: pd.DataFrame, old: Frame, new: Frame) -> pd.DataFrame:
     }
     data["transmitter"] = data.source.map(texts).where(data.transmitter != "", "")
     return data.assign(**new._asdict())
+
+
+def together(lines: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The data of several lines by name, in the frame of one that most of them run along."""
+    if not lines:
+        raise InputError("data", "have no positions on a map, which a volume needs; see --stations")
+    frames = {name: frame_of(data) for name, data in lines.items()}
+    headings = np.exp(2j * np.radians([frame.bearing for frame in frames.values()]))
+    common = list(frames.values())[np.argmax((headings * headings.sum().conj()).real.round(3))]
+    long, parts = any(map(observations.is_long, lines.values())), []
+    for name, data in lines.items():
+        if np.linalg.det(frames[name].axes) * np.linalg.det(common.axes) < 0:
+            raise InputError(f"line {name}", "has X and Y where others have eastings and northings")
+        data = in_frame(data, frames[name], common).assign(line=name)
+        parts.append(observations_of(data) if long and not observations.is_long(data) else data)
+    table = pd.concat(parts, ignore_index=True)
+    table.attrs = {"stated_crs": parts[0].attrs.get("stated_crs", "")}
+    if long:
+        # Lines that share a wire agree on it only to rounding.
+        rounded = table.transmitter.str.replace(r"(\d)\.\d+", r"\1", regex=True)
+        table["transmitter"] = table.transmitter.groupby([table.source, rounded]).transform("first")
+        several = table.transmitter.groupby(table.source).transform("nunique") > 1
+        table["source"] = table.source.mask(several, table.line + " " + table.source)
+    return table
 
 
 def _of_mode(soundings: pd.DataFrame, frame: Frame) -> pd.Series:

@@ -48,8 +48,8 @@ def with_map_named(
     if guesses:
         doubt(
             place,
-            f"its positions look like map coordinates, with {', '.join(guesses)}; name the columns easting, "
-            "northing and elevation, or give --column z=Z for one that points down",
+            f"its positions look like map coordinates, with {', '.join(guesses)}; name the "
+            "columns easting, northing and elevation, or give --column z=Z if it points down",
         )
     return rows
 

@@ -140,14 +140,18 @@ def _samples(places: Array) -> tuple[Array, float]:
 
 @dataclass(frozen=True)
 class Cloud(Surface):
-    """Scattered `points` (n, 3): easting, northing and elevation in m."""
+    """Scattered `points` (n, 3): easting, northing and elevation in m.
+
+    A `whole` one is triangulated whole, and any other only round the places that are asked for.
+    """
 
     points: Array
+    whole: bool = False
 
     def _elevations(self, points: Array) -> Array:
         known, heights = self.points[:, :2], self.points[:, 2]
         gaps, near = KDTree(known).query(points, range(1, min(_NEIGHBOURS, len(known)) + 1))
-        used, centre = np.unique(near), known.mean(axis=0)
+        used, centre = np.arange(len(known)) if self.whole else np.unique(near), known.mean(axis=0)
         try:
             found = LinearNDInterpolator(known[used] - centre, heights[used])(points - centre)
         except QhullError:
@@ -168,6 +172,13 @@ class Raster(Surface):
 
     heights: Array
     to_pixels: Array
+
+    def points(self, most: int) -> Array:
+        """(east, north, elevation) of at most so many pixels a side; shape (rows, columns, 3)."""
+        step = -(-max(self.heights.shape) // most)
+        pixels = np.moveaxis(np.indices(self.heights.shape)[:, ::step, ::step], 0, -1)
+        places = (pixels - self.to_pixels[:, 2]) @ np.linalg.inv(self.to_pixels[:, :2]).T
+        return np.dstack([places, self.heights[::step, ::step]])
 
     def _elevations(self, points: Array) -> Array:
         pixels = self.to_pixels @ np.vstack([points.T, np.ones(len(points))])

@@ -8,6 +8,7 @@ import multiprocessing
 import numbers
 import os
 import signal
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, TypeVar
@@ -63,6 +64,8 @@ def completed(
         return
     pool = _pool(count)
     try:
+        # The pool renews a worker that has grown, which is no fault.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", module="loky")
         yield from _gather(function, jobs, pool, 2 * count)
     except BaseException:
         pool.shutdown(wait=True, kill_workers=True)

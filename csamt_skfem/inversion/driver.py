@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,13 +10,17 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..constants import Array
+from ..data.frame import Frame
+from ..data.observations import LN10
 from ..data.stated import doubt
-from ..errors import AccuracyWarning, CsamtError, recorded_warnings
+from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
 from .appraise.account import before_the_fit
+from .appraise.placed import PlacedSection, between_sections
 from .appraise.result import Inversion, finished
-from .parameters.volume import Cells, section_of
+from .parameters.volume import Cells, ParameterVolume, section_of
 from .prepare.plan import Plan, Start, keys_of
 from .problem import Problem
 from .search import checkpoint
@@ -24,6 +28,9 @@ from .search.check import Checked, check
 from .search.occam import Occam
 from .sensitivities.cost import Cost
 from .settings import Settings
+
+# A volume takes the values of its sections at so many depths.
+_DEPTHS = 60
 
 
 class _Run(NamedTuple):
@@ -35,6 +42,7 @@ class _Run(NamedTuple):
     progress: Callable[[int, float], None] | None
     announce: Callable[[Cost], None] | None
     explain: Callable[[str], None] | None = None
+    sections: Sequence[PlacedSection] = ()
 
 
 def invert(
@@ -73,6 +81,7 @@ def invert_line(
     settings: Settings | None = None,
     *,
     known: Start | None = None,
+    sections: Sequence[PlacedSection] = (),
     cells: Cells | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -89,10 +98,11 @@ def invert_line(
     Args:
         known: Whatever is not to be guessed: an `Earth` to start from, or keys of a model such as
             its sources or its topography.
+        sections: Those of the lines, from which a volume starts.
 
     The other arguments are those of `invert`.
     """
-    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain)
+    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain, sections)
     return _invert(Plan.from_data, keys_of(known or {}, "known"), soundings, settings, run)
 
 
@@ -149,7 +159,7 @@ def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
     )
     path = Path(run.checkpoints) / f"{_fingerprint(problem)}.npz" if run.checkpoints else None
     if not (path and checkpoint.resume(occam, path)):
-        occam.begin(problem.first_model)
+        occam.begin(_from_sections(problem, run.sections) if run.sections else problem.first_model)
     else:
         moves = problem.wire_moves(None)
         occam.go_on_with(problem.lay_wires(moves) if moves else problem.forward)
@@ -169,6 +179,19 @@ def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
             before = occam.prediction.values
             occam.go_on_with(problem.lay_wires(moves))
             problem.misfit.build_in(moves, before, occam.prediction.values)
+
+
+def _from_sections(problem: Problem, sections: Sequence[PlacedSection]) -> Array:
+    """ln ρ of a volume's cells between some sections, and the start's where these do not see."""
+    if not isinstance(problem.cells, ParameterVolume):
+        raise InputError("sections", "are a start for dimension 3")
+    centres, first = problem.cells.centres, problem.first_model
+    points = Frame.of(problem.rows).eastwards().to_map(centres[:, :2])
+    depth = centres[:, 2] - problem.laid.model.ground_z(centres[:, 1])
+    depths = np.quantile(depth, np.linspace(0, 1, _DEPTHS), method="nearest")
+    nearest = np.abs(depth[:, None] - depths).argmin(axis=1)
+    logs = LN10 * between_sections(sections, points, depths)[nearest, np.arange(len(depth))]
+    return np.where(np.isnan(logs), problem.forward.start if first is None else first, logs)
 
 
 def _fingerprint(problem: Problem) -> str:

@@ -70,8 +70,11 @@ class Problem:
             scales = Scales.of(
                 laid.model.replace(earth=self.layers.earth.replace(topography=laid.model.ground))
             )
-            uniform = float(np.exp(self.layers.log_rho.mean()))
-            self._keys = {**plan.keys, "earth": {**plan.keys["earth"], "resistivity": [uniform]}}
+            # A section's cells take the layers' values. A volume lies in the layers themselves.
+            earth = {"resistivity": [float(np.exp(self.layers.log_rho.mean()))]}
+            if self.settings.dimension == 3:
+                earth = self.layers.earth.model_dump(exclude={"topography"})
+            self._keys = {**plan.keys, "earth": {**plan.keys["earth"], **earth}}
         usual = float(np.nan_to_num(np.nanmedian(relative_errors(fitted)), nan=1))
         self._tolerance = float(np.clip(_MESH_SHARE * usual, *_MESH_TOLERANCES))
         self._lay_out_all(fitted)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..constants import COMPONENTS
 from ..data.observations import IMPEDANCES, KNOWN, TIPPERS
 from ..errors import InputError
 from ..model.base import Angle, Frozen, Name, Pair, between, listed, suggestion
@@ -43,7 +44,7 @@ class Settings(Frozen):
         error_floor: Least error as a fraction; the same in radians for a phase. Observations
             get none unless it is given.
         dimension: 1 for layers under each station, 2 for a section, or 3 for a volume.
-        norm: "smooth", or "blocky" for bodies with sharp edges.
+        norm: "smooth"; "blocky" for bodies with sharp edges; or "compact" for the fewest cells.
         robust: Give outliers little weight.
         forward: "true" (the model's source), "plane-wave", or "correction" (a plane wave times
             the source effect of the column under each station).
@@ -77,7 +78,7 @@ class Settings(Frozen):
     depth: Annotated[float, between(0.1, 1e6, "m")] | None = None
     fit: Annotated[tuple[str, ...], BeforeValidator(_as_quantities)] = ()
     dimension: Literal[1, 2, 3] = 2
-    norm: Literal["smooth", "blocky"] = "smooth"
+    norm: Literal["smooth", "blocky", "compact"] = "smooth"
     robust: bool = False
     slab_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
     max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 8.0
@@ -88,6 +89,11 @@ class Settings(Frozen):
     def states_floor(self) -> bool:
         """Whether `error_floor` was asked for."""
         return "error_floor" in self.model_fields_set
+
+    @property
+    def both_modes(self) -> bool:
+        """Whether `fit` needs both polarisations of a table of fields."""
+        return bool(set(self.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]})
 
     def with_defaults(self, **defaults: Any) -> Self:
         """A copy in which those keys that were not given have other values."""

@@ -27,18 +27,12 @@ _RESIDUALS = ["line", "source", "station", "frequency", "x", "y", "z", "componen
 _RESIDUALS += ["error", "predicted", "residual", "weight", "static_shift"]
 
 
-def cell_values(found: Inversion) -> dict[str, Any]:
-    """The arrays that have a value for each cell."""
-    names = ("resistivity", "coverage", "significance", "visibility")
-    return {name: getattr(found, name) for name in names}
-
-
 def cells_table(found: Inversion) -> pd.DataFrame:
     """A row per cell. A section is placed on the map at its stations' median x."""
     centres, frame = found.cells.centres, Frame.of(found.observations)
     solid = isinstance(found.cells, ParameterVolume)
     table = pd.DataFrame(centres, columns=["x", "y", "z"][not solid :])
-    values = cell_values(found)
+    values = found.cell_values
     table = table.assign(**{name: values.pop(name) for name in ("resistivity", "coverage")})
     table = table.assign(**{"volume" if solid else "area": sizes_of(found.cells)}, **values)
     x = table.x if solid else np.full(len(table), found.observations.x.median())

@@ -1,13 +1,15 @@
 """Read measured data: find the format, let it parse, and hand over to the shared step."""
 
+import contextlib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..data import observations
+from ..data.columns import LINE_JOINT
 from ..data.reshape import observations_of, soundings_from
 from ..data.standardise import standardised
 from ..data.stated import Choices, Stated, given
@@ -23,7 +25,7 @@ from .formats.emtf import emtf_values, looks_like_emtf
 from .formats.j_file import j_values, looks_like_j_file
 from .formats.long_table import looks_like_long_table, parse_long_table
 from .formats.modem import looks_like_modem, parse_modem
-from .formats.spreadsheet import parse_spreadsheet
+from .formats.spreadsheet import lines_of_spreadsheet, parse_spreadsheet
 from .formats.station_file import COLUMNS as STATION_COLUMNS
 from .formats.station_file import parse_stations, twin
 from .formats.transfer_functions import stated_values, with_distinct_names
@@ -34,6 +36,7 @@ from .text import read_bytes, read_text
 
 # Formats with a file for each station: how to know one, and how to read it.
 _ONE_STATION = {".xml": (looks_like_emtf, emtf_values), ".j": (looks_like_j_file, j_values)}
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 _NETCDF, _WORKBOOKS = b"\x89HDF", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -114,7 +117,7 @@ def read_data(
     """
     columns, of_pegs = _shared_out(columns or {}, path, stations or _pegs_beside(path), encoding)
     try:
-        stated = _parsed(Path(path), columns, encoding, both_modes)
+        stated = _parsed(Path(path), columns, encoding, both_modes, options.get("line"))
     except InputError as error:
         known = unread_format(Path(path))
         raise (InputError(str(path), known) if known else error) from None
@@ -136,6 +139,20 @@ def read_data(
             require_values(pegs.rows, ["station"], stations)
         table = standardised(stated, choices, pegs)
     return table if drop is None else dropped(table, drop, encoding)
+
+
+def line_names(path: Path, columns: Mapping[str, str], encoding: str | None) -> list[str]:
+    """The lines that some data name; none if they cannot be read."""
+    names: Iterable[str] = []
+    with contextlib.suppress(InputError):
+        if path.suffix.lower() in _TABLES:
+            names = lines_of_spreadsheet(path, columns, encoding)
+    with contextlib.suppress(InputError):
+        names = (
+            names or given(_parsed(path, columns, encoding, False, None).rows, "line", "").unique()
+        )
+    distinct = {one.casefold(): one for name in names for one in name.split(LINE_JOINT)}
+    return list(distinct.values())
 
 
 def _pegs_beside(path: PathLike) -> Path | None:
@@ -179,7 +196,7 @@ def _of_stations(files: list[Path], suffix: str, place: str, encoding: str | Non
 
 
 def _parsed(
-    path: Path, columns: Mapping[str, str], encoding: str | None, both_modes: bool
+    path: Path, columns: Mapping[str, str], encoding: str | None, both_modes: bool, line: str | None
 ) -> Stated:
     if is_bundle(path):
         return parse_bundle(path)
@@ -208,4 +225,6 @@ def _parsed(
                 return _of_stations([path], suffix, str(path), encoding)
         if looks_like_avg(text) or path.suffix.lower() == ".avg":
             return parse_avg(read_text(path, encoding), str(path), columns.get("rho", ""))
-    return parse_spreadsheet(path, columns, encoding, both_modes)
+    return parse_spreadsheet(
+        path, columns, encoding, both_modes, None if line is None else str(line)
+    )

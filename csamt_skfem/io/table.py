@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.columns import LINE_JOINT
 from ..data.stated import doubt
 from ..data.units import checked, plain, unit_key
 from ..errors import InputError
@@ -87,16 +89,80 @@ def read_table(
     encoding: str | None = None,
     unheaded: Mapping[int, Sequence[str]] | None = None,
     least: int = 2,
+    line: str | None = None,
 ) -> pd.DataFrame:
     """Those of `columns` that the file has, as written, indexed by line number.
 
     `NAME_unit` holds the unit of a column, or "" if the file states none. `mapping` gives the
     file's own header for a column, and `unheaded` the names to assume, by their count, in a text
     file with no header. A header names at `least` so many columns. Every sheet of a
-    workbook is read.
+    workbook is read. With a `line`, the rows of others are passed over, whatever is wrong in them.
     """
     headers, place = _Headers(columns, mapping or {}), str(path)
-    content = read_bytes(path)
+    tables = list(_tables(path, headers, encoding, unheaded or {}, least))
+    if line is not None:
+        chosen = [(where, _of_line(rows, headers, line), mark) for where, rows, mark in tables]
+        tables = [one for one in chosen if len(one[1]) > 1] or tables
+    frames = [_frame(*one, headers, columns) for one in tables]
+    if not frames:
+        names = ", ".join(list(columns)[:12])
+        raise InputError(place, f"has no header row that names its columns, such as {names}")
+    table = pd.concat(frames)
+    for name in (mapping or {}).keys() - set(table):
+        raise InputError(place, f"has no column '{(mapping or {})[name]}'")
+    return table
+
+
+def lines_in(
+    path: PathLike, columns: Mapping[str, Column], mapping: Mapping[str, str], encoding: str | None
+) -> list[str]:
+    """The distinct cells of a table's column `line`, in any letter case. No number is read."""
+    headers, names = _Headers(columns, mapping), dict[str, str]()
+    for _, rows, _ in _tables(path, headers, encoding, {}, 2):
+        for cell, (_, cells) in zip(_line_cells(rows, headers), rows[1:], strict=False):
+            summary = cells and cells[0].strip().casefold().rstrip(":：") in _SUMMARIES
+            if (
+                _holds_data(cells)
+                and cells != rows[0][1]
+                and not summary
+                and re.search(r"\d", str(cells))
+            ):
+                names.setdefault(cell.casefold(), cell)
+    return list(names.values())
+
+
+def _line_cells(rows: list[Row], headers: _Headers) -> list[str]:
+    """For each row under the header; none if there is no such column."""
+    at = [position for position, name, _ in headers.find(rows[0][1]) if name == "line"]
+    return (
+        [_as_text("".join(cells[at[0] : at[0] + 1]).strip()) for _, cells in rows[1:]] if at else []
+    )
+
+
+def _of_line(rows: list[Row], headers: _Headers, line: str) -> list[Row]:
+    """The header, any row of units, and the rows of one line."""
+    if not (cells := _line_cells(rows, headers)):
+        return rows
+    wanted = line.strip().casefold()
+    own = [wanted in (c.casefold(), *c.casefold().split(LINE_JOINT)) for c in cells]
+    own[0] |= any(own) and not re.search(r"\d", str(rows[1][1]))
+    return [rows[0], *itertools.compress(rows[1:], own)]
+
+
+def _as_text(cell: str) -> str:
+    """Without the mark that keeps a spreadsheet from taking it for a formula."""
+    return re.sub(r"^'(?=[=+\-@])", "", cell)
+
+
+def _tables(
+    path: PathLike,
+    headers: _Headers,
+    encoding: str | None,
+    unheaded: Mapping[int, Sequence[str]],
+    least: int,
+) -> Iterator[tuple[str, list[Row], str]]:
+    """The place, the rows from the header on, and the separator, of each sheet that has one."""
+    content, place = read_bytes(path), str(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(place, "is an old Excel file; save it as .xlsx or .csv")
     if content.startswith(b"PK\x03\x04"):
@@ -107,23 +173,13 @@ def read_table(
             rest = text[junk.end() :].lstrip()
             if len(headers.find(re.split(r"[,;\t]", rest.partition("\n")[0]))) >= least:
                 text = text[: junk.start()] + rest
-        sheets = [(place, *_split(text, headers, place, unheaded or {}))]
-    frames = []
+        sheets = [(place, *_split(text, headers, place, unheaded))]
     for where, rows, separator in sheets:
         scores = [
             len({name for _, name, _ in headers.find(cells)}) for _, cells in rows[:_TITLE_ROWS]
         ]
         if max(scores, default=0) >= least:
-            frames.append(
-                _frame(where, rows[int(np.argmax(scores)) :], separator, headers, columns)
-            )
-    if not frames:
-        names = ", ".join(list(columns)[:12])
-        raise InputError(place, f"has no header row that names its columns, such as {names}")
-    table = pd.concat(frames)
-    for name in (mapping or {}).keys() - set(table):
-        raise InputError(place, f"has no column '{(mapping or {})[name]}'")
-    return table
+            yield where, rows[int(np.argmax(scores)) :], separator
 
 
 def has_header(path: PathLike, header: str, encoding: str | None) -> bool:
@@ -234,7 +290,7 @@ def _frame(
     for position, name, unit in found:
         column, cells = columns[name], [(line, row[position]) for line, row in body]
         if column.text:
-            table[name] = [re.sub(r"^'(?=[=+\-@])", "", cell) for _, cell in cells]
+            table[name] = [_as_text(cell) for _, cell in cells]
             continue
         unit = unit or ("" if unit_key(units[position]) in MISSING else units[position])
         if column.units:

@@ -7,6 +7,7 @@ from .datasets import result_dataset as result_dataset
 from .datasets import section_dataset as section_dataset
 from .datasets import survey_dataset as survey_dataset
 from .export import save_scene as save_scene
+from .fences import plot_fences as plot_fences
 from .field_datasets import field_section as field_section
 from .field_datasets import field_slice as field_slice
 from .field_datasets import field_volume as field_volume

@@ -66,9 +66,9 @@ def _plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
-    """The bar of an image, in full colour even if that is faded."""
-    bar = ax.figure.colorbar(
+def colour_bar(ax: Any, image: Any, label: str, **options: Any) -> None:
+    """The bar of an image beside one or more axes, in full colour even if the image is faded."""
+    bar = np.ravel(ax)[0].figure.colorbar(
         cm.ScalarMappable(image.norm, image.cmap), ax=ax, label=label, **options
     )
     if isinstance(image.norm, colors.LogNorm):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
+from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.volume import ParameterVolume
 from .figures import colour_bar, new_axes
@@ -18,7 +19,6 @@ from .pseudosections import pseudosections_figure
 from .section import (
     FAINTEST,
     colour_limits,
-    extent,
     plot_inversion,
     section_colours,
     strongest_change,
@@ -133,11 +133,6 @@ def misfit_figure(found: Inversion) -> Figure:
         ax.set(yscale="log", xlabel=f"{along} (m)", ylabel="Frequency (Hz)")
         set_title(ax, names[n] if own.source.nunique() == 1 else "Other transmitters")
     return figure
-
-
-def fit_figure(found: Inversion) -> Figure:
-    """Observed and predicted pseudosections; or `misfit_figure` if the stations form no line."""
-    return pseudosections_figure(found) if _along_a_line(found) else misfit_figure(found)
 
 
 def _along_a_line(found: Inversion) -> bool:

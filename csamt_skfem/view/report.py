@@ -3,39 +3,22 @@
 import base64
 import hashlib
 import html
-import io
 import json
-from collections.abc import Iterable
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from .._version import __version__
-from ..files import PathLike, write_texts
+from ..files import PathLike
 from ..inversion.appraise.result import Inversion
 from ..inversion.appraise.significance import SEEN
 from ..io.inversion_files import summary_of
 from .inversion_figures import figures_of
+from .page import listed, picture, png_of, table, write_document
 from .pseudosections import for_the_eye
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 1500px; margin: 1em auto; padding: 0 1em; }
-h1, li, td, p { overflow-wrap: anywhere; }
-h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em; }
-img { max-width: 100%; }
-img.wide { width: 100%; }
-.guess { background: #fff3cd; padding: 0.4em 0.8em; }
-table { border-collapse: collapse; margin: 0 2em 1em 0; }
-table { display: inline-table; vertical-align: top; }
-td, th { padding: 1px 10px; text-align: left; border-bottom: 1px solid #eee; }
-select { max-width: 70%; font: inherit; }
-#curves svg { width: 352px; height: 240px; font-size: 11px; }
-#legend span { margin-right: 1em; }
-"""
 _FADING = (
     "Conductors are red, and resistors blue. Colours fade where the data say nothing. They are "
     "half faded at the dashed depth of investigation: where changing the resistivity by a factor "
@@ -56,23 +39,29 @@ _WIDE = {"Section": _FADING, "Observed and predicted": _MARKS}
 
 def write_report(found: Inversion, path: PathLike) -> None:
     """Write the model, the fit at each station, the misfit, the settings and every warning."""
-    summary, title = summary_of(found), html.escape(found.model.title or "Inversion report")
+    write_report_with(found, path, drawings_of(found))
+
+
+def drawings_of(found: Inversion) -> dict[str, bytes]:
+    """The report's figures as PNG, by heading."""
+    return {name: png_of(one, 130 if name in _WIDE else 100) for name, one in figures_of(found)}
+
+
+def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes]) -> None:
+    """`write_report`, with its figures already `drawn`."""
+    summary = summary_of(found)
     script = resources.files(__package__).joinpath("report.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    # Nothing may load, and only our own script may run.
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-    policy += f"script-src 'sha256-{digest}'"
-    pictures = [_picture(heading, figure) for heading, figure in figures_of(found)]
+    pictures = [picture(heading, png, _WIDE.get(heading)) for heading, png in drawn.items()]
     guesses = (f"The transmitter is a guess: {s.wire}." for s in found.sources if s.wire)
     parts = [
-        f"<h1>{title}</h1>",
         *(f'<p class="guess">{html.escape(guess)}</p>' for guess in guesses),
         pictures[0],
         f"<p><b>{found.verdict}</b>, over {summary['data_count']:,} data after "
         f"{summary['iterations']} iterations, with {summary['cells']:,} cells. The last two "
         f"forward models differ by {100 * found.forward_error:.2g} %.</p>",
-        *(_listed(_STEPS[step], sentences) for step, sentences in found.steps.items()),
-        _listed("Warnings", found.warnings or ["None."]),
+        *(listed(_STEPS[step], sentences) for step, sentences in found.steps.items()),
+        listed("Warnings", found.warnings or ["None."]),
         *pictures[1:],
         _not_fitted(found),
     ]
@@ -88,29 +77,13 @@ def write_report(found: Inversion, path: PathLike) -> None:
             for name in ("component", "transmitter", "frequency")
         ),
         "<h2>Settings</h2>",
-        _table(["Key", "Value"], ((k, _shown(v)) for k, v in summary["settings"].items())),
+        table(["Key", "Value"], ((k, _shown(v)) for k, v in summary["settings"].items())),
         f"<p>csamt-skfem {__version__}</p>",
         '<script type="application/json" id="data">',
         _inert(_stations(for_the_eye(found))) + "</script>",
         f"<script>{script}</script>",
     ]
-    head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
-    head += f"<title>{title}</title><style>{_STYLE}</style>"
-    page = f'<!doctype html>\n<html lang="en"><head>{head}'
-    write_texts({Path(path): page + "</head><body>\n" + "\n".join(parts) + "\n</body></html>\n"})
-
-
-def _picture(heading: str, figure: Figure) -> str:
-    picture, caption = io.BytesIO(), _WIDE.get(heading)
-    figure.savefig(picture, format="png", dpi=130 if caption else 100)
-    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
-    image = f'<h2>{heading}</h2><img alt="{heading}" src="{source}"'
-    return f'{image} class="wide"><p>{caption}</p>' if caption else f"{image}>"
-
-
-def _listed(heading: str, sentences: Iterable[str]) -> str:
-    items = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in sentences)
-    return f"<h2>{heading}</h2><ul>{items}</ul>"
+    write_document(path, found.model.title or "Inversion report", parts, f"'sha256-{digest}'")
 
 
 def _not_fitted(found: Inversion) -> str:
@@ -121,8 +94,8 @@ def _not_fitted(found: Inversion) -> str:
         return ""
     groups = rows.groupby(["cause", "station"], sort=False).frequency.unique()
     lines = ((*key, ", ".join(f"{f:g}" for f in np.sort(own))) for key, own in groups.items())
-    table = _table(["Values", "Station", "Frequencies (Hz)"], lines)
-    return f"<h2>Not fitted</h2><details><summary>{len(rows):,} values</summary>{table}</details>"
+    shown = table(["Values", "Station", "Frequencies (Hz)"], lines)
+    return f"<h2>Not fitted</h2><details><summary>{len(rows):,} values</summary>{shown}</details>"
 
 
 def _shown(value: Any) -> str:
@@ -131,15 +104,9 @@ def _shown(value: Any) -> str:
     return "default" if value is None else str(value)
 
 
-def _table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
-    lines = ["".join(f"<th>{name}</th>" for name in header)]
-    lines += ["".join(f"<td>{html.escape(str(cell))}</td>" for cell in row) for row in rows]
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
-
 def _breakdown(name: str, groups: dict[str, dict[str, float]]) -> str:
     rows = ((key, row["count"], f"{row['rms']:.2f}") for key, row in groups.items())
-    return _table([name.title() + " (Hz)" * (name == "frequency"), "Data", "RMS"], rows)
+    return table([name.title() + " (Hz)" * (name == "frequency"), "Data", "RMS"], rows)
 
 
 def _inert(value: Any) -> str:
@@ -161,8 +128,8 @@ def _stations(rows: pd.DataFrame) -> list[dict[str, Any]]:
             panels.setdefault(label, {}).setdefault(source, []).append(point)
         place = f"x = {own.x.iloc[0]:.0f}, y = {own.y.iloc[0]:.0f} m"
         rms = np.sqrt(np.mean(own.residual**2))
-        listed = [(label, list(curves.items())) for label, curves in sorted(panels.items())]
+        curves = [(label, list(one.items())) for label, one in sorted(panels.items())]
         stations.append(
-            {"name": f"{line} {name} ({place}): RMS {rms:.2f}".strip(), "panels": listed}
+            {"name": f"{line} {name} ({place}): RMS {rms:.2f}".strip(), "panels": curves}
         )
     return stations

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 
 from ..constants import Array
+from ..inversion.appraise.extent import depth_of_investigation, extent, seen_within
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.volume import ParameterVolume, section_of
 from ..model import layout
@@ -17,9 +17,6 @@ from .rows import limits
 
 # The most faded cells keep this much colour.
 FAINTEST = 0.08
-# A picture holds the depth of investigation of this share of the line, but is no deeper than the
-# second times the survey's size: below that the data feel layers, and no structure.
-_SHOWN, _DEEPEST = 0.9, 0.5
 # This share of the cells in a picture lie beyond each end of its colour scale.
 _EXTREME = 0.02
 # A scale spans at least this factor, so that noise in uniform ground does not look like geology.
@@ -36,53 +33,19 @@ def section_colours() -> colors.Colormap:
     return cm.roma  # type: ignore[no-any-return]
 
 
-def _beneath(found: Inversion, span: Array) -> tuple[Array, Array]:
-    """Each cell's box in the section, and the mask of those within a `span` of y that are seen."""
-    boxes = shapely.bounds(section_of(found.cells).polygons)
-    boxes = boxes[np.arange(len(found.resistivity)) % len(boxes)]
-    under = (boxes[:, 2] > span[0]) & (boxes[:, 0] < span[1])
-    return boxes, under & (found.visibility >= min(0.5, found.visibility[under].max()))
-
-
 def colour_limits(found: Inversion) -> tuple[float, float]:
     """The range of resistivity where the data have a say, less its extremes."""
-    seen = found.resistivity[_beneath(found, extent(found)[1])[1]]
+    seen = found.resistivity[seen_within(found, extent(found)[1])[1]]
+    return scale_for(seen, solid=isinstance(found.cells, ParameterVolume))
+
+
+def scale_for(seen: Array, solid: bool = False) -> tuple[float, float]:
+    """The ends of a colour scale for some resistivities, which may be those of a `solid`."""
     # A body fills a far smaller share of a volume than of a section.
-    share = _EXTREME / (10 if isinstance(found.cells, ParameterVolume) else 1)
+    share = _EXTREME / (10 if solid else 1)
     low, high = limits(np.quantile(seen, [share, 1 - share]), log=True)
     slack = max(1.0, np.sqrt(_LEAST_SPAN * low / high))
     return low / slack, high * slack
-
-
-def extent(found: Inversion) -> Array:
-    """The least and the greatest x, y and z worth showing; shape (3, 2)."""
-    model, solid = found.model, isinstance(found.cells, ParameterVolume)
-    points = layout.station_centres(model.survey.stations, model.ground)
-    whole = shapely.total_bounds(section_of(found.cells).polygons)
-    size = np.ptp(points, axis=0).max() or whole[2] - whole[0]
-    margin = size * (0.12 if solid or np.ptp(points[:, 1]) < size else 0.03)
-    box = np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
-    box[1] = np.clip(box[1], whole[0], whole[2])
-    if isinstance(found.cells, ParameterVolume):
-        box[0] = np.clip(box[0], found.cells.edges[0], found.cells.edges[-1])
-    y = np.linspace(box[1, 0], box[1, 1], 200)
-    top = min(model.ground_z(y).min(), points[:, 2].min())
-    bottom = np.quantile(depth_of_investigation(found, y), _SHOWN)
-    height = min(1.08 * (bottom - top), max(_DEEPEST * size, 2 * np.ptp(model.ground_z(y))))
-    box[2] = top, min(max(top + height, points[:, 2].max()), whole[3])
-    return box
-
-
-def depth_of_investigation(found: Inversion, y: Array) -> Array:
-    """z in m under each y, down to which the data see; of a volume, in its best slab."""
-    boxes, seen = _beneath(found, np.array([y.min(), y.max()]))
-    boxes, centres = boxes[seen], found.cells.centres[seen]
-    # A cell follows the ground, so its base is found from its centre and its mean thickness.
-    areas = np.resize(section_of(found.cells).areas, len(seen))[seen]
-    depth = centres[:, -1] - found.model.ground_z(centres[:, -2])
-    depth += areas / (boxes[:, 2] - boxes[:, 0]) / 2
-    over = (y[:, None] >= boxes[:, 0]) & (y[:, None] <= boxes[:, 2])
-    return np.asarray(found.model.ground_z(y) + (over * depth).max(axis=1))
 
 
 def strongest_change(found: Inversion) -> int:

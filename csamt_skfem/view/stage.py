@@ -103,8 +103,13 @@ class Stage:
         bounds: Any,
         vertical: tuple[str, Any, Any] | None = None,
         eye: tuple[float, float, float] = (-1, 0.55, -0.55),
+        names: tuple[str, str] = ("x", "y"),
+        origin: Any = (0, 0),
     ) -> pv.Plotter:
-        """Add the axes and aim the camera. `vertical` is another title, with tick z and labels."""
+        """Add the axes and aim the camera. `vertical` is another title, with tick z and labels.
+
+        The level axes have these `names`, and their labels count from an `origin` in m.
+        """
         box = np.reshape(np.array(bounds, float), (3, 2))
         size = np.ptp(box * self._stretch[:, None], axis=1).max()
         # The axes run along the three edges that the camera sees in front.
@@ -117,10 +122,11 @@ class Stage:
             ticks = np.asarray(
                 ticker.MaxNLocator(
                     int(np.clip(9 * length / size, 2, 6)), steps=[1, 2, 5, 10]
-                ).tick_values(*box[axis])
+                ).tick_values(*box[axis] + (zero := (*origin, 0)[axis]))
             )
+            ticks = ticks - zero
             ticks = ticks[(ticks >= box[axis, 0]) & (ticks <= box[axis, 1])]
-            title, texts = f"{'xyz'[axis]} (m)", [f"{tick + 0:.10g}" for tick in ticks]
+            title, texts = f"{(*names, 'z')[axis]} (m)", [f"{t + zero:.10g}" for t in ticks]
             if axis == 2 and vertical:
                 title, ticks, texts = vertical
             elif axis == 2 and self._stretch[2] != 1:
@@ -138,9 +144,7 @@ class Stage:
             self.plotter.add_mesh(
                 pv.line_segments_from_points(np.vstack(lines)), color="black", line_width=1.5
             )
-            names = pv.PolyData(np.array(places))
-            names["labels"] = labels
-            self._add_labels(names)
+            self.add_labels(np.array(places), labels)
         self._round_colour_bar()
         if self._camera_is_free:
             self.plotter.view_vector(eye, viewup=(0, 0, -1))
@@ -171,7 +175,10 @@ class Stage:
             )
             bar.SetUseCustomLabels(True)
 
-    def _add_labels(self, names: pv.PolyData) -> None:
+    def add_labels(self, places: Any, labels: list[str]) -> None:
+        """Write ASCII texts at places (n, 3) that are stretched already."""
+        names = pv.PolyData(places)
+        names["labels"] = labels
         name = f"{LABELS} {len(self.plotter.actors)}"
         self.plotter.add_mesh(names, name=name, color="black").visibility = False
         self.plotter.add_point_labels(

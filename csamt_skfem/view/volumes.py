@@ -9,12 +9,12 @@ import shapely
 from scipy.ndimage import gaussian_filter
 
 from ..errors import InputError
+from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.volume import ParameterVolume
-from ..io.inversion_files import cell_values
 from .datasets import cells_dataset
 from .rows import Style
-from .section import FAINTEST, colour_limits, extent, section_colours, strongest_change
+from .section import FAINTEST, colour_limits, section_colours, strongest_change
 from .stage import Stage
 
 # Isosurfaces are drawn on a regular grid with this many points a side.
@@ -42,8 +42,8 @@ def volume_dataset(cells: ParameterVolume, values: Mapping[str, Any]) -> pv.Unst
 def inversion_dataset(found: Inversion) -> pv.UnstructuredGrid:
     """The cells with `resistivity`, `coverage`, `significance` and `visibility`."""
     if isinstance(found.cells, ParameterVolume):
-        return volume_dataset(found.cells, cell_values(found))
-    return cells_dataset(found.cells, cell_values(found), float(found.observations.x.median()))
+        return volume_dataset(found.cells, found.cell_values)
+    return cells_dataset(found.cells, found.cell_values, float(found.observations.x.median()))
 
 
 def plot_volume(

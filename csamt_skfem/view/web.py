@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,9 @@ def write_page(plotter: pv.Plotter, path: Path) -> None:
     serializers.configure_serializer()
     context = serializers.SynchronizationContext()
     with contextlib.closing(_browser_copy(plotter)) as copy:
-        copy.show(auto_close=False, jupyter_backend="none")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Not within a jupyter")
+            copy.show(auto_close=False, jupyter_backend="none")
         window, camera = copy.render_window, copy.camera
         scene = serializers.serialize(None, window, serializers.reference_id(window), context, 1)
         scene["extra"] = {

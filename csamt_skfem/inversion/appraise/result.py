@@ -77,13 +77,20 @@ class Inversion:
         return np.asarray(np.nan_to_num(1 - 1 / (1 + (self.significance / SEEN) ** 2), nan=1))
 
     @property
+    def cell_values(self) -> dict[str, Array]:
+        """The arrays that have a value for each cell, by name."""
+        names = ("resistivity", "coverage", "significance", "visibility")
+        return {name: getattr(self, name) for name in names}
+
+    @property
     def verdict(self) -> str:
         """The misfit, and whether it reached its target. Outliers that were excused are named."""
         outliers = self.observations.get("outlier", pd.Series(dtype=bool))
         text = f"RMS {self.rms:.3f}"
         if outliers.any():
             others = np.sqrt(np.mean(self.observations.residual[~outliers] ** 2))
-            text += f", or {others:.3f} without {outliers.sum()} outliers"
+            text += f", or {others:.3f} without {outliers.sum()} outlier"
+            text += "s" * bool(outliers.sum() > 1)
         reached = "reached" if self.converged else "did not reach"
         return f"{text}: {reached} the target of {self.settings.target_rms:g}"
 

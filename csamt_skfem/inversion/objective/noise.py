@@ -65,10 +65,10 @@ class Noise:
 def _neighbours_in_frequency(rows: pd.DataFrame) -> Array:
     """For each row, those of its curve at the nearest frequencies, or −1; shape (rows, 2·_BESIDE).
 
-    A curve too short to show a spike is taken together with all else that its station measured.
+    A curve too short to show a spike is taken together with its station's other sizes, or phases.
     """
     rows = rows.reset_index(drop=True)
-    station = rows.groupby(SITE).ngroup()
+    station = rows.groupby([*SITE, rows.part == "phase"]).ngroup()
     curve = rows.groupby([*SITE, "component", "part"]).ngroup()
     curve = curve.where(curve.groupby(curve).transform("size") > _BESIDE + 1, -1 - station)
     order = np.lexsort((rows.frequency, curve))

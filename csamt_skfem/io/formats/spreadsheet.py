@@ -13,7 +13,7 @@ from ...data.units import ANGLE, IMPEDANCE, KINDS, LENGTH
 from ...errors import InputError
 from ...files import PathLike
 from ..edits import EDIT_COLUMNS, with_marks_applied
-from ..table import Column, read_table, require_values
+from ..table import Column, lines_in, read_table, require_values
 from .components import by_mode
 from .station_file import NAMES, ON_MAP
 
@@ -99,14 +99,18 @@ _COLUMNS |= {
 
 
 def parse_spreadsheet(
-    path: PathLike, mapping: Mapping[str, str] | None, encoding: str | None, both_modes: bool
+    path: PathLike,
+    mapping: Mapping[str, str] | None,
+    encoding: str | None,
+    both_modes: bool,
+    line: str | None = None,
 ) -> Stated:
     """The soundings in a table; its columns say which kind it is."""
     mapping = dict(mapping or {})
     millivolts = "voltage_mv" in mapping
     if millivolts:
         mapping["voltage"] = mapping.pop("voltage_mv")
-    rows = read_table(path, _COLUMNS, mapping, encoding).copy()
+    rows = read_table(path, _COLUMNS, mapping, encoding, line=line).copy()
     if millivolts:
         rows["voltage_unit"] = rows.voltage_unit.where(rows.voltage_unit != "", "mv")
     require_values(
@@ -143,6 +147,13 @@ def parse_spreadsheet(
     if "mode" in rows or "azimuth" in rows:
         return Stated(str(path), rows.assign(mode=given(rows, "mode", "yx")))
     return Stated(str(path), rows.assign(mode="xy"), "line")
+
+
+def lines_of_spreadsheet(
+    path: PathLike, mapping: Mapping[str, str], encoding: str | None
+) -> list[str]:
+    """The names in its column `line`, whatever is wrong elsewhere in it."""
+    return lines_in(path, _COLUMNS, {n: h for n, h in mapping.items() if n in _COLUMNS}, encoding)
 
 
 def _in_si(rows: pd.DataFrame) -> pd.DataFrame:

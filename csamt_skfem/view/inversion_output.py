@@ -1,0 +1,119 @@
+"""Write all the files of an inversion into one folder, and leave none of an earlier one."""
+
+import contextlib
+import dataclasses
+import functools
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from .. import view
+from ..files import optional, replacing
+from ..inversion import Inversion, ParameterVolume
+from ..inversion.appraise.placed import PlacedSection, Slices
+from ..io import exports, inversion_files
+from .export import require_opengl, save_scene
+from .report import drawings_of, write_report_with
+
+_PROJECT = "mare2dem/model.0.resistivity"
+# Each picture is the first of these figures that the report has.
+_FIGURES = {
+    "section.png": ("Section",),
+    "fit.png": ("Observed and predicted", "Misfit by station and frequency"),
+}
+_PICTURES = (*_FIGURES, "volume.png")
+# Files that only some inversions write, by the name under which each group is listed.
+_SOMETIMES = {
+    _PROJECT: ("mare2dem/model.*",),
+    "model.msh": ("model.msh", "model.mod", "model_visibility.mod"),
+    "section.grd": ("section.grd", "section_low.grd", "section_high.grd", "section_track.csv"),
+    "slices": (exports.SLICES,),
+    "model.omf": ("model.omf",),
+    "coils.csv": ("coils.csv",),
+    "fitted_start.toml": ("fitted_start.toml",),
+}
+Writer = Callable[[Inversion, Path], object]
+
+
+def write_all(
+    found: Inversion,
+    out: Path,
+    notes: list[str],
+    inputs: Sequence[Path],
+    pictures: bool,
+    sections: Sequence[PlacedSection] = (),
+) -> None:
+    """`notes` grows with the warnings of the whole command. No file of the `inputs` is removed.
+
+    `sections` are those on the map that go with it; by default its own.
+    """
+    models, drawings = dict(_exports(found, sections)), dict(_drawings(found, pictures))
+    stale = (_listed_earlier(out) | set(_PICTURES)) - {*models, *drawings}
+    inversion_files.write_tables(found, out)
+    for name in stale:
+        paths = [path for pattern in _SOMETIMES.get(name, [name]) for path in out.glob(pattern)]
+        if not {path.resolve() for path in paths} & {path.resolve() for path in inputs}:
+            for path in paths:
+                path.unlink()
+    for name, write in models.items():
+        with optional(out / name) as path:
+            write(found, path)
+    found = dataclasses.replace(found, warnings=tuple(notes))
+    inversion_files.write_summary(found, out, [*models, *drawings])
+    for name, write in drawings.items():
+        with optional(out / name) as path:
+            write(found, path)
+
+
+def _listed_earlier(out: Path) -> set[str]:
+    """A model.msh may be the user's own, so only what an earlier summary lists is stale."""
+    try:
+        return set(json.loads((out / "summary.json").read_text("utf-8"))["files"]) & set(_SOMETIMES)
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tuple[str, Writer]]:
+    yield "model.vtu", _write_cells
+    if isinstance(found.cells, ParameterVolume):
+        yield "model.msh", inversion_files.write_ubc
+        yield (
+            "slices",
+            lambda found, path: exports.write_slices(Slices.of_volume(found), path.parent),
+        )
+        volume = found
+    else:
+        sections, volume = sections or [PlacedSection.of(found)], None
+        yield _PROJECT, inversion_files.write_as_project
+        yield "section.grd", lambda _, path: exports.write_grids(sections[0], path)
+    if exports.can_write_omf():
+        yield "model.omf", lambda _, path: exports.write_omf(path, sections, volume)
+    if len(found.coils):
+        yield "coils.csv", inversion_files.write_coils
+    if "start" in found.steps:
+        yield "fitted_start.toml", inversion_files.write_start
+
+
+def _drawings(found: Inversion, pictures: bool) -> Iterator[tuple[str, Writer]]:
+    drawn = functools.cache(lambda: drawings_of(found))
+    yield "report.html", lambda found, path: write_report_with(found, path, drawn())
+    for name, headings in _FIGURES.items() if pictures else ():
+        yield name, lambda _, path, wanted=headings: _write_figure(drawn(), wanted, path)  # type: ignore[misc]
+    if pictures and isinstance(found.cells, ParameterVolume):
+        yield "volume.png", _write_scene
+
+
+def _write_cells(found: Inversion, path: Path) -> None:
+    with replacing(path) as temporary:
+        view.inversion_dataset(found).save(temporary)
+
+
+def _write_figure(drawn: dict[str, bytes], wanted: tuple[str, ...], path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(next(drawn[heading] for heading in wanted if heading in drawn))
+
+
+def _write_scene(found: Inversion, path: Path) -> None:
+    require_opengl()
+    with contextlib.closing(view.plot_volume(found)) as plotter:
+        save_scene(plotter, path)
