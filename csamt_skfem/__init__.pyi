@@ -8,6 +8,7 @@ from .errors import AccuracyWarning as AccuracyWarning
 from .errors import CsamtError as CsamtError
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
+from .errors import PhysicsWarning as PhysicsWarning
 from .forward.interior import Solution as Solution
 from .forward.interior import solve_fields as solve_fields
 from .forward.meshes import make_mesh as make_mesh

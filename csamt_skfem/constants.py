@@ -21,8 +21,25 @@ FIELDS = ("ex", "ey", "hx", "hy", "hz")
 RATIOS = {"zxy": ("ex", "hy"), "zyx": ("ey", "hx"), "tzy": ("hz", "hy")}
 # The columns of a table of soundings that hold the ends of the wire.
 TRANSMITTER = ["ax", "ay", "bx", "by"]
+# The column that marks the rows of a table which were modelled with displacement currents.
+WAVES = "displacement_currents"
 
 
 def impedivity(frequency: Any) -> Any:
     """ζ = iωμ0 in ohm/m, for a frequency (or an array of them) in Hz."""
     return 2j * math.pi * MU0 * frequency
+
+
+def admittivity(frequency: Any) -> Any:
+    """iωε0 in S/m: what displacement currents add to the conductivity of free space."""
+    return 2j * math.pi * frequency / (MU0 * LIGHT_SPEED**2)
+
+
+def air_wavenumber(frequency: Any) -> Any:
+    """ω/c in 1/m."""
+    return 2 * math.pi * frequency / LIGHT_SPEED
+
+
+def has_waves(rows: Any) -> bool:
+    """Whether a table says that displacement currents belong to it."""
+    return WAVES in rows and bool(rows[WAVES].eq(True).any())

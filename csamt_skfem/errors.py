@@ -33,6 +33,10 @@ class DataWarning(UserWarning):
     """Data were read, but something in them needs the user's attention."""
 
 
+class PhysicsWarning(UserWarning):
+    """Displacement currents are left out, and would change some values."""
+
+
 @contextlib.contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
     """The texts of this package's warnings, which are also shown as usual."""
@@ -43,7 +47,8 @@ def recorded_warnings() -> Iterator[list[str]]:
         def record(
             message: Warning | str, category: type[Warning], *rest: Any, **more: Any
         ) -> None:
-            if issubclass(category, AccuracyWarning | DataWarning) and str(message) not in notes:
+            ours = issubclass(category, AccuracyWarning | DataWarning | PhysicsWarning)
+            if ours and str(message) not in notes:
                 notes.append(str(message))
             show(message, category, *rest, **more)
 

@@ -1,5 +1,7 @@
 """Five lines and a tie line over a short conductor, taken to one report and the exports."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 
@@ -41,4 +43,5 @@ table = data[["line", "station", "frequency"]].assign(
 table.to_csv("survey.csv", index=False)
 
 survey = cs.invert_survey("survey.csv", "survey", reading={"crs": "EPSG:32632"}, explain=print)
+shutil.copy("survey/slices.png", "survey_slices.png")
 view.save_scene(view.plot_fences(survey.sections, survey.ground), "survey_fences.png")

@@ -24,6 +24,7 @@ LONG = {
     "paper_masking.py",
     "paper_static_shift.py",
     "strike_length.py",
+    "survey.py",
 }
 
 
@@ -46,6 +47,13 @@ def test_example(script, tmp_path, monkeypatch):
         assert imread(picture).std() > 0.05
     if script.name == "own_basis.py":
         assert names["error"] < 0.005
+    if script.name == "survey.py":
+        slices = names["survey"].slices
+        level, row, column = np.unravel_index(
+            np.nanargmin(slices.resistivity), slices.resistivity.shape
+        )
+        place = slices.east[column] - 500_000, slices.north[row] - 5_200_000, slices.depths[level]
+        assert np.all(np.abs(np.subtract(place, (150, 250, 155))) < (150, 150, 70))
     if script.name == "invert_line.py":
         assert names["found"].converged
     if script.name == "paper_static_shift.py":

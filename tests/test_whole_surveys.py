@@ -233,7 +233,7 @@ def test_a_volume_starts_from_the_sections(tmp_path):
     survey = cs.invert_survey(tmp_path / "a.csv", tmp_path, settings, workers=1, pictures=False)
     element = omf.OMFReader(str(tmp_path / "model.omf")).get_project().elements
     mesh, models = discretize.TensorMesh.from_omf(next(e for e in element if e.name == "volume"))
-    places = np.array([(250, 100, -60), (-200, 100, -60), (-200, -200, -60)])
+    places = np.array([(190, 30, -60), (-160, 30, -60), (-160, -180, -60)])
     found = models["resistivity"][mesh.point2index(places + np.array([EAST, NORTH, HEIGHT]))]
     expected = cs.inversion.appraise.placed.between_sections(
         survey.sections, places[:, :2] + np.array([EAST, NORTH]), np.array([60.0])

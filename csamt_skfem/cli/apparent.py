@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .common import NoPlots, Out, say, write_figure
+from .common import NoPlots, Out, Waves, say, write_figure
 from .reading import DATA_HELP, Reading, reads_data
 
 
@@ -18,6 +18,7 @@ def apparent(
         bool, typer.Option("--correct", help="Add the plane-wave equivalent, from 1D fits.")
     ] = False,
     edi: Annotated[bool, typer.Option("--edi", help="Also write an EDI file per station.")] = False,
+    displacement_currents: Waves = None,
     no_plots: NoPlots = False,
 ) -> None:
     """Apparent resistivities of field data; write apparent.csv and plots."""
@@ -27,7 +28,9 @@ def apparent(
     from ..sounding.apparent import apparent_table
     from ..sounding.corrections import plane_wave_equivalent
 
-    table = apparent_table(read_soundings(data, **reading))
+    table = apparent_table(
+        read_soundings(data, **reading), displacement_currents=displacement_currents
+    )
     table = plane_wave_equivalent(table) if correct else table
     leading = ["station", "frequency", "rho_e", "rho_cagniard", "phase"]
     write_csv(

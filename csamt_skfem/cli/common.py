@@ -20,6 +20,12 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
 ]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no pictures.")]
+Waves = Annotated[
+    bool | None,
+    typer.Option(
+        "--displacement-currents/--no-displacement-currents", help="Let the air carry waves."
+    ),
+]
 Encoding = Annotated[
     str | None, typer.Option(help="Text encoding, such as gbk, if the guess is wrong.")
 ]

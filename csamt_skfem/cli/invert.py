@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError, recorded_warnings
 from ..files import make_directory
-from .common import NoPlots, Out, Scheduler, Workers, cluster, say
+from .common import NoPlots, Out, Scheduler, Waves, Workers, cluster, say
 from .reading import DATA_HELP, Reading, reads_data
 
 _MODELS = (".toml", ".resistivity")
@@ -78,6 +78,7 @@ def invert(
     no_refine_wire: Annotated[
         bool, _switch("no-refine-wire", "Keep a guessed wire where the layers put it.")
     ] = False,
+    displacement_currents: Waves = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_plots: NoPlots = False,
@@ -107,6 +108,7 @@ def invert(
         "fit": fit,
         "dimension": dimension,
         "norm": norm,
+        "displacement_currents": displacement_currents,
         "static_shifts": _either("static-shifts", static_shifts, no_static_shifts),
         "robust": _either("robust", robust, no_robust),
         "judge": _either("judge", judge, no_judge),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..constants import TRANSMITTER, impedivity
+from ..constants import TRANSMITTER, WAVES, has_waves, impedivity
 
 NOTHING = complex(np.nan, np.nan)
 # Column: value where the file gives none. docs/field-data.md describes each.
@@ -70,6 +70,11 @@ def with_defaults(rows: pd.DataFrame, defaults: dict[str, Any]) -> pd.DataFrame:
     table = pd.concat([rows, pd.DataFrame(absent, index=rows.index)], axis=1)
     table.attrs = rows.attrs
     return table
+
+
+def marked_like(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """A table with that mark, if the `rows` that it came from have it."""
+    return table.assign(**{WAVES: True}) if has_waves(rows) else table
 
 
 def impedance_size(rho: Any, frequency: Any) -> Any:

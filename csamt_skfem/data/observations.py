@@ -14,7 +14,7 @@ from ..constants import COMPONENTS, MU0, Array
 from ..errors import InputError
 from ..forward.responses import cagniard
 from ..model.sources import FiniteSource, Source, as_source
-from .columns import SITE, impedance_size, with_defaults
+from .columns import SITE, impedance_size, marked_like, with_defaults
 from .frame import FRAME, Frame
 from .maps import map_system, name_a_scale_error
 from .standardise import on_line
@@ -76,7 +76,7 @@ def standardised(stated: Stated, choices: Choices, checked: bool = True) -> pd.D
         error=np.abs(scale) * rows.error,
         crs=choices.crs or rows.crs,
     )
-    rows = rows[list(DEFAULTS)].reset_index(drop=True)
+    rows = marked_like(rows[list(DEFAULTS)], rows).reset_index(drop=True)
     if choices.crs:
         map_system(choices.crs)
     if checked:

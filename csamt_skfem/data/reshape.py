@@ -80,7 +80,7 @@ def observations_of(soundings: pd.DataFrame) -> pd.DataFrame:
     # Both modes of a station repeat its Hz.
     repeated = table.duplicated([*SITE, "frequency", "component", "part", "value"])
     table = table[~(repeated & (table.component == "hz"))].sort_values("sounding", kind="stable")
-    table = table[[*DEFAULTS, "sounding"]].reset_index(drop=True)
+    table = columns.marked_like(table[[*DEFAULTS, "sounding"]], rows).reset_index(drop=True)
     table.attrs = dict(soundings.attrs)
     return table
 
@@ -160,7 +160,7 @@ def soundings_from(observations: pd.DataFrame, place: str) -> pd.DataFrame:
         length=table.length * on_map,
         e=table.e / on_map,
     )
-    table = columns.completed(table)[list(columns.DEFAULTS)]
+    table = columns.marked_like(columns.completed(table)[list(columns.DEFAULTS)], rows)
     for name, source in transmitters(rows).items():
         if (ends := _ends(source)) is not None:
             own = table.source == name

@@ -5,7 +5,7 @@ import pandas as pd
 from ..errors import InputError
 from .axes import to_section
 from .checks import report_oddities, with_voltage_checked
-from .columns import DEFAULTS, LINE_JOINT, completed
+from .columns import DEFAULTS, LINE_JOINT, completed, marked_like
 from .maps import map_system
 from .pegs import at_pegs, surveyed
 from .positions import from_electrodes, placed
@@ -37,7 +37,7 @@ def standardised(
         rows = at_pegs(rows, pegs, stations.place)
     rows = placed(rows, place, choices, pegs)
     rows = to_section(rows, place, stated.x_axis, choices.ex_along)
-    table = completed(rows)[list(DEFAULTS)]
+    table = marked_like(completed(rows)[list(DEFAULTS)], rows)
     table = table.assign(length=table.length.fillna(0.0), crs=table.crs.fillna(""))
     table = table.astype({n: float for n, value in DEFAULTS.items() if isinstance(value, float)})
     if has(rows, "voltage"):

@@ -17,7 +17,7 @@ from ..mesh.section import AIR, Section, Site
 from ..model.layout import distance, on_ground, station_points
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
-from ..model.sources import FiniteSource, Source
+from ..model.sources import FiniteSource, PlaneWave, Source
 from ..model.survey import Stations
 from .adapt import first_order
 from .discretise import Discretisation
@@ -26,6 +26,8 @@ from .finite import Bodies
 from .layers import background_layers
 from .meshes import narrowed
 from .planning import why_no_primary
+from .quasi_static import warn_of_a_model
+from .waves import Change
 
 PARTS = ("total", "primary", "secondary")
 _CHUNK = 30_000
@@ -197,7 +199,7 @@ class Solution:
 
         if not why_no_primary(self.model) and (part == "primary" or not self.model.bodies):
             exact = source_fields(
-                background_layers(self.model, self.frequency),
+                background_layers(self.model, self.frequency, with_air=True),
                 self.source,
                 where[:, 0],
                 where[:, 1],
@@ -218,10 +220,20 @@ class Solution:
                 + (self._of_finite_bodies(order, where[:, 0], site, index) if bodies else 0)
                 for order in (self._order, self._order - 1)
             ]
+            if self.model.solver.displacement_currents and not isinstance(self.source, PlaneWave):
+                fields = self._with_waves(fields, where, bodies)
             return with_current(np.array(fields), bodies)
 
         # Both on one mesh, so that their errors near the source cancel in the secondary field.
         return solved(True) - solved(False) if part == "secondary" else solved(part == "total")
+
+    def _with_waves(self, fields: list[Array], where: Array, bodies: bool) -> list[Array]:
+        """The lower order also takes what the waves leave out, so that the error counts it."""
+        points = where + np.outer(self.model.ground_z(where[:, 1]), [0, 0, 1])
+        model = self.model if bodies else self.model.replace(bodies=())
+        change = Change.at(model, self.source, self.frequency, points)
+        (higher, doubt), (lower, _) = map(change.applied, fields)
+        return [higher, higher + np.hypot(np.abs(lower - higher), doubt)]
 
 
 def solve_fields(
@@ -240,4 +252,5 @@ def solve_fields(
         resolution = min(offsets.max() / 40, offsets.min()) if np.isfinite(offsets).all() else 1.0
     if not 0.09 < resolution < 1e6:
         raise InputError("resolution", "must be from 0.1 to 1e6 m")
+    warn_of_a_model(model)
     return Solution(model, float(resolution))

@@ -17,15 +17,20 @@ from .distances import to_sources
 _ACCURACY = 1e-7
 
 
-def background_layers(model: Model, frequency: float) -> Layers:
-    """The analytic layers of a model with flat ground."""
+def background_layers(model: Model, frequency: float, with_air: bool = False) -> Layers:
+    """The analytic layers of a model with flat ground. A mesh takes them with no waves in air."""
     assert model.earth is not None
-    return Layers.of(model.earth, frequency, model.ground[0, 1])
+    layers = Layers.of(
+        model.earth, frequency, model.ground[0, 1], model.solver.displacement_currents
+    )
+    return layers if with_air else layers.without_air
 
 
-def layered_fields(model: Model, sources: Sequence[Source], frequency: float) -> Array:
+def layered_fields(
+    model: Model, sources: Sequence[Source], frequency: float, with_air: bool = False
+) -> Array:
     """The layers' own field; shape (rows, stations, 6), with a row for each polarisation."""
-    layers, level, rows = background_layers(model, frequency), model.ground[0, 1], []
+    layers, level, rows = background_layers(model, frequency, with_air), model.ground[0, 1], []
     for source in sources:
         rule = Quadrature(
             model.ground, to_sources(model, [source]), _ACCURACY, levels=layers.tops + level

@@ -7,6 +7,7 @@ import shapely
 
 from ..constants import Array
 from ..errors import InputError
+from ..layered.kernel import Layers
 from ..model import layout
 from ..model.model import Model
 from ..model.sources import FiniteSource, Line, MagneticDipole, PlaneWave, Source
@@ -82,6 +83,13 @@ def _suits_secondary_field(model: Model, source: Source, gap: float) -> bool:
     )
 
 
+def _carries_waves(model: Model) -> bool:
+    """Whether some layer's displacement currents are too large for the filters of its own field."""
+    assert model.earth is not None
+    layers = Layers.of(model.earth, max(model.survey.frequencies), waves=True)
+    return layers.without_air.travelling > 0
+
+
 def _formulation(model: Model, source: Source) -> str:
     wanted, obstacle = model.solver.formulation, why_no_primary(model)
     obstacle = obstacle or _why_not_for_layout(model, source)
@@ -92,6 +100,12 @@ def _formulation(model: Model, source: Source) -> str:
     if not model.bodies:
         return "layered"
     gap = clearance(model, source)
+    if model.solver.displacement_currents and _carries_waves(model):
+        if wanted != "auto":
+            raise InputError(
+                "solver.formulation", f"'{wanted}' needs layers that conduct; use 'auto'"
+            )
+        return "edge"
     if wanted == "auto":
         return "ex-hx" if _suits_secondary_field(model, source, gap) else "edge"
     if wanted == "decoupled" and isinstance(source, FiniteSource):

@@ -82,6 +82,7 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
             "title": model.title,
             "tolerance": model.solver.tolerance,
             "version": __version__,
+            "displacement_currents": int(model.solver.displacement_currents),
             "model": model.to_json(),
         },
     )

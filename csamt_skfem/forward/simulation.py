@@ -15,7 +15,9 @@ from ..model.model import Model
 from .checkpoint import Checkpoints
 from .execute import completed
 from .planning import plan
+from .quasi_static import warn_of_a_model
 from .task import Outcome, Task, run_task
+from .waves import check_reach
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +45,7 @@ def simulate(
         progress: Called with the number of finished jobs and their total.
     """
     (result,) = run_models([model], workers, executor, checkpoints, progress)
+    warn_of_a_model(model, np.fmin(result.rho_xy, result.rho_yx).values)
     warn_if_flagged(result)
     return result
 
@@ -56,8 +59,9 @@ def simulate_many(
     progress: Progress | None = None,
 ) -> list[xr.Dataset]:
     """`simulate` for each model, with all their frequencies in one queue."""
-    results = run_models(list(models), workers, executor, checkpoints, progress)
-    for result in results:
+    results = run_models(models := list(models), workers, executor, checkpoints, progress)
+    for model, result in zip(models, results, strict=True):
+        warn_of_a_model(model, np.fmin(result.rho_xy, result.rho_yx).values)
         warn_if_flagged(result)
     return results
 
@@ -72,6 +76,8 @@ def run_models(
     """The result of each model, without warnings."""
     if not all(isinstance(model, Model) for model in models):
         raise InputError("model", "must be a Model; read a file with load_model()")
+    for model in (model for model in models if model.solver.displacement_currents):
+        check_reach(model)
     by_model = [
         [
             Task(m, own, f)
@@ -132,6 +138,8 @@ def warn_if_flagged(result: xr.Dataset) -> None:
             f"y = {float(worst.y):.10g} m. Give a station on a contact or a kink of the ground an "
             "MN length; otherwise raise max_refinements or max_unknowns, or widen your own mesh"
         )
+        if result.attrs.get("displacement_currents"):
+            message += ". No mesh lessens the part of the error that is due to the air's waves"
         if "converged" in result and not result.converged.all():
             message += ". The iteration inside the finite bodies did not converge; see `converged`"
         elif "converged" in result:

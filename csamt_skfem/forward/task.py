@@ -14,6 +14,7 @@ from .adapt import solve
 from .execute import one_thread
 from .layers import layered_fields
 from .planning import Group
+from .waves import at_stations
 
 _FILTER_ACCURACY = 5e-6
 
@@ -59,17 +60,20 @@ def run_task(task: Task) -> Outcome:
     model, group, frequency = task
     started = time.perf_counter()
     with one_thread():
+        sources = [model.sources[n] for n in group.members]
         if group.formulation == "layered":
-            sources = [model.sources[n] for n in group.members]
-            fields = layered_fields(model, sources, frequency)
+            fields = layered_fields(model, sources, frequency, with_air=True)
             errors = _FILTER_ACCURACY * error_scales(fields, Measure.of(model, sources[0]))
             return Outcome(fields, np.minimum(errors, np.abs(fields)), "layered")
         comparison = solve(model, group, frequency)
+        fields, errors = comparison.fields, comparison.all_errors
+        if model.solver.displacement_currents:
+            fields, errors = at_stations(model, sources, frequency, fields, errors)
     formulation = comparison.layout.formulation
     return Outcome(
-        fields=comparison.fields,
+        fields=fields,
         # The decoupled method's own error is unknown, however fine the mesh.
-        errors=comparison.all_errors * (np.nan if formulation == "decoupled" else 1),
+        errors=errors * (np.nan if formulation == "decoupled" else 1),
         formulation=formulation,
         **comparison.facts,
         seconds=time.perf_counter() - started,

@@ -29,6 +29,7 @@ from .objective.shared import SharedError, StaticShifts
 from .parameters.cells import ColumnMesh, Scales
 from .parameters.choice import cells_for
 from .parameters.volume import Cells, sizes_of, station_distances
+from .prepare.physics import warn_if_left_out
 from .prepare.plan import Plan, modelled_name, with_sources
 from .prepare.selection import MISSING
 from .prepare.source import FoundSource
@@ -63,6 +64,7 @@ class Problem:
         self._keys, self.sources = plan.keys, plan.sources
         fitted = _fitted_rows(plan)
         self.fitted, laid = len(fitted), self._lay_out(fitted)
+        warn_if_left_out(laid, plan.selection.rows)
         fitted = per_unit_source(fitted, laid.strength)
         self.layers = layers_under(laid, fitted) if plan.needs_start or self._guessed else None
         scales = Scales.of(laid.model)
@@ -138,7 +140,7 @@ class Problem:
         parts = self.laid, self.rows, self.fitted
         if isinstance(self.cells, ColumnMesh) and self.settings.dimension == 1:
             return Columns(*parts, self.cells, self.settings, self._pool[0])
-        return FiniteElements(*parts, self.cells, self.settings, self._pool)
+        return FiniteElements(*parts, self.cells, self.settings, self._pool, self.first_model)
 
     def _shared_errors(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
         shared: dict[str, SharedError] = {}

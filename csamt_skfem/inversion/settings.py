@@ -62,6 +62,8 @@ class Settings(Frozen):
         judge: Take errors from the data's own scatter where that is larger, set dead dipoles
             aside, and model H where a shared coil stood.
         refine_wire: Let the inversion move a wire that was guessed.
+        displacement_currents: Let the air carry waves. By default as the model or the data say,
+            and with no model wherever fields are fitted.
     """
 
     error_floor: Annotated[float, between(0, 1)] = USUAL_ERROR
@@ -84,6 +86,7 @@ class Settings(Frozen):
     max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 8.0
     judge: bool = False
     refine_wire: bool = True
+    displacement_currents: bool | None = None
 
     @property
     def states_floor(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..constants import WAVES
 from ..data.frame import Frame
 from ..data.maps import to_degrees
 from ..files import write_texts
@@ -127,5 +128,5 @@ def write_ubc(found: Inversion, mesh: Path) -> None:
 def write_as_project(found: Inversion, path: Path) -> None:
     """A section as a MARE2DEM project, whose responses include any static shifts."""
     rows = buried(found.observations.assign(response=found.observations.predicted), found.model)
-    model = found.as_model().replace(solver={})
+    model = found.as_model().replace(solver={WAVES: found.model.solver.displacement_currents})
     write_project(path, model, emdata_of(rows, str(path)), found.settings.fixed)

@@ -45,7 +45,7 @@ def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
     if isinstance(mesh, dict) and "points" not in mesh:
         from ..mesh.importing import import_mesh
 
-        known = ("file", "resistivity", "air")
+        known = ("file", "resistivity", "air", "permittivity")
         for key in mesh.keys() - set(known):
             raise InputError(f"{path}: mesh.{key}", f"unknown key; {suggestion(key, known)}")
         if not isinstance(mesh.get("file"), str) or not isinstance(mesh.get("resistivity"), dict):

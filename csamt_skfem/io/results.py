@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..constants import FIELDS, RATIOS
+from ..constants import FIELDS, RATIOS, WAVES
 from ..errors import InputError
 from ..files import PathLike, replacing
 from ..forward.responses import DIMS, model_of
@@ -62,7 +62,8 @@ def responses_table(result: xr.Dataset) -> pd.DataFrame:
     others = [str(n) for n, v in result.data_vars.items() if v.dims == DIMS and n not in _LEADING]
     names = [*_LEADING, *others, "formulation"]
     table = result[names].to_dataframe(DIMS).reset_index()
-    return table[["source", "frequency", "x", "y", "z", *names]]
+    table = table[["source", "frequency", "x", "y", "z", *names]]
+    return table.assign(**{WAVES: True}) if result.attrs.get(WAVES) else table
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:

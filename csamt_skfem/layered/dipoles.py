@@ -4,12 +4,14 @@ At each horizontal wavenumber λ, along the direction u, the field parts into TE
 TM (Hv, Eu, Ez), with v a right angle on from u. Each follows from one Green's function in depth.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import libdlf
 import numpy as np
 
 from ..constants import Array
+from .contour import Contour
 from .kernel import Layers
 
 _PAIRS_AT_ONCE = 400
@@ -83,7 +85,7 @@ def _kernels(
 ) -> dict[tuple[int, int], Array]:
     """Each (component, moment) that is not zero. Both count u, v, z electric, then magnetic."""
     zeta, il = layers.zeta, 1j * lam
-    u = np.sqrt(lam**2 + zeta * np.append(0, layers.horizontal)[:, None, None])
+    u = np.sqrt(lam**2 + zeta * np.append(layers.air, layers.horizontal)[:, None, None])
     g, kernels = _green(layers.tops, u, u, receiver, source), dict[tuple[int, int], Array]()
     for moment, (ev, slope) in {
         V: (-g.value, -g.by_receiver),
@@ -93,10 +95,12 @@ def _kernels(
         kernels |= {(V, moment): zeta * ev, (3 + U, moment): slope, (3 + Z, moment): -il * ev}
     if not galvanic:
         return kernels
-    horizontal, vertical = (np.append(s[0], s) for s in (layers.horizontal, layers.vertical))
+    horizontal, vertical = (
+        np.append(layers.air or s[0], s) for s in (layers.horizontal, layers.vertical)
+    )
     u = np.sqrt(lam**2 * (horizontal / vertical)[:, None, None] + zeta * horizontal[:, None, None])
-    # No current enters the air, which acts as a layer of vanishing conductivity.
-    admittance = u / np.append(1e-30, horizontal[1:])[:, None, None]
+    # Without waves no current enters the air, which acts as a layer of vanishing conductivity.
+    admittance = u / np.append(layers.air or 1e-30, horizontal[1:])[:, None, None]
     t = _green(layers.tops, u, admittance, receiver, source)
     here, there = (
         np.searchsorted(layers.tops, depth, side="right")[:, None] for depth in (receiver, source)
@@ -129,24 +133,42 @@ def dipole_fields(
         np.exp(1j * np.angle(offset)),
     )
     fields, radial = np.zeros((len(points), 6), complex), _turned(moments, heading.conj())
+    for own, lam, even, odd in _rules(layers, distance, height):
+        # Means over the direction of u of 1, cos, cos² and sin², with the area element λ·dλ.
+        plain, cosine, sine2 = lam * even, 1j * lam * odd, odd / distance[own, None]
+        kernels = _kernels(layers, lam, points[own, 2], origins[own, 2], galvanic)
+        for (out, source), kernel in kernels.items():
+            (e, a), (m, b) = divmod(out, 3), divmod(source, 3)
+            if Z in (a, b):
+                fields[own, out] += _sum(kernel, plain if a == b else cosine) * radial[own, source]
+                continue
+            fields[own, out] += _sum(kernel, plain - sine2) * radial[own, source]
+            crossed = (1 if a == b else -1) * radial[own, 3 * m + 1 - b]
+            fields[own, 3 * e + 1 - a] += _sum(kernel, sine2) * crossed
+    return _turned(fields / (2 * np.pi), heading)
+
+
+def _sum(kernel: Array, weights: Array) -> Array:
+    return np.asarray(np.einsum("pl,pl->p", kernel, weights))
+
+
+def _rules(
+    layers: Layers, distance: Array, height: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Some pairs, their wavenumbers (pairs, λ), and the weights for J0 and for J1."""
+    if layers.travelling > 0:
+        reach = np.maximum(distance, height)
+        for own in np.array_split(np.argsort(reach), 1 + len(reach) // _PAIRS_AT_ONCE):
+            path = Contour.over(layers.travelling, reach[own].min(), reach[own].max())
+            even, odd = path.hankel(distance[own], height[own])
+            yield own, np.tile(path.wavenumbers, (len(own), 1)), even.T, odd.T
+        return
     level = height < _NEARLY_LEVEL * distance
     for chosen, name in ((level, "wer_201_2018"), (~level, "key_401_2009")):
-        base, even, odd = getattr(libdlf.hankel, name)()
-        # Means over the direction of u of 1, cos, cos² and sin², with the area element λ·dλ.
-        plain, cosine, sine2 = base * even, 1j * base * odd, odd
+        rule = np.array(getattr(libdlf.hankel, name)())[:, None]
         for own in np.array_split(np.flatnonzero(chosen), 1 + chosen.sum() // _PAIRS_AT_ONCE):
-            kernels = _kernels(
-                layers, base / distance[own, None], points[own, 2], origins[own, 2], galvanic
-            )
-            for (out, source), kernel in kernels.items():
-                (e, a), (m, b) = divmod(out, 3), divmod(source, 3)
-                if Z in (a, b):
-                    fields[own, out] += kernel @ (plain if a == b else cosine) * radial[own, source]
-                    continue
-                fields[own, out] += kernel @ (plain - sine2) * radial[own, source]
-                crossed = (1 if a == b else -1) * radial[own, 3 * m + 1 - b]
-                fields[own, 3 * e + 1 - a] += kernel @ sine2 * crossed
-    return _turned(fields / (2 * np.pi * distance[:, None] ** 2), heading)
+            lam, even, odd = rule / distance[own, None]
+            yield own, lam, even, odd
 
 
 def _turned(vectors: Array, heading: Array) -> Array:

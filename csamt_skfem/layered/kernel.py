@@ -1,14 +1,17 @@
 """The layered earth as two transmission lines, driven by a unit surface current."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..constants import Array, impedivity
+from ..constants import Array, admittivity, impedivity
 from ..errors import InputError
 from ..model.earth import Earth
 from ..model.materials import conductivity
+
+# A wave travels only if the real part of its wavenumber is above this times the imaginary part.
+_DAMPED = 1.3
 
 
 class Kernel(NamedTuple):
@@ -22,27 +25,47 @@ class Kernel(NamedTuple):
 
 @dataclass(frozen=True)
 class Layers:
-    """Flat layers at one frequency: depth of each top in m, conductivities in S/m, ζ in ohm/m."""
+    """Flat layers at one frequency: depth of each top in m, conductivities in S/m, ζ in ohm/m.
+
+    `air` is iωε0 in S/m if the air carries waves.
+    """
 
     tops: Array
     horizontal: Array
     vertical: Array
     zeta: complex
+    air: complex = 0.0
 
     @classmethod
-    def of(cls, earth: Earth, frequency: float, ground: float = 0.0) -> Self:
-        """The layers of `earth` below flat ground at z = `ground`, from which depths count."""
+    def of(cls, earth: Earth, frequency: float, ground: float = 0.0, waves: bool = False) -> Self:
+        """The layers of `earth` below flat ground at z = `ground`, from which depths count.
+
+        With `waves`, displacement currents flow in them and in the air.
+        """
         sigma = np.array([conductivity(rho, frequency) for rho in earth.resistivity])
         if np.any(sigma[:, 0] != sigma[:, 1]):
             raise InputError("earth.resistivity", "analytic layers need the same value in x and y")
+        air = waves * admittivity(frequency)
+        sigma = sigma + air * earth.permittivities[:, None]
         first = int(np.searchsorted(earth.interfaces, ground, side="right"))
         tops = np.concatenate([[0.0], earth.interfaces[first:] - ground])
-        return cls(tops, sigma[first:, 0], sigma[first:, 2], impedivity(frequency))
+        return cls(tops, sigma[first:, 0], sigma[first:, 2], impedivity(frequency), air)
+
+    @property
+    def without_air(self) -> Self:
+        """With displacement currents in the earth alone."""
+        return replace(self, air=0.0)
 
     @property
     def skin_depths(self) -> Array:
         """Skin depth of each layer in m."""
         return np.sqrt(2 / np.abs(self.zeta * self.horizontal))
+
+    @property
+    def travelling(self) -> float:
+        """The largest wavenumber in 1/m of any wave that travels for some wavelengths."""
+        k = np.sqrt(-self.zeta * np.concatenate([[self.air], self.horizontal, self.vertical]))
+        return float(np.max(k.real - _DAMPED * np.abs(k.imag)))
 
     def index(self, depth: Array) -> Array:
         """The layer that holds each depth; an interface belongs to the layer below it."""
@@ -53,11 +76,13 @@ class Layers:
         horizontal, vertical = self.horizontal[:, None], self.vertical[:, None]
         u_te = np.sqrt(wavenumber**2 + self.zeta * horizontal)
         u_tm, waves = u_te, self._waves(u_te, depth)
-        te = self._line(u_te, u_te / self.zeta, wavenumber / self.zeta, depth, waves)
+        u_air = np.sqrt(wavenumber**2 + self.zeta * self.air) if self.air else wavenumber
+        te = self._line(u_te, u_te / self.zeta, u_air / self.zeta, depth, waves)
         if np.any(horizontal != vertical):
             u_tm = np.sqrt(wavenumber**2 * (horizontal / vertical) + self.zeta * horizontal)
             waves = self._waves(u_tm, depth)
-        return Kernel(*te, *self._line(u_tm, horizontal / u_tm, 0 * wavenumber, depth, waves))
+        above = self.air / u_air if self.air else 0 * wavenumber
+        return Kernel(*te, *self._line(u_tm, horizontal / u_tm, above, depth, waves))
 
     def _waves(self, u: Array, depth: Array) -> tuple[Array, Array]:
         """The decay from its layer's top to each depth: directly, and by way of its base."""

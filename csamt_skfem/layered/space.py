@@ -33,7 +33,7 @@ def source_fields(
     `depth` counts from the ground, which lies at z = `ground`. A line serves no point in the air.
     """
     if isinstance(source, PlaneWave):
-        return _plane_wave(layers, np.maximum(depth, 0))
+        return _plane_wave(layers.without_air, np.maximum(depth, 0))
     if isinstance(source, Line):
         return source.current * _line(layers, y - source.y, depth)
     corners = np.nan_to_num(source_points(source, np.array([[0, ground]])) - [0, 0, ground])
@@ -98,7 +98,7 @@ def _plane_wave(layers: Layers, depth: Array) -> Array:
 
 def _line(layers: Layers, offset: Array, depth: Array) -> Array:
     distance = np.maximum(np.abs(offset), 1e-4 * depth)
-    lagged = LaggedFilter.spanning("fourier", distance.min(), distance.max())
+    lagged = LaggedFilter.suiting(layers, "fourier", distance.min(), distance.max(), depth.max())
     levels = DepthLevels.serving(layers, depth, np.hypot(offset, depth).min())
     kernel = layers.kernel(lagged.wavenumbers, levels.levels)
     read = levels.reader(lagged, np.arange(len(depth)), distance, np.full(len(depth), 1 / np.pi))
@@ -125,7 +125,9 @@ class _RadialTable:
         gap = source.distance(*points.T)
         farthest = max(np.hypot(*(points - vertex).T).max() for vertex in source.path)
         nearest = np.maximum(gap, 1e-3 * depth).min()
-        self.lagged = LaggedFilter.spanning(kind, nearest, max(farthest, 1e-3 * depth.max()))
+        self.lagged = LaggedFilter.suiting(
+            layers, kind, nearest, max(farthest, 1e-3 * depth.max()), depth.max()
+        )
         self.levels = DepthLevels.serving(layers, depth, np.hypot(gap, depth).min())
         lam = self.lagged.wavenumbers
         kernel = layers.kernel(lam, self.levels.levels)

@@ -4,13 +4,14 @@ There they are fixed linear combinations of the two modes' input impedances over
 wavenumber. The combinations depend on the geometry alone, so they are built once.
 """
 
+import functools
 import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ..constants import Array, impedivity
+from ..constants import Array, admittivity, air_wavenumber, impedivity
 from ..model.base import unit_vector
 from ..model.sources import Dipole, Line, PlaneWave, Source
 from ..quadrature import line_rule
@@ -35,10 +36,14 @@ class SurfaceResponse:
     """E along `azimuth` (degrees), and H a right angle further on, at map points (x, y) in m.
 
     The source has unit strength, and a plane wave has H = 1. A `quick` one takes a quarter of the
-    time, and is good to about 0.1 %.
+    time, and is good to about 0.1 %. With `waves`, the highest frequency in Hz that will be asked
+    for, displacement currents flow, with the permittivity of free space; that is never quick.
     """
 
-    def __init__(self, source: Source, x: Any, y: Any, azimuth: Any, quick: bool = False) -> None:
+    def __init__(
+        self, source: Source, x: Any, y: Any, azimuth: Any, quick: bool = False, waves: float = 0.0
+    ) -> None:
+        self._waves, self._lit = bool(waves), isinstance(source, PlaneWave)
         x, y, azimuth = np.broadcast_arrays(*np.atleast_1d(x, y, azimuth))
         direction, each = unit_vector(azimuth), np.arange(len(x))
         if isinstance(source, PlaneWave):
@@ -47,14 +52,16 @@ class SurfaceResponse:
             return
         if isinstance(source, Line):
             distance, self._sheet = np.abs(y - source.y), 0.5
-            lagged = LaggedFilter.spanning("fourier", distance.min(), distance.max())
+            lagged = _transform("fourier", distance.min(), distance.max(), waves)
             inductive = _combine(lagged, lagged.even, each, distance, -direction[:, 0] / np.pi)
             galvanic = 0 * inductive
         else:
             self._sheet = 1.0
-            lagged, inductive, galvanic = _of_a_wire(source, np.column_stack([x, y]), direction)
+            lagged, inductive, galvanic = _of_a_wire(
+                source, np.column_stack([x, y]), direction, waves
+            )
         self._lam, self._inductive, self._galvanic = lagged.wavenumbers, inductive, galvanic
-        if quick:
+        if quick and not waves:
             self._lam, thinning = _thinned(lagged.wavenumbers)
             self._inductive, self._galvanic = inductive @ thinning, galvanic @ thinning
 
@@ -69,20 +76,36 @@ class SurfaceResponse:
 
         zeta = impedivity(frequency)[:, None]
         sigma = np.moveaxis(np.array(sigma, ndmin=3), -1, 0)[..., None]
-        u = np.sqrt(self._lam**2 + zeta * sigma)
+        air = admittivity(frequency)[:, None] if self._waves else 0.0
+        u_air = np.sqrt(self._lam**2 + zeta * air) if self._waves and not self._lit else self._lam
+        u = np.sqrt(self._lam**2 + zeta * (sigma + air))
         du, decay = zeta * sigma / (2 * u), np.exp(-2 * u[:-1] * thickness[:, None, None, None])
         y_te, dy_te = _admittance(u / zeta, du / zeta, decay, du, thickness)
-        te = 1 / (self._lam / zeta + y_te)
+        te = 1 / (u_air / zeta + y_te)
         d_te, rest = -(te**2) * dy_te, self._inductive - self._galvanic
         e, de = summed(te, rest), summed(d_te, rest)
+        h = summed(1 - self._sheet - te * u_air / zeta, rest)
+        dh = -summed(d_te * (u_air / zeta), rest)
         if self._galvanic.any():
-            own = sigma / u
-            y_tm, dy_tm = _admittance(own, own * (1 - du / u), decay, du, thickness)
-            e += summed(1 / y_tm, self._galvanic)
-            de -= summed(dy_tm / y_tm**2, self._galvanic)
-        h = summed(1 - self._sheet - te * self._lam / zeta, rest)
-        dh = -summed(d_te * (self._lam / zeta), rest)
+            own, above = (sigma + air) / u, air / u_air if self._waves else 0.0
+            y_tm, dy_tm = _admittance(own, (sigma - own * du) / u, decay, du, thickness)
+            tm = 1 / (above + y_tm)
+            e += summed(tm, self._galvanic)
+            de -= summed(d_tm := dy_tm * tm**2, self._galvanic)
+            if self._waves:
+                h -= summed(tm * above, self._galvanic)
+                dh += summed(d_tm * above, self._galvanic)
         return SurfaceFields(e, h, np.moveaxis(de, 0, -1), np.moveaxis(dh, 0, -1))
+
+    def change_over_half_spaces(self, sigma: Array, frequency: float) -> Array:
+        """What the waves add to E and H over each `sigma` in S/m; shape (2, points, sigmas)."""
+        zeta, lam, kernels = impedivity(frequency), self._lam[:, None], []
+        for air in (admittivity(frequency), 0.0):
+            u, u_air = np.sqrt(lam**2 + zeta * (sigma + air)), np.sqrt(lam**2 + zeta * air)
+            te, tm = 1 / (u + u_air), 1 / (air / u_air + (sigma + air) / u)
+            kernels.append(np.array([[zeta * te, -u_air * te], [tm, -air / u_air * tm]]))
+        te, tm = kernels[0] - kernels[1]
+        return np.asarray((self._inductive - self._galvanic) @ te + self._galvanic @ tm)
 
     def impedance(self, sigma: Array, thickness: Array, frequency: Array) -> tuple[Array, Array]:
         """At the first point: Z in ohm (frequencies,) and d ln Z/d ln σ (frequencies, layers).
@@ -94,7 +117,26 @@ class SurfaceResponse:
             return e / h, de / e[:, None] - dh / h[:, None]
 
 
-def _of_a_wire(source: Any, points: Array, direction: Array) -> tuple[LaggedFilter, Array, Array]:
+def _transform(kind: str, nearest: float, farthest: float, waves: float) -> LaggedFilter:
+    if not waves:
+        return LaggedFilter.spanning(kind, nearest, farthest)
+    return _for_waves(
+        kind,
+        2.0 ** np.floor(np.log2(nearest)),
+        1.2 ** np.ceil(np.log(farthest) / np.log(1.2)),
+        waves,
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _for_waves(kind: str, nearest: float, farthest: float, frequency: float) -> LaggedFilter:
+    """Its Bessel functions cost more than the rest, and rounded ranges let stations share them."""
+    return LaggedFilter.for_waves(kind, nearest, farthest, air_wavenumber(frequency))
+
+
+def _of_a_wire(
+    source: Any, points: Array, direction: Array, waves: float
+) -> tuple[LaggedFilter, Array, Array]:
     """A filter, and each point's weights on its wavenumbers: for the wire, and for its ends."""
     path, strength = source.path, 1 / (2 * np.pi)
     if isinstance(source, Dipole):
@@ -109,9 +151,7 @@ def _of_a_wire(source: Any, points: Array, direction: Array) -> tuple[LaggedFilt
     owner, r, moments = map(np.concatenate, zip(*nodes, strict=True))
     rays = points[:, None] - path[[0, -1]]
     ends = np.linalg.norm(rays, axis=2)
-    lagged = LaggedFilter.spanning(
-        "hankel-ground", min(r.min(), ends.min()), max(r.max(), ends.max())
-    )
+    lagged = _transform("hankel-ground", min(r.min(), ends.min()), max(r.max(), ends.max()), waves)
     charges = strength * np.einsum("pex,px->pe", rays, direction) / ends * [-1, 1]
     return (
         lagged,

@@ -9,9 +9,12 @@ from scipy import sparse
 
 from ..constants import Array
 from ..quadrature import stencil
+from .contour import MAX_PHASE, Contour
 from .kernel import Layers
 
 _WIDTH = 8
+# A table of waves has steps of at most this in ln distance, and this in radians.
+_LOG_STEP, _PHASE_STEP = 0.06, 0.3
 # On the ground the kernels grow with wavenumber, which the short filter was designed for. At depth
 # they decay, and a point almost under the source needs the long filter's range.
 _FILTERS = {
@@ -46,6 +49,35 @@ class LaggedFilter(NamedTuple):
         matrices[:, rows, np.arange(count)] = np.array([even, odd])[:, :, None] / distances
         return cls(distances, wavenumbers, *matrices)
 
+    @classmethod
+    def for_waves(
+        cls, kind: str, nearest: float, farthest: float, travelling: float, depth: float = 0.0
+    ) -> Self:
+        """The same along a `Contour`, for waves up to the wavenumber `travelling` in 1/m.
+
+        Its wavenumbers and its weights are complex. The kernels are wanted down to `depth` in m.
+        """
+        distances = [nearest * math.exp(-_LOG_STEP * (_WIDTH // 2))]
+        Contour.over(travelling, nearest, farthest)
+        while len(distances) <= _WIDTH or distances[-_WIDTH // 2] < farthest:
+            distances.append(
+                distances[-1] + min(_LOG_STEP * distances[-1], _PHASE_STEP / travelling)
+            )
+        grid = np.array(distances)
+        path = Contour.over(travelling, grid[0], min(max(grid[-1], depth), MAX_PHASE / travelling))
+        return cls(
+            grid, path.wavenumbers, *(path.fourier if kind == "fourier" else path.hankel)(grid)
+        )
+
+    @classmethod
+    def suiting(
+        cls, layers: Layers, kind: str, nearest: float, farthest: float, depth: float = 0.0
+    ) -> Self:
+        """A filter, unless these layers carry waves."""
+        if layers.travelling > 0:
+            return cls.for_waves(kind, nearest, farthest, layers.travelling, depth)
+        return cls.spanning(kind, nearest, farthest)
+
     def stencil(self, distance: Array) -> tuple[Array, Array]:
         """Indices and weights that interpolate a table over `distances`."""
         return stencil(np.log(self.distances), np.log(distance), _WIDTH)
@@ -53,6 +85,8 @@ class LaggedFilter(NamedTuple):
 
 def apply_filter(kernel: Array, matrix: Array) -> Array:
     """Complex `kernel` times real `matrix`, at half the cost of a complex product."""
+    if np.iscomplexobj(matrix):
+        return np.asarray(kernel @ matrix)
     return np.ascontiguousarray(kernel.real) @ matrix + 1j * (
         np.ascontiguousarray(kernel.imag) @ matrix
     )

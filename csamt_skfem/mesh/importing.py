@@ -21,12 +21,19 @@ _Raw = tuple[Array, Array, dict[str, Array]]
 _REGION_KEYS = ("gmsh:physical", "region")
 
 
-def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "air") -> TaggedMesh:
+def import_mesh(
+    mesh: Any,
+    resistivity: Mapping[Any, Any],
+    *,
+    air: str | int = "air",
+    permittivity: Mapping[Any, float] | None = None,
+) -> TaggedMesh:
     """A mesh for `Model(mesh=...)`, with each named region given a resistivity in ohm·m.
 
     `mesh` is a pygmsh geometry, a meshio mesh, a scikit-fem `MeshTri` with subdomains, or the path
     of a .geo file or of anything meshio reads. Its first coordinate is y and its second vertical,
     in m; the side on which the region `air` lies is taken as up. Names ignore letter case.
+    `permittivity` gives some regions a relative one other than 1.
     """
     place = str(mesh) if isinstance(mesh, str | os.PathLike) else "mesh"
     points, triangles, named = _raw(mesh, place)
@@ -34,6 +41,11 @@ def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "
         raise InputError(place, f"has {len(triangles):,} triangles; the limit is {MAX_TRIANGLES:,}")
     regions = {name.lower(): cells for name, cells in named.items() if len(cells)}
     wanted, air = {str(name).lower(): rho for name, rho in resistivity.items()}, str(air).lower()
+    if not isinstance(permittivity or {}, Mapping):
+        raise InputError("permittivity", "must be a table by region")
+    relative = {str(name).lower(): value for name, value in (permittivity or {}).items()}
+    for name in relative.keys() - wanted.keys():
+        raise InputError("permittivity", f"'{name}' is unknown; {suggestion(name, wanted)}")
     if air not in regions:
         found = ", ".join(regions) or "none"
         raise InputError(
@@ -73,7 +85,10 @@ def import_mesh(mesh: Any, resistivity: Mapping[Any, Any], *, air: str | int = "
     if section.centres[tags == 0, 1].max() > section.centres[tags > 0, 1].max():
         section = Section(section.points * [1, -1] + 0.0, section.cells, tags)
     try:
-        materials = [{"name": name, "resistivity": rho} for name, rho in wanted.items()]
+        materials = [
+            {"name": name, "resistivity": rho, "permittivity": relative.get(name, 1.0)}
+            for name, rho in wanted.items()
+        ]
         return TaggedMesh(
             points=section.points, triangles=section.cells, tags=tags, regions=materials
         )

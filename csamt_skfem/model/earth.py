@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from ..constants import Array
 from ..errors import InputError
 from .base import MAX_COORDINATE, Frozen, Name, Pair, Point, as_number, between, listed
-from .materials import Resistivity
+from .materials import Permittivity, Resistivity
 
 MAX_LAYERS = 200
 MAX_VERTICES = 2000
@@ -24,7 +24,8 @@ class Earth(Frozen):
 
     `topography` holds (y, z) points in m, z down, continued flat beyond its ends. The top layer
     reaches up to the ground wherever that is above z = 0. With `follow_ground`, thicknesses count
-    from the ground instead, and every layer has its shape.
+    from the ground instead, and every layer has its shape. `permittivity` is relative, for all
+    layers or for each; it counts with `Solver.displacement_currents`.
     """
 
     resistivity: Annotated[tuple[Resistivity, ...], listed(MAX_LAYERS, 1)]
@@ -33,6 +34,7 @@ class Earth(Frozen):
     ] = ()
     topography: Annotated[tuple[Point, ...], listed(MAX_VERTICES)] = ()
     follow_ground: bool = False
+    permittivity: Annotated[tuple[Permittivity, ...], listed(MAX_LAYERS, 1)] = (1.0,)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,10 +43,17 @@ class Earth(Frozen):
             raise InputError(
                 "thickness", f"needs {layers - 1} (one fewer than resistivity), not {given}"
             )
+        if len(self.permittivity) not in (1, layers):
+            raise InputError("permittivity", f"needs 1 or {layers}, not {len(self.permittivity)}")
         for index in range(1, len(self.topography)):
             if self.topography[index][0] <= self.topography[index - 1][0]:
                 raise InputError(f"topography[{index}]", "y must increase from point to point")
         return self
+
+    @property
+    def permittivities(self) -> Array:
+        """That of each layer."""
+        return np.resize(self.permittivity, len(self.resistivity))
 
     @property
     def interfaces(self) -> Array:
@@ -112,6 +121,7 @@ class Body(Frozen):
     polygon: Ring
     holes: Annotated[tuple[Ring, ...], listed(100)] = ()
     strike: Annotated[tuple[_Extended, _Extended], Pair] = (-math.inf, math.inf)
+    permittivity: Permittivity = 1.0
 
     @model_validator(mode="before")
     @classmethod

@@ -10,6 +10,8 @@ from .base import Frozen, between
 
 _IN_RANGE = between(1e-4, 1e9, "ohm·m")
 OhmMetres = Annotated[float, _IN_RANGE]
+# Relative to that of free space.
+Permittivity = Annotated[float, between(1, 1e4)]
 
 
 class Anisotropic(Frozen):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..constants import Array
+from ..constants import Array, admittivity
 from ..errors import InputError
 from . import layout
 from .base import Frozen, listed
@@ -182,8 +182,9 @@ class Model(Frozen):
         if self.mesh is not None:
             return self.mesh.regions
         assert self.earth is not None
-        layers = enumerate(self.earth.resistivity, start=1)
-        return (*(Region(name=f"layer {n}", resistivity=rho) for n, rho in layers), *self.bodies)
+        pairs = enumerate(zip(self.earth.resistivity, self.earth.permittivities, strict=True), 1)
+        layers = (Region(name=f"layer {n}", resistivity=a, permittivity=b) for n, (a, b) in pairs)
+        return (*layers, *self.bodies)
 
     @property
     def materials(self) -> list[Material]:
@@ -192,7 +193,15 @@ class Model(Frozen):
 
     def conductivities(self, frequency: float) -> Array:
         """(σx, σy, σz) in S/m by tag, the air first; shape (1 + regions, 3)."""
-        return np.array([np.zeros(3), *(conductivity(m, frequency) for m in self.materials)])
+        conduction = np.array([np.zeros(3), *(conductivity(m, frequency) for m in self.materials)])
+        if not self.solver.displacement_currents:
+            return conduction
+        return np.asarray(conduction + self.displacements(frequency)[:, None])
+
+    def displacements(self, frequency: float) -> Array:
+        """The part iωε of `conductivities`; shape (1 + regions,). No mesh carries the air's."""
+        relative = np.array([0.0, *(region.permittivity for region in self.regions)])
+        return np.asarray(self.solver.displacement_currents * admittivity(frequency) * relative)
 
     def with_solver(self, **changes: Any) -> Self:
         """A copy with some solver settings changed."""

@@ -25,6 +25,7 @@ class Solver(Frozen):
         wavenumbers: Fixes the number of strike wavenumbers.
         strike_scale: Multiplies the size of the elements along strike, for bodies that end.
         max_memory: GB that each worker may use for bodies that end.
+        displacement_currents: Let the air carry waves, and the earth have its permittivity.
     """
 
     tolerance: Annotated[float, between(1e-5, 0.2)] = 0.005
@@ -38,3 +39,4 @@ class Solver(Frozen):
     wavenumbers: Annotated[int, Field(ge=4, le=120)] | None = None
     strike_scale: Annotated[float, between(0.05, 4)] = 1.0
     max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 3.0
+    displacement_currents: bool = False

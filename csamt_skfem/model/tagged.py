@@ -8,7 +8,7 @@ from pydantic import model_validator
 from ..constants import Array
 from ..errors import InputError
 from .base import Frozen, Name, Point, listed
-from .materials import Resistivity
+from .materials import Permittivity, Resistivity
 
 MAX_TRIANGLES = 100_000
 
@@ -18,6 +18,7 @@ class Region(Frozen):
 
     name: Name
     resistivity: Resistivity
+    permittivity: Permittivity = 1.0
 
 
 class TaggedMesh(Frozen):

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..constants import TRANSMITTER, Array
-from ..errors import DataWarning, InputError
+from ..constants import TRANSMITTER, WAVES, Array, has_waves
+from ..errors import DataWarning, InputError, PhysicsWarning
+from ..forward.quasi_static import field_change, hz_change, warn_of_change
 from ..forward.responses import DIMS, cagniard, model_of
 from ..model import layout
 from ..model.base import unit_vector
@@ -30,6 +31,15 @@ def _along_curves(definition: Callable[..., Estimate], /, **arguments: Any) -> E
     `curve` labels each row. The other `arguments` are such arrays too, numbers or the source.
     """
     curve = arguments.pop("curve")
+    with warnings.catch_warnings():
+        # The callers warn once, for all definitions.
+        warnings.simplefilter("ignore", PhysicsWarning)
+        return _continued(definition, curve, arguments)
+
+
+def _continued(
+    definition: Callable[..., Estimate], curve: Array, arguments: dict[str, Any]
+) -> Estimate:
     estimate = definition(**arguments)
     doubtful = estimate.status == "ambiguous"
     if not doubtful.any():
@@ -62,7 +72,7 @@ class _Columns:
         for suffix, values in zip(("", "_status", "_sensitivity"), estimate, strict=True):
             self.values[name + suffix][rows] = values
 
-    def add_zones(self, frequency: Array, distance: Array, fallback: Array) -> None:
+    def add_zones(self, frequency: Array, distance: Array, fallback: Array, waves: bool) -> None:
         rho = np.full(len(frequency), np.nan)
         for name in ("rho_ephi", "rho_impedance", "rho_e", "rho_hz"):
             rho = np.where(
@@ -70,7 +80,7 @@ class _Columns:
             )
         for other in (self.values["rho_e"], fallback):
             rho = np.where(np.isnan(rho), other, rho)
-        self.values["zone"] = zone(rho, frequency, distance)
+        self.values["zone"] = zone(rho, frequency, distance, waves)
 
 
 def plain_layout(model: Model, source: Source) -> Array:
@@ -94,7 +104,7 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
     names = ["ex", "ey", "hx", "hy", "hz", "rho_xy", "frequency", "x", "y", "station", "source"]
     flat = {n: result[n].broadcast_like(result.ex).transpose(*DIMS).values.ravel() for n in names}
     columns, distance = _Columns(len(flat["x"])), np.zeros(len(flat["x"]))
-    stations = model.survey.stations
+    stations, waves = model.survey.stations, model.solver.displacement_currents
     for source in model.sources:
         rows = np.flatnonzero(flat["source"] == source.name)
         own = {name: values[rows] for name, values in flat.items()}
@@ -106,6 +116,7 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
         solve = functools.partial(
             _along_curves,
             curve=own["station"],
+            displacement_currents=waves,
             source=source,
             **{n: own[n] for n in ("frequency", "x", "y")},
         )
@@ -128,7 +139,7 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
             solve(from_e, field=(e * unit_vector(phi)).sum(axis=1), azimuth=phi, **cross),
         )
         columns.put("rho_impedance", rows, solve(from_impedance, impedance=impedance, **cross))
-    columns.add_zones(flat["frequency"], distance, flat["rho_xy"])
+    columns.add_zones(flat["frequency"], distance, flat["rho_xy"], waves)
     shape, units = [result.sizes[name] for name in DIMS], {"f": {"units": "1"}, "U": {}}
     return result.assign(
         {
@@ -159,11 +170,21 @@ def curve_numbers(soundings: pd.DataFrame) -> Array:
     return np.asarray(soundings.groupby(keys, dropna=False).ngroup())
 
 
-def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
+def apparent_table(
+    soundings: pd.DataFrame, *, displacement_currents: bool | None = None
+) -> pd.DataFrame:
     """A table from `read_soundings`, with `rho_cagniard`, `phase` and every full-zone definition.
 
-    Rows whose transmitter is unknown get only the first two, with a `DataWarning`.
+    Rows whose transmitter is unknown get only the first two, with a `DataWarning`. By default
+    `displacement_currents` count only in data that were modelled with them.
     """
+    waves = has_waves(soundings) if displacement_currents is None else displacement_currents
+    soundings = (
+        soundings.assign(**{WAVES: True})
+        if waves
+        else soundings.drop(columns=WAVES, errors="ignore")
+    )
+    change = np.zeros(len(soundings))
     if soundings.attrs.get("from_observations"):
         message = "full-zone resistivities hold only for level stations and wires on the ground"
         warnings.warn(message, DataWarning, stacklevel=2)
@@ -183,6 +204,7 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
         solve = functools.partial(
             _along_curves,
             curve=curve[rows],
+            displacement_currents=waves,
             source=wire,
             frequency=data["frequency"][rows],
             x=x,
@@ -200,6 +222,15 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
             rows,
             solve(from_impedance, impedance=data["impedance"][rows], **dipole),
         )
+        where = wire, data["frequency"][rows], x, y
+        with np.errstate(invalid="ignore"):
+            change[rows] = np.fmax(
+                field_change(*where, dipole["azimuth"]) * np.isfinite(electric.rho),
+                hz_change(*where) * np.isfinite(columns.values["rho_hz"][rows]),
+            )
+    if not waves:
+        remedy = "give --displacement-currents"
+        warn_of_change(change, data["frequency"], "the resistivities from E or Hz", remedy)
     if unknown := int(np.isnan(distance).sum()):
         warnings.warn(
             f"{unknown} of {len(soundings)} rows lack the position of the transmitter or the "
@@ -207,7 +238,7 @@ def apparent_table(soundings: pd.DataFrame) -> pd.DataFrame:
             DataWarning,
             stacklevel=2,
         )
-    columns.add_zones(data["frequency"], distance, np.nan * distance)
+    columns.add_zones(data["frequency"], distance, np.nan * distance, waves)
     return soundings.assign(
         rho_cagniard=cagniard(data["impedance"], data["frequency"]),
         phase=np.where(data["has_phase"], np.angle(data["impedance"], deg=True), np.nan),

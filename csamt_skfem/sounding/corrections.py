@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..constants import Array
+from ..constants import Array, has_waves
 from ..errors import DataWarning, InputError
 from ..forward.responses import cagniard, model_of
 from ..layered.kernel import Layers
@@ -26,7 +26,14 @@ _POOR_FIT = 2.0
 
 
 def source_factor(
-    earth: Earth, source: Source, frequency: Any, x: Any, y: Any, *, azimuth: float = 0.0
+    earth: Earth,
+    source: Source,
+    frequency: Any,
+    x: Any,
+    y: Any,
+    *,
+    azimuth: float = 0.0,
+    displacement_currents: bool = False,
 ) -> Array:
     """The source's impedance over a plane wave's, on layers; shape (frequencies, stations).
 
@@ -36,13 +43,15 @@ def source_factor(
     x, y = (a.astype(float).ravel() for a in np.broadcast_arrays(x, y))
     factors = []
     for f in np.atleast_1d(frequency):
-        layers = Layers.of(earth, f)
+        layers = Layers.of(earth, f, waves=displacement_currents)
         fields = source_fields(layers, source, x, y, 0 * x)
         e, h = fields[:, :2] @ unit_vector(azimuth), fields[:, 3:5] @ unit_vector(azimuth + 90)
         null = np.abs(h) <= 1e-6 * np.linalg.norm(fields[:, 3:5], axis=1)
         with np.errstate(invalid="ignore"):
             factors.append(
-                e / np.where(null, np.nan, h) / layers.kernel(np.zeros(1), np.zeros(1)).e_te[0, 0]
+                e
+                / np.where(null, np.nan, h)
+                / layers.without_air.kernel(np.zeros(1), np.zeros(1)).e_te[0, 0]
             )
     return np.array(factors)
 
@@ -84,7 +93,14 @@ def correct_source(
     for earth, stations in earths.items():
         where = result.frequency.values, result.x.values[stations], result.y.values[stations]
         new, given = (
-            source_factor(earth, s, *where, azimuth=90.0 * (mode == "yx")) for s in (to, old)
+            source_factor(
+                earth,
+                s,
+                *where,
+                azimuth=90.0 * (mode == "yx"),
+                displacement_currents=model.solver.displacement_currents,
+            )
+            for s in (to, old)
         )
         with np.errstate(invalid="ignore"):
             impedance[{"station": stations}] *= new / given
@@ -104,12 +120,16 @@ def _curves(soundings: pd.DataFrame, rows: Array) -> Iterable[Array]:
     return (rows[curve == number] for number in np.unique(curve))
 
 
-def plane_wave_equivalent(soundings: pd.DataFrame, *, error_floor: float = 0.03) -> pd.DataFrame:
+def plane_wave_equivalent(
+    soundings: pd.DataFrame, *, error_floor: float = 0.03, displacement_currents: bool | None = None
+) -> pd.DataFrame:
     """Measured soundings with `rho_plane_wave` (ohm·m), `phase_plane_wave` and `fit_rms` added.
 
     Each station's correction comes from smooth layers fitted to it with its transmitter. Where
     `fit_rms` is well above 1 no layers explain the data, and the correction is not to be trusted.
+    `displacement_currents` is as for `apparent_table`.
     """
+    waves = has_waves(soundings) if displacement_currents is None else displacement_currents
     corrected, misfit = (
         np.full(len(soundings), complex(np.nan, np.nan)),
         np.full(len(soundings), np.nan),
@@ -135,9 +155,13 @@ def plane_wave_equivalent(soundings: pd.DataFrame, *, error_floor: float = 0.03)
                 azimuth=azimuth,
                 error=np.fmax(curve.error, error_floor),
                 use_phase=curve.has_phase,
+                displacement_currents=waves,
             )
             corrected[rows] = (
-                impedance / source_factor(earth, wire, curve.frequency, x, y, azimuth=azimuth)[:, 0]
+                impedance
+                / source_factor(
+                    earth, wire, curve.frequency, x, y, azimuth=azimuth, displacement_currents=waves
+                )[:, 0]
             )
     if poor := soundings.station[misfit > _POOR_FIT].nunique():
         warnings.warn(

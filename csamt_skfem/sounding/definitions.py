@@ -3,7 +3,8 @@
 All arguments but the source broadcast together. Fields may be complex or amplitudes, in V/m and
 A/m for the source's own current; frequencies are in Hz, `x`, `y` and the MN `length` in m, and
 azimuths in degrees from x towards y. Of several roots the one nearest `guess` (ohm·m) is returned;
-without a guess, none is.
+without a guess, none is. With `displacement_currents` the half-space and the air have the
+permittivity of free space.
 """
 
 import functools
@@ -12,14 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constants import MU0, Array
+from ..constants import LIGHT_SPEED, MU0, Array
 from ..errors import InputError
+from ..forward.quasi_static import field_change, hz_change, warn_of_change
 from ..model.base import unit_vector
 from ..model.sources import Dipole, GroundedSource
 from .layout import Electric, Horizontal, Vertical
 from .roots import INSENSITIVE, STATUSES, Estimate, find_roots
+from .waves import WaveChange
 
 NEAR_ZONE, FAR_ZONE = 0.5, 5.0
+# In wavelengths of the air. From there on, its waves change a broadside E by over 5 %.
+WAVE_ZONE = 0.05
 # Amplitudes wiggle only between these values of r·sqrt(ωμ0/ρ).
 _WIGGLES, _SCAN_STEP = (0.1, 40.0), 0.1
 # Amplitude as a function of rows, ρ and sqrt(ωμ0/ρ), and the mask of rows not on its null.
@@ -101,7 +106,7 @@ def _estimate(
             np.log(omega * (farthest / _WIGGLES[0]) ** 2),
         )
         scan = np.linspace(low, high, int((high - low).max() / (2 * _SCAN_STEP)) + 2)
-        amplitude, coupled = response(points, *(a[rows] for a in rest))
+        amplitude, coupled = response(points, frequency[rows], *(a[rows] for a in rest))
 
         def model(
             part: Any, log_rho: Array, amplitude: Any = amplitude, omega: Array = omega
@@ -138,31 +143,65 @@ def from_e(
     length: Any = 0.0,
     arms: Any = None,
     guess: Any = np.nan,
+    displacement_currents: bool = False,
 ) -> Estimate:
     """From E along `azimuth`, by default parallel to the wire.
 
     Give `arms` if E was composed from crossed dipoles, one of them along that other azimuth.
     """
 
-    def response(points: Array, *geometry: Array) -> _Response:
-        electric = Electric(source, points, *geometry)
-        return lambda rows, rho, s: rho * electric(rows, s), electric.coupled
+    def response(points: Array, frequency: Array, azimuth: Array, *geometry: Array) -> _Response:
+        electric = Electric(source, points, azimuth, *geometry)
+        if not displacement_currents:
+            return lambda rows, rho, s: rho * electric(rows, s), electric.coupled
+        waves = WaveChange(source, points, azimuth, frequency)
+        return (
+            lambda rows, rho, s: rho * electric(rows, s) + waves.electric(rows, rho),
+            electric.coupled,
+        )
 
-    return _estimate(
-        response, source, field, frequency, x, y, guess, *_directions(source, azimuth, length, arms)
+    directions = _directions(source, azimuth, length, arms)
+    estimate = _estimate(response, source, field, frequency, x, y, guess, *directions)
+    if not displacement_currents:
+        _warn(estimate, field_change, source, frequency, x, y, directions[0])
+    return estimate
+
+
+def _warn(
+    estimate: Estimate, change: Callable[..., Array], source: GroundedSource, *arguments: Any
+) -> None:
+    """Of what displacement currents would do. The first of the `arguments` is the frequency."""
+    known = np.isfinite(estimate.rho)
+    own = [np.broadcast_to(np.asarray(one, float), known.shape)[known] for one in arguments]
+    warn_of_change(
+        change(source, *own), own[0], "this resistivity", "give displacement_currents=True", 4
     )
 
 
 def from_hz(
-    field: Any, frequency: Any, source: GroundedSource, x: Any, y: Any, *, guess: Any = np.nan
+    field: Any,
+    frequency: Any,
+    source: GroundedSource,
+    x: Any,
+    y: Any,
+    *,
+    guess: Any = np.nan,
+    displacement_currents: bool = False,
 ) -> Estimate:
     """From the vertical magnetic field, which saturates in the near zone."""
 
-    def response(points: Array) -> _Response:
+    def response(points: Array, frequency: Array) -> _Response:
         vertical = Vertical(source, points)
-        return lambda rows, rho, s: vertical(rows, s), vertical.coupled
+        if not displacement_currents:
+            return lambda rows, rho, s: vertical(rows, s), vertical.coupled
+        return lambda rows, rho, s: vertical.with_waves(
+            rows, rho, frequency[rows]
+        ), vertical.coupled
 
-    return _estimate(response, source, field, frequency, x, y, guess)
+    estimate = _estimate(response, source, field, frequency, x, y, guess)
+    if not displacement_currents:
+        _warn(estimate, hz_change, source, frequency, x, y)
+    return estimate
 
 
 def from_impedance(
@@ -176,18 +215,26 @@ def from_impedance(
     length: Any = 0.0,
     arms: Any = None,
     guess: Any = np.nan,
+    displacement_currents: bool = False,
 ) -> Estimate:
     """From E over the H at right angles to it, in ohm; the source's strength does not matter."""
 
-    def response(points: Array, azimuth: Array, *geometry: Array) -> _Response:
+    def response(points: Array, frequency: Array, azimuth: Array, *geometry: Array) -> _Response:
         electric, magnetic = (
             Electric(source, points, azimuth, *geometry),
             Horizontal(source, points, azimuth + 90),
         )
-        return (
-            lambda rows, rho, s: rho * electric(rows, s) / magnetic(rows, s),
-            electric.coupled & magnetic.coupled,
-        )
+        waves = WaveChange(source, points, azimuth, frequency) if displacement_currents else None
+
+        def ratio(rows: Any, rho: Array, s: Array) -> Array:
+            e, h = rho * electric(rows, s), magnetic(rows, s)
+            return (
+                (e + waves.electric(rows, rho)) / (h + waves.magnetic(rows, rho))
+                if waves
+                else e / h
+            )
+
+        return ratio, electric.coupled & magnetic.coupled
 
     return _estimate(
         response,
@@ -226,11 +273,21 @@ def wide_field(
     length: Any = 0.0,
     arms: Any = None,
     guess: Any = np.nan,
+    displacement_currents: bool = False,
 ) -> WideField:
     """From Eφ, the field at right angles to the ray from the source's middle."""
     azimuth = transverse_azimuth(source, x, y)
     estimate = from_e(
-        field, frequency, source, x, y, azimuth=azimuth, length=length, arms=arms, guess=guess
+        field,
+        frequency,
+        source,
+        x,
+        y,
+        azimuth=azimuth,
+        length=length,
+        arms=arms,
+        guess=guess,
+        displacement_currents=displacement_currents,
     )
     x, y, *geometry = np.broadcast_arrays(x, y, *_directions(source, azimuth, length, arms))
     electric = Electric(
@@ -252,12 +309,18 @@ def wide_field(
     return WideField(*estimate, *(np.broadcast_to(a, estimate.rho.shape).copy() for a in extras))
 
 
-def zone(rho: Any, frequency: Any, distance: Any) -> Array:
+def zone(rho: Any, frequency: Any, distance: Any, displacement_currents: bool = False) -> Array:
     """ "near" within half a skin depth of the source, "far" beyond five, else "transition".
 
-    `rho` is a full-zone resistivity in ohm·m; where it is NaN the zone is "".
+    `rho` is a full-zone resistivity in ohm·m; where it is NaN the zone is "". With
+    `displacement_currents` it is "wave" beyond a twentieth of the air's wavelength.
     """
     skins = np.asarray(distance) * np.sqrt(np.pi * MU0 * np.asarray(frequency) / np.asarray(rho))
-    return np.select(
-        [skins < NEAR_ZONE, skins <= FAR_ZONE, skins > FAR_ZONE], ["near", "transition", "far"], ""
-    )
+    waves = displacement_currents * np.asarray(distance) * np.asarray(frequency) / LIGHT_SPEED
+    limits = [
+        (waves > WAVE_ZONE) & (skins > 0),
+        skins < NEAR_ZONE,
+        skins <= FAR_ZONE,
+        skins > FAR_ZONE,
+    ]
+    return np.select(limits, ["wave", "near", "transition", "far"], "")

@@ -8,31 +8,13 @@ from ..constants import MU0, Array
 from ..errors import InputError
 from ..forward.responses import cagniard
 from ..layered.surface import SurfaceResponse
-from ..mesh.geometry import tags_at, user_section
-from ..model.earth import MAX_LAYERS, Earth
+from ..mesh.columns import columns_under
+from ..model.earth import Earth
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from ..model.sources import Line, PlaneWave, Source
 
 _PATH_COLUMNS = 16
-_THINNEST = 0.02
-
-
-def _segments(model: Model) -> Array:
-    """Every slanting or level boundary between regions; shape (n, 2, 2)."""
-    if model.mesh is not None:
-        section = user_section(model)
-        return np.asarray(section.points[section.edges[section.interfaces]])
-    assert model.earth is not None
-    rings = [
-        np.array(ring.coords)
-        for b in model.bodies
-        for ring in (b.shape.exterior, *b.shape.interiors)
-    ]
-    rings += model.earth.horizons
-    return np.concatenate(
-        [np.zeros((0, 2, 2)), *(np.stack([r[:-1], r[1:]], axis=1) for r in rings)]
-    )
 
 
 def equivalent_earth(
@@ -47,26 +29,19 @@ def equivalent_earth(
     if towards is not None and not isinstance(towards, PlaneWave):
         end = towards.y if isinstance(towards, Line) else towards.path[:, 1].mean()
         columns = y + (end - y) * (np.arange(_PATH_COLUMNS) + 0.5) / _PATH_COLUMNS
-    (y0, z0), (y1, z1) = _segments(model).transpose(1, 2, 0)
-    ground = model.ground_z(columns)
-    column, cut = np.nonzero((y0 <= columns[:, None]) != (y1 <= columns[:, None]))
-    depths = (
-        z0[cut] + (z1 - z0)[cut] * ((columns[column] - y0[cut]) / (y1 - y0)[cut]) - ground[column]
-    )
-    tops = (
-        np.unique(np.round(np.append(depths[(depths > 0) & (depths < 5e6)], 0) / _THINNEST))
-        * _THINNEST
-    )
-    tops = tops[np.unique(np.linspace(0, len(tops) - 1, MAX_LAYERS).round().astype(int))]
-    middles = (tops + np.append(tops[1:], tops[-1] + 2)) / 2
-    across, down = np.broadcast_arrays(columns[:, None], ground[:, None] + middles)
-    tags = tags_at(model, across, down, x)
+    tops, tags = columns_under(model, columns, x)
     materials: list[Any] = [model.materials[tag - 1] for tag in tags[0]]
     if len(columns) > 1:
         log_rho = np.log([nominal_resistivity(material) for material in model.materials])
         materials = np.exp(log_rho[tags - 1].mean(axis=0)).tolist()
-    kept = [n for n in range(len(tops)) if not n or materials[n] != materials[n - 1]]
-    return Earth(resistivity=[materials[n] for n in kept], thickness=np.diff(tops[kept]))
+    relative = np.array([region.permittivity for region in model.regions])[tags - 1].mean(axis=0)
+    pairs = list(zip(materials, relative, strict=True))
+    kept = [n for n in range(len(tops)) if not n or pairs[n] != pairs[n - 1]]
+    return Earth(
+        resistivity=[materials[n] for n in kept],
+        thickness=np.diff(tops[kept]),
+        permittivity=relative[kept] if np.ptp(relative) else relative[0],
+    )
 
 
 def fit_layers(
@@ -79,6 +54,7 @@ def fit_layers(
     azimuth: float,
     error: Any = 0.03,
     use_phase: Any = True,
+    displacement_currents: bool = False,
 ) -> tuple[Earth, float]:
     """The smoothest layers that explain one station's sounding with its source, and the RMS misfit.
 
@@ -99,7 +75,7 @@ def fit_layers(
     shallowest = max(0.2, min(0.15 * skins.min(), 0.1 * deepest))
     thickness = np.diff(np.geomspace(shallowest, max(deepest, 10 * shallowest), 20), prepend=0)
     response, roughness = (
-        SurfaceResponse(source, x, y, azimuth),
+        SurfaceResponse(source, x, y, azimuth, waves=displacement_currents * frequency.max()),
         np.diff(np.eye(len(thickness) + 1), axis=0),
     )
 

@@ -11,6 +11,7 @@ from ..layered.halfspace import horizontal_factors, induction_factor, vertical_f
 from ..model.base import unit_vector
 from ..model.sources import Dipole, GroundedSource
 from ..quadrature import gauss, line_rule, nodes_needed
+from .waves import vertical_with_waves
 
 _ROOT_I = np.exp(0.25j * np.pi)
 _LOG_S = np.linspace(-14, 21, 70_001)
@@ -128,6 +129,11 @@ class Vertical:
 
     def __call__(self, rows: Any, s: Array) -> Array:
         factor = vertical_factor(self._distance[rows] * s[:, None] * _ROOT_I)
+        return np.asarray(np.einsum("ij,ij->i", factor, self._weight[rows]))
+
+    def with_waves(self, rows: Any, rho: Array, frequency: Array) -> Array:
+        """With displacement currents, for `rho` in ohm·m and `frequency` in Hz."""
+        factor = vertical_with_waves(self._distance[rows], rho, frequency)
         return np.asarray(np.einsum("ij,ij->i", factor, self._weight[rows]))
 
 

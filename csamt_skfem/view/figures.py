@@ -28,7 +28,7 @@ _CURVES = (
     "rho_plane_wave",
     "rho_predicted",
 )
-_ZONE_SHADES = {"near": "0.82", "transition": "0.93"}
+_ZONE_SHADES = {"near": "0.82", "transition": "0.93", "wave": "lightcyan"}
 _SWEEP_LABELS = {
     "mesh": "Element size (relative)",
     "subdivisions": "Unknowns",
@@ -86,8 +86,8 @@ def plot_sounding(
 ) -> Axes:
     """Curves against frequency at a station (its position in the survey, or its name).
 
-    By default every apparent resistivity that the data hold is drawn, over the shaded near and
-    transition zones. Flagged, ambiguous and insensitive values are small crosses off the curve.
+    By default every apparent resistivity that the data hold is drawn, over the shaded near,
+    transition and wave zones. Flagged, ambiguous and insensitive values are small crosses.
     """
     rows, ax = rows_of(data, source, mode), new_axes(ax)
     names = list(rows.station.unique())

@@ -28,6 +28,7 @@ _FADING = (
 _MARKS = "Crosses were set aside, and circles weighted down. Predictions include static shifts."
 _STEPS = {
     "frame": "The frame",
+    "physics": "The physics",
     "data": "The data",
     "source": "The source",
     "start": "The start",

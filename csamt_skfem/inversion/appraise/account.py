@@ -26,7 +26,7 @@ def before_the_fit(problem: Problem) -> dict[str, tuple[str, ...]]:
     elif problem.plan.needs_start:
         start = ("Layers cannot predict these data, so the start is 100 ohm·m. See --start.",)
     steps = {
-        "frame": (problem.plan.placed,) if problem.plan.placed else (),
+        **{step: (note,) for step, note in problem.plan.notes.items() if note},
         "data": judged.notes if judged else (),
         "source": tuple(found.note for found in problem.plan.sources),
         "start": start,

@@ -111,10 +111,18 @@ class Inversion:
         (meshed, tiling, factors), regions, bodies = self._earth, self._earth[0].regions, []
         tags, owner = tiling.section.tags, np.where(tiling.held, -1, tiling.cell)
         for n, polygon in tiling.pieces(tags != AIR, owner, tags):
-            name, material = regions[tags[n] - 1].name, regions[tags[n] - 1].resistivity
+            region = regions[tags[n] - 1]
+            name, material = region.name, region.resistivity
             if owner[n] >= 0:
                 name, material = f"cell {owner[n]}", scaled(material, factors[owner[n]])
-            bodies.append(Body(name=name, resistivity=material, polygon=polygon))
+            bodies.append(
+                Body(
+                    name=name,
+                    resistivity=material,
+                    polygon=polygon,
+                    permittivity=region.permittivity,
+                )
+            )
         earth = meshed.earth or Earth(
             resistivity=[nominal_resistivity(regions[0].resistivity)], topography=self.model.ground
         )
@@ -136,7 +144,9 @@ def finished(problem: Problem, occam: Occam, checked: Checked, notes: list[str])
     tiling, factors = problem.forward.tiling, np.exp(log_rho - problem.forward.start)
     return Inversion(
         model=model.replace(earth=problem.start) if problem.start else model,
-        settings=problem.settings.replace(error_floor=selection.floor),
+        settings=problem.settings.replace(
+            error_floor=selection.floor, displacement_currents=model.solver.displacement_currents
+        ),
         cells=problem.cells,
         resistivity=np.exp(log_rho),
         coverage=coverage / coverage.max(),

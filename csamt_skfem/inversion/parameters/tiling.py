@@ -1,6 +1,6 @@
 """How the parameters cover the earth, and the meshes that follow them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +99,21 @@ class Parameters:
         """The factor on the 2D earth's conductivity in each cell."""
         return np.asarray(np.exp(self._base - np.where(self.free, log_rho, self.start)))
 
+    def conductivity(self, log_rho: Array, frequency: float) -> Callable[..., Array]:
+        """The function that gives (σx, σy, σz) in S/m at points x, y, z of a model."""
+        model, scale = self.model, self.scale(log_rho)
+        whole, displaced = model.conductivities(frequency), model.displacements(frequency)[:, None]
+
+        def at(x: Array, y: Array, z: Array) -> Array:
+            tags = np.maximum(tags_at(model, y, z), 1)
+            cell = tags - 1
+            if self._cells is not None:
+                places = (x, y, z)[not self.edges :]
+                cell = self._cells.locate(*map(np.ravel, places)).reshape(y.shape)
+            return np.asarray((whole - displaced)[tags] * scale[cell, None] + displaced[tags])
+
+        return at
+
     def _tags(self, model: Model) -> tuple[Array, Array]:
         """The region of each cell of the section in the 2D earth, and that of each parameter."""
         if self._cells is None:
@@ -150,6 +165,7 @@ class Parameters:
             frequency=frequency,
             section=section,
             sigma=self.model.conductivities(frequency)[tags],
+            displacement=self.model.displacements(frequency)[tags, None],
             owner=np.where(held, len(self._flat), cell),
             parameters=len(self._flat),
             outputs=outputs,

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...model.earth import Earth
 from ...model.model import Model
 from ..settings import Settings
+from .physics import with_physics
 from .selection import Selection, select
 from .source import FoundSource, settle_sources
 
@@ -27,7 +28,7 @@ class Plan(NamedTuple):
         target: The misfit to reach, or None to find the most probable model.
         needs_start: Whether the keys' earth only stands in for layers that are still to be fitted.
         sources: Those that were checked or found.
-        placed: What frame all is in, in plain words, if that is on a map.
+        notes: What was settled of the frame and of the physics, in plain words.
     """
 
     keys: Mapping[str, Any]
@@ -36,14 +37,14 @@ class Plan(NamedTuple):
     target: float | None
     needs_start: bool = False
     sources: tuple[FoundSource, ...] = ()
-    placed: str = ""
+    notes: Mapping[str, str] = {}
 
     @classmethod
     def from_model(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
         """Everything as the user gave it."""
         job = place_job(keys, data)
-        selection = select(job.data, settings)
-        return cls(job.keys, selection, settings, settings.target_rms, placed=job.note)
+        keys, selection, _ = with_physics(job.keys, select(job.data, settings), settings, False)
+        return cls(keys, selection, settings, settings.target_rms, notes={"frame": job.note})
 
     @classmethod
     def from_data(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
@@ -54,7 +55,7 @@ class Plan(NamedTuple):
             judge=True, robust=True, static_shifts=True, refine_wire=settings.dimension > 1
         )
         keys, data, _, placed = place_job(keys, data)
-        selection = select(data, settings)
+        keys, selection, physics = with_physics(keys, select(data, settings), settings, True)
         sources: tuple[FoundSource, ...] = ()
         if settings.forward != "plane-wave":
             sources = tuple(settle_sources(selection, Model.sources_in(keys)))
@@ -62,7 +63,15 @@ class Plan(NamedTuple):
         selection = selection._replace(
             rows=with_sources(selection.rows, sources), aside=with_sources(selection.aside, sources)
         )
-        return cls(keys, selection, settings, target, needs_start, sources, placed)
+        return cls(
+            keys,
+            selection,
+            settings,
+            target,
+            needs_start,
+            sources,
+            {"frame": placed, "physics": physics},
+        )
 
 
 def keys_of(model: Start, place: str) -> dict[str, Any]:

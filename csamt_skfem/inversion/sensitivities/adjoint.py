@@ -22,7 +22,9 @@ class Sensitivities:
     def __init__(self, job: Job, level: Level, wanted: Wanted, scale: Array) -> None:
         self._job, self._wanted = job, wanted
         self._layout, problem, self._transform = job.prepared(level)
-        self._problem = problem.with_conductivity(job.sigma * np.append(scale, 1)[job.owner, None])
+        conduction = (job.sigma - job.displacement) * np.append(scale, 1)[job.owner, None]
+        self._problem = problem.with_conductivity(conduction + job.displacement)
+        self._conducting = problem.with_conductivity(conduction)
         owner = job.owner[self._problem.setting.materials]
         self._cells = np.argsort(owner, kind="stable")[: np.sum(owner < job.parameters)]
         self._owner, self._numbers = owner[self._cells], self._problem.system.numbers[self._cells]
@@ -123,7 +125,9 @@ class Sensitivities:
             factors = problem.factorise(k, recycled=factors)
             for chosen in problem.chunks(len(self._layout.membership)):
                 values = factors.solve(problem.load(k, chosen)[0])[self._numbers]
-                current = problem.system.multiply(problem.conduction(k), self._cells, values)
+                current = problem.system.multiply(
+                    self._conducting.conduction(k), self._cells, values
+                )
                 yield own, k, factors, chosen, current
 
 

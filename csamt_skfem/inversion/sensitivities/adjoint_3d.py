@@ -50,15 +50,19 @@ class VolumeSensitivities:
             np.flatnonzero(job.owner < job.parameters), np.flatnonzero((slab >= 0) & (slab < slabs))
         )
         self._where = np.ix_(slab[block.elements], job.owner[block.cells])
+        conduction = self._in_prisms(scale) * (job.sigma - job.displacement)[block.cells, None]
         self._scattering = scattering = Scattering(
             self._layout.without_plane_wave(problem),
             StrikeModes(mesh.nodes, mesh.degrees(level.order)),
             [block],
-            [self._in_prisms(scale) * job.sigma[block.cells, None]],
+            [conduction + job.displacement[block.cells, None]],
             1e9 * job.model.solver.max_memory,
             _LEAST_KEPT,
         )
         self._volume, (part,) = scattering.volume, scattering.volume.parts
+        self._conduction = (
+            self._volume.filled([conduction]) if job.displacement.any() else scattering.sigma
+        )
         self._by_cell = sparse.csr_array(
             (np.ones(len(block.cells)), (job.owner[block.cells], np.arange(len(block.cells)))),
             (job.parameters, len(block.cells)),
@@ -107,7 +111,7 @@ class VolumeSensitivities:
     def jvec(self, vector: Array) -> Array:
         """The Jacobian times a change in the parameters."""
         scattering = self._scattering
-        change = -scattering.sigma * self._volume.filled([self._in_prisms(vector)])
+        change = -self._conduction * self._volume.filled([self._in_prisms(vector)])
         currents = [change * e for e in self._inside]
         currents = [j + scattering.contrast * self._whole(scattering.green(j)) for j in currents]
         return np.asarray(self._at_stations(currents)[self._wanted])
@@ -122,7 +126,7 @@ class VolumeSensitivities:
             spread = self._layout.receivers.mixing.T @ weights[rows].reshape(len(rows), -1).T
             adjoints = self._scattering.from_receivers(spread.reshape(-1, 6, len(rows)))
             for row, adjoint in zip(rows, adjoints, strict=True):
-                products -= self._scattering.sigma * self._inside[row] * self._whole(adjoint)
+                products -= self._conduction * self._inside[row] * self._whole(adjoint)
         by_prism = next(self._volume.views(products)).sum(axis=(0, 2))
         return np.asarray((self._by_cell @ by_prism @ self._by_slab).T.ravel())
 
@@ -173,7 +177,7 @@ class VolumeSensitivities:
             now, before = self._integrals(whole), self._integrals(incident)
             ratio = (now * before.conj()).sum(axis=0) / ((np.abs(before) ** 2).sum(axis=0) + 1e-300)
             ratio /= np.maximum(1, np.abs(ratio) / _MOST_AMPLIFIED)
-            mean = self._integrals(self._scattering.sigma * whole) / np.where(volumes, volumes, 1)
+            mean = self._integrals(self._conduction * whole) / np.where(volumes, volumes, 1)
             currents.append(-mean * ratio)
         return np.array(currents, np.complex64)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...constants import Array
+from ...constants import WAVES, Array, has_waves
 from ...data.survey import Layout
 from ...errors import InputError
 from ...forward.execute import worker_count
@@ -33,6 +33,8 @@ _COMPONENTS = {
 }
 # A sensor tilted by less than this many degrees passes for a level one.
 _LEVEL = 45.0
+# In ohm·m. What waves do to a field hardly depends on it.
+_USUAL_RESISTIVITY = 200.0
 # Columns that are computed together; more would not stay in the cache.
 _AT_ONCE = 4
 # Values of a layer's kernel that one core computes in a second.
@@ -69,7 +71,8 @@ class _Batch(NamedTuple):
 class Layers:
     """Some `rows` of the `sources`, each over the `column` of layers that it names.
 
-    Each row is taken as a point on flat ground. `source` is the index of its source.
+    Each row is taken as a point on flat ground. `source` is the index of its source. If the rows
+    are marked as having waves, `quick` layers take the change that these make over a half-space.
     """
 
     def __init__(
@@ -86,13 +89,23 @@ class Layers:
         sensors = np.array([own, np.where(np.isnan(coil), own, coil)])
         sensors[..., 2] += azimuth
         frequency, self._batches = rows.frequency.to_numpy(), []
+        waves = has_waves(rows) * float(frequency.max())
+        if quick and waves:
+            uniform = np.full((column.max() + 1, 1), np.log(_USUAL_RESISTIVITY)), np.zeros(0)
+            whole, plain = (
+                Layers(one, sources, source, 0 * column, False).at(*uniform)[0]
+                for one in (rows, rows.drop(columns=WAVES))
+            )
+            with np.errstate(divide="ignore", invalid="ignore"):
+                self._sign = self._sign * np.nan_to_num(whole / plain, nan=1, posinf=1, neginf=1)
         batch = source * (column.max() + 1) + column // _AT_ONCE
         for mine in (np.flatnonzero(batch == number) for number in np.unique(batch)):
             keys = np.column_stack([sensors[:, mine].reshape(-1, 3), np.tile(column[mine], 2)])
             distinct, sensor = np.unique(keys, axis=0, return_inverse=True)
             frequencies, index = np.unique(frequency[mine], return_inverse=True)
             x, y, azimuth, columns = distinct.T
-            response = SurfaceResponse(sources[source[mine[0]]], x, y, azimuth, quick)
+            sensed = sources[source[mine[0]]], x, y, azimuth
+            response = SurfaceResponse(*sensed, quick, 0.0 if quick else waves)
             columns, e, h = columns.astype(int), *sensor.reshape(2, -1)
             self._batches.append(_Batch(response, columns, frequencies, mine, index, e, h))
 

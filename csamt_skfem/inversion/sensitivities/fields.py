@@ -18,6 +18,7 @@ from ..parameters.tiling import Parameters
 from .adjoint import Sensitivities
 from .adjoint_3d import VolumeSensitivities
 from .jobs import Job, Level, Wanted
+from .waves import wave_terms
 
 # Frequencies are interpolated by cubics.
 _STENCIL = 4
@@ -34,11 +35,16 @@ class _Request(NamedTuple):
 class FieldMap:
     """Some `entries` of the field as a function of `parameters`.
 
-    `pool` holds the workers and the executor.
+    `pool` holds the workers and the executor. The change that the air's waves make is that over the
+    model `first`, by default the start; only a level that is not `reused` takes it afresh.
     """
 
     def __init__(
-        self, parameters: Parameters, entries: Entries, pool: tuple[int | None, Any]
+        self,
+        parameters: Parameters,
+        entries: Entries,
+        pool: tuple[int | None, Any],
+        first: Array | None = None,
     ) -> None:
         self.parameters, self.entries, self._pool = parameters, entries, pool
         self.model = model = parameters.model
@@ -56,6 +62,9 @@ class FieldMap:
                 self._jobs[number, index] = parameters.job(sources, frequency, outputs)
         self.start, self.free = parameters.start, parameters.free
         self._requests: dict[tuple[float, float, bytes], list[_Request]] = {}
+        self._gain, self._rest = wave_terms(
+            parameters, entries, self.start if first is None else first
+        )
 
     @property
     def jobs(self) -> list[Job]:
@@ -128,11 +137,15 @@ class FieldMap:
 
     def compute(self, log_rho: Any, level: Level, needed: Array | None = None) -> Array:
         """The entries, in V/m and A/m; those outside the mask `needed` come out as 0."""
-        return self._summed(self._run(log_rho, level, "compute", needed=needed))
+        fields = self._summed(self._run(log_rho, level, "compute", needed=needed))
+        gain, rest = self._gain, self._rest
+        if not level.reused:
+            gain, rest = wave_terms(self.parameters, self.entries, log_rho)
+        return np.asarray(gain * fields + rest * (fields != 0))
 
     def jvec(self, log_rho: Any, level: Level, vector: Array) -> Array:
         """Their change for a change in the parameters."""
-        return self._summed(
+        return self._gain * self._summed(
             self._run(log_rho, level, "jvec", argument=lambda _: vector * self.free)
         )
 
@@ -141,7 +154,11 @@ class FieldMap:
     ) -> Array:
         """The derivatives of their sum with some complex `weights`."""
         answers = self._run(
-            log_rho, level, "jtvec", argument=lambda r: r.spread.T @ weights, needed=needed
+            log_rho,
+            level,
+            "jtvec",
+            argument=lambda r: r.spread.T @ (self._gain * weights),
+            needed=needed,
         )
         return np.asarray(sum(a for *_, a in sorted(answers, key=lambda one: one[0])) * self.free)
 
@@ -150,7 +167,7 @@ class FieldMap:
 
         A `rough` one holds only the real part, in single precision, and in 3D is approximate.
         """
-        slopes = sparse.csr_array(slopes)
+        slopes = sparse.csr_array(slopes @ sparse.diags_array(self._gain))
         needed = np.isin(np.arange(slopes.shape[1]), slopes.indices)
         found = np.zeros((slopes.shape[0], len(self.start)), np.float32 if rough else complex)
         operation, waiting, turn = "rough_jacobian" if rough else "jacobian", {}, 0

@@ -98,7 +98,8 @@ def refuse_natural_fields(laid: Layout, rows: pd.DataFrame) -> None:
 class FiniteElements(Forward):
     """The engine in 2D or 3D, for `rows` of which the first `fitted` count.
 
-    `pool` holds the workers and the executor.
+    `pool` holds the workers and the executor. The air's waves are first taken over the `first`
+    model, by default the start.
     """
 
     def __init__(
@@ -109,6 +110,7 @@ class FiniteElements(Forward):
         cells: Cells,
         settings: Settings,
         pool: tuple[int | None, Any],
+        first: Array | None = None,
     ) -> None:
         self._rows, self._workers, self._effect = rows[:fitted], pool[0], None
         self._solid, self._solver = isinstance(cells, ParameterVolume), laid.model.solver
@@ -123,7 +125,7 @@ class FiniteElements(Forward):
         self._readings = Readings(laid.model, component, solid=self._solid, **laid.places)
         self._needed = self._readings.needed_by(slice(fitted))
         parameters = Parameters(laid.model, cells, fixed=settings.fixed, uniform=False)
-        self._fields = FieldMap(parameters, self._readings.entries, pool)
+        self._fields = FieldMap(parameters, self._readings.entries, pool, first)
         self.start, self.free, self.tiling = parameters.start, parameters.free, parameters.tiling
         tolerance = self._solver.tolerance
         self._cheap = CHEAP._replace(

@@ -52,6 +52,7 @@ class Wanted(NamedTuple):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
     """`sigma` is (cells, 3) in S/m, and `owner` each cell's parameter, or `parameters` for none.
+    No parameter scales the part of it that is `displacement` (cells, 1).
 
     `outputs` (stations, 6) marks the components in use. In 3D, the parameters are repeated for
     each slab between `edges`. `memory` keeps what calls in one process can share.
@@ -62,6 +63,7 @@ class Job:
     frequency: float
     section: Section
     sigma: Array
+    displacement: Array
     owner: Array
     parameters: int
     outputs: Array

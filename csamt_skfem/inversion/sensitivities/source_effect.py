@@ -32,8 +32,10 @@ class SourceEffect:
             depths = np.geomspace(1e-4, 1, _SAMPLES) * (bottom - ground)
             column = section.locate(np.full(len(depths), y), ground + depths)
             tops = np.flatnonzero(np.diff(column, prepend=-1))
+            waves = model.solver.displacement_currents * max(model.survey.frequencies)
             responses = [
-                SurfaceResponse(s, x, y, azimuth) for s in (model.sources[source], PlaneWave())
+                SurfaceResponse(s, x, y, azimuth, waves=waves)
+                for s in (model.sources[source], PlaneWave())
             ]
             layers = column[tops], np.diff(depths[tops[1:]], prepend=0)
             self._curves.append((own, rows.frequency.to_numpy()[own], *layers, responses))

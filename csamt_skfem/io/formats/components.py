@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...constants import TRANSMITTER
+from ...constants import TRANSMITTER, WAVES
 from ...data.columns import station_names
 from ...data.standardise import standardised
 from ...data.stated import Choices, Stated, given
@@ -70,7 +70,7 @@ def parse_result(result: xr.Dataset, place: str, stronger_only: bool) -> Stated:
             amperes[own], ends[own] = source.current, source.path.ravel()
         elif not isinstance(source, PlaneWave):
             amperes[(rows.source == source.name).to_numpy()] = strength(source)
-    rows[TRANSMITTER] = ends
+    rows[TRANSMITTER], rows[WAVES] = ends, model.solver.displacement_currents
     rows = by_mode(rows.assign(amperes=amperes), stronger_only)
     for name in ("e", "h", "hz"):
         rows[name] /= rows.amperes.abs()

@@ -2,6 +2,7 @@
 
 import re
 
+from ...constants import WAVES
 from ...data.observations import DEFAULTS
 from ...data.stated import Stated
 from ...files import PathLike
@@ -10,7 +11,7 @@ from ..table import Column, read_table, require_values
 from .spreadsheet import read_flags
 
 _COLUMNS = {name: Column(text=not isinstance(value, float)) for name, value in DEFAULTS.items()}
-_COLUMNS |= EDIT_COLUMNS
+_COLUMNS |= EDIT_COLUMNS | {WAVES: Column(text=True)}
 _NEEDED = ["station", "frequency", "component", "part", "y"]
 
 
@@ -24,7 +25,8 @@ def parse_long_table(path: PathLike, encoding: str | None) -> Stated:
     """Its values are in SI units and for exp(+iωt), whatever `lag` says of their first file."""
     rows = read_table(path, _COLUMNS, encoding=encoding)
     require_values(rows, _NEEDED, path)
-    read_flags(rows, [name for name, value in DEFAULTS.items() if isinstance(value, bool)], path)
+    flags = [name for name, value in DEFAULTS.items() if isinstance(value, bool)]
+    read_flags(rows, [*flags, WAVES], path)
     rows = with_marks_applied(rows, path).fillna(
         {name: value for name, value in DEFAULTS.items() if isinstance(value, float)}
     )

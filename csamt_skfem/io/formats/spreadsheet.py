@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ...constants import TRANSMITTER
+from ...constants import TRANSMITTER, WAVES
 from ...data.columns import DEFAULTS, station_names
 from ...data.stated import Stated, given, refuse
 from ...data.surveyors import with_map_named
@@ -26,7 +26,7 @@ _COMPLEX = {
     **dict.fromkeys((*_ELEMENTS, "impedance", "diagonal"), IMPEDANCE),
     **{name: {} for name in ("tzx", "tzy", "tipper")},
 }
-_FLAGS = ("good", "has_phase", "flagged", "level", "per_ampere")
+_FLAGS = ("good", "has_phase", "flagged", "level", "per_ampere", WAVES)
 _ERROR = ("error", "err", "sd", "std")
 
 
