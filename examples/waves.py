@@ -14,7 +14,7 @@ model = cs.Model(
     solver=cs.Solver(displacement_currents=True),
 )
 result = sounding.add_apparent(cs.simulate(model)).squeeze()
-# On the wire's equator Eφ is Ex. This is how quasi-static software reads it, and it draws a warning.
+# On the wire's equator Eφ is Ex. Quasi-static software reads it so, which draws a warning.
 usual = sounding.wide_field(result.ex.values, frequency, wire, 0, 12_000)
 
 figure, ax = plt.subplots(figsize=(8, 4.5), layout="constrained")

@@ -90,7 +90,12 @@ class Problem:
         self.distance = station_distances(self.cells, self.laid.model)
         expected = None if (first := self.first_model) is None else first - self.forward.start
         self.prior = Prior(
-            self.cells, self.distance, self.forward.free, self.settings.norm, expected
+            self.cells,
+            self.distance,
+            self.forward.free,
+            self.settings.norm,
+            expected,
+            believed=None if plan.target is None or plan.needs_start else self.forward.start,
         )
 
     @property

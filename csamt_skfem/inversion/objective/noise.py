@@ -15,7 +15,7 @@ _BESIDE = 2
 # a third of the stations may fit nowhere.
 _BEST = 1 / 3
 # Residuals hold structure that is not fitted yet, so errors rise by only this power of them.
-_SHARE_OF_NOISE = 0.7
+_SHARE_OF_NOISE = 0.8
 # The median size of n residuals strays by chance up to this over √n; three standard deviations.
 _BY_CHANCE = 3.5
 

@@ -5,8 +5,10 @@
 2. Lengths count in distances from the stations, which set what the data can resolve. Ground near
    the surface is rougher than that below.
 3. Rock is like that of the start, within a decade or two.
+4. A model that the user gave is believed, the more so at depth and where it conducts. Otherwise a
+   shallow conductor would hide in a slight change of a large, deep one.
 
-benchmarks/blind.py measures what these recover.
+Logs, preferred values and faults add to these. benchmarks/blind.py measures what they recover.
 """
 
 from typing import NamedTuple
@@ -17,16 +19,48 @@ from scipy import sparse
 from ...constants import Array
 from ..parameters.volume import Cells, sizes_of
 
-# Rule 1: the cost of a unit jump along a unit of level contact, and the factor for an upright one.
-_CONTACT, _UPRIGHT = 1.5, 3.0
-# By the norm: a slope under the first, in ln ρ per unit length, costs its square; and a jump above
-# the second, in ln ρ, only its logarithm. That gives false minima, so the default has none.
-_NORMS = {"smooth": (0.3, 1e9), "blocky": (0.03, 0.5)}
+
+class _Norm(NamedTuple):
+    """A unit jump along a unit of level contact costs `contact`, and `upright` times that if it is
+    upright. A slope under `gentle`, in ln ρ per unit length, costs its square, and a jump above
+    `large` only its logarithm. Any change at all costs `support` for each unit of area, and one of
+    `unlikely` in ln ρ costs 1 more, which grows as the fourth power."""
+
+    contact: float = 1.5
+    upright: float = 3.0
+    gentle: float = 0.3
+    large: float = 1e9
+    support: float = 0.0
+    unlikely: float = 1.7
+
+
+# Only the first has no false minima.
+_NORMS = {
+    "smooth": _Norm(),
+    "blocky": _Norm(gentle=0.03, large=0.5),
+    "compact": _Norm(contact=0.5, upright=1.0, support=5.5, unlikely=1.4),
+}
 # Rule 2: the cost of a contact grows as this power of its distance from the stations.
 _DEPTH_POWER = 2 / 3
-# Rule 3: over a unit of area, a change in ln ρ costs its square over that of the first, and its
-# fourth power over that of the second.
-_LIKELY, _UNLIKELY = 3.0, 2.0
+# Rule 3: over a unit of area, a change in ln ρ costs its square over that of this.
+_LIKELY = 3.0
+# Rule 4: the factor on rule 3 at the cells' typical distance, less 1, which grows as the square of
+# the distance; and the power of the conductivity by which all costs grow.
+_BELIEF, _CONDUCTIVE = 2.0, 0.5
+# A change of this in ln ρ has half the cost of its support.
+_SLIGHT = 0.4
+
+
+class Known(NamedTuple):
+    """What is known of the cells besides the data.
+
+    Each is pulled towards a `preferred` change in ln ρ, with a `precision` of 1 over its variance.
+    A jump across each side costs its `ties` times the usual, and 0 is a fault.
+    """
+
+    preferred: Array | float = 0.0
+    precision: Array | float = 0.0
+    ties: Array | float = 1.0
 
 
 class Penalty(NamedTuple):
@@ -43,43 +77,69 @@ class Penalty(NamedTuple):
 class Prior:
     """The cost of a change in ln ρ of the `free` cells, which lie `distance` m from the stations.
 
-    The change is `expected` to be this, by default 0. `norm` is "smooth" or "blocky".
+    The change is `expected` to be this, by default 0. `believed` is ln ρ of the user's own model.
     """
 
     def __init__(
-        self, cells: Cells, distance: Array, free: Array, norm: str, expected: Array | None = None
+        self,
+        cells: Cells,
+        distance: Array,
+        free: Array,
+        norm: str,
+        expected: Array | None = None,
+        *,
+        believed: Array | None = None,
+        known: Known | None = None,
     ) -> None:
-        sides, dimension = cells.sides, cells.centres.shape[1]
+        sides, dimension, known = cells.sides, cells.centres.shape[1], known or Known()
+        self._norm = own = _NORMS[norm]
         # Sides against a fixed region are dropped, so that the model may jump there.
         kept = np.flatnonzero(free[sides.first] & free[sides.second])
-        scale = np.sqrt(distance[sides.first] * distance[sides.second])[kept]
-        jumps = sides._replace(size=sides.gap).differences()[kept][:, free]
-        self._gentle, large = _NORMS[norm]
-        stretch = scale / sides.across[kept]
-        self._slopes, self._large = sparse.diags_array(stretch) @ jumps, large * stretch
+
+        def between(values: Array) -> Array:
+            return np.asarray(np.sqrt(values[sides.first] * values[sides.second])[kept])
+
         # The cells' own typical distance is the unit, so surveys of any size are treated alike.
-        deeper = (scale / np.exp(np.mean(np.log(distance[free])))) ** _DEPTH_POWER
-        self._rough = _CONTACT * deeper * (sides.size * sides.across)[kept] / scale**dimension
-        self._rough *= np.where(sides.upright[kept], _UPRIGHT, 1)
-        self._area = (sizes_of(cells) / distance**dimension)[free]
-        self._expected = 0.0 if expected is None else expected[free]
+        scale, far = between(distance), distance / np.exp(np.mean(np.log(distance[free])))
+        jumps = sides._replace(size=sides.gap).differences()[kept][:, free]
+        stretch = scale / sides.across[kept]
+        self._slopes, self._large = sparse.diags_array(stretch) @ jumps, own.large * stretch
+        self._rough = (
+            own.contact * (sides.size * sides.across * known.ties)[kept] / scale**dimension
+        )
+        self._rough *= between(far) ** _DEPTH_POWER * np.where(sides.upright[kept], own.upright, 1)
+        area = sizes_of(cells) / distance**dimension
+        if believed is not None:
+            conductive = np.exp(_CONDUCTIVE * (np.median(believed[free]) - believed))
+            self._rough *= between(conductive)
+            area *= conductive * (1 + _BELIEF * far**2 * (not own.support))
+        self._area, self._expected = area[free], 0.0 if expected is None else expected[free]
+        self._preferred, self._precision = (
+            np.broadcast_to(one, len(free))[free] for one in known[:2]
+        )
 
     def _contacts(self, change: Array) -> tuple[Array, Array]:
         """What each side costs, and the derivative of that by the square of its slope."""
-        size = np.hypot(self._slopes @ change, self._gentle)
-        excess = (size - self._gentle) / self._large
+        size = np.hypot(self._slopes @ change, self._norm.gentle)
+        excess = (size - self._norm.gentle) / self._large
         return self._large * np.log1p(excess), 0.5 / size / (1 + excess)
 
     def value(self, change: Array) -> float:
         """The cost."""
-        away = change - self._expected
-        unlike = (away / _LIKELY) ** 2 + (away / _UNLIKELY) ** 4
-        return float(self._rough @ self._contacts(change)[0] + self._area @ unlike)
+        squares, norm = (change - self._expected) ** 2, self._norm
+        unlike = squares / _LIKELY**2 + squares**2 / norm.unlikely**4
+        unlike += norm.support * squares / (squares + _SLIGHT**2)
+        pulled = self._precision @ (change - self._preferred) ** 2
+        return float(self._rough @ self._contacts(change)[0] + self._area @ unlike + pulled)
 
     def near(self, change: Array) -> Penalty:
         """The quadratic that stands for the cost near a change."""
         weights = sparse.diags_array(self._rough * self._contacts(change)[1])
-        away = change - self._expected
-        slope, bend = (self._area * (_LIKELY**-2 + n * away**2 / _UNLIKELY**4) for n in (2, 6))
-        matrix = self._slopes.T @ weights @ self._slopes + sparse.diags_array(bend)
-        return Penalty(sparse.csc_array(matrix), bend * change - slope * away)
+        away, norm = change - self._expected, self._norm
+        steady = _LIKELY**-2 + norm.support * (_SLIGHT / (away**2 + _SLIGHT**2)) ** 2
+        slope, bend = (self._area * (steady + n * away**2 / norm.unlikely**4) for n in (2, 6))
+        matrix = self._slopes.T @ weights @ self._slopes + sparse.diags_array(
+            bend + self._precision
+        )
+        anchor = bend * change - slope * away + self._precision * self._preferred
+        return Penalty(sparse.csc_array(matrix), anchor)

@@ -35,19 +35,20 @@ def check(occam: Occam, last: bool) -> Checked | None:
     difference then corrects the cheap model, and the iterations go on."""
     state, forward, count = occam.state, occam.forward, len(occam.misfit.rows)
     log_rho, goal = occam.log_rho(), _HOLDS * max(occam.fit.misfit, occam.target or 0)
-    cheap = occam.prediction.values if forward.careful else forward.carefully(log_rho)
-    if not (last or forward.careful) and occam.misfit.fit(cheap).misfit > goal:
-        _go_on(occam, cheap, cheap)
+    lower = None if last or forward.careful else forward.carefully(log_rho)
+    if lower is not None and occam.misfit.fit(lower).misfit > goal:
+        _go_on(occam, lower)
         return None
     values = forward.accurate(log_rho, state.rung)
-    lower = cheap if state.rung == 1 else None
     while True:
         assert values is not None
         fit = occam.misfit.fit(values[:count])
         if not last and state.corrections < _MOST_CORRECTIONS and fit.misfit > goal:
-            _go_on(occam, cheap, fit.values)
+            _go_on(occam, fit.values)
             return None
-        lower = forward.accurate(log_rho, state.rung - 1) if lower is None else lower
+        if lower is None:
+            below = state.rung - 1
+            lower = forward.accurate(log_rho, below) if below else forward.carefully(log_rho)
         assert lower is not None
         checked = _compared(values, fit, lower[:count])
         if checked.agree or (higher := forward.accurate(log_rho, state.rung + 1)) is None:
@@ -64,10 +65,10 @@ def _compared(values: Array, fit: Fit, lower: Array) -> Checked:
     return Checked(values, fit, fraction, in_errors, bool(in_errors <= allowed))
 
 
-def _go_on(occam: Occam, cheap: Array, better: Array) -> None:
+def _go_on(occam: Occam, better: Array) -> None:
     state = occam.state
     state.careful, state.settled = True, False
     state.corrections, state.radius = state.corrections + 1, max(state.radius, _FRESH_RADIUS)
-    occam.correct(cheap, better)
     if not occam.forward.careful:
         occam.go_on_with(occam.forward)
+    occam.correct(occam.prediction.values, better)

@@ -101,6 +101,7 @@ class Occam:
             offset=np.zeros(len(misfit.rows), complex),
         )
         self._now: Prediction | None = None
+        self.jacobian: Array | None = None
 
     def log_rho(self, change: Array | None = None) -> Array:
         """The parameters of all cells, by default the present ones."""
@@ -228,9 +229,10 @@ class Occam:
 
     def _linearise(self, fit: Fit) -> tuple[Linearised, _Aim, float]:
         state, (low, high), free = self.state, self._bounds, self.forward.free
+        self.jacobian = None
         jacobian = self.misfit.without_shared(fit, self._jacobian(fit))
         state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
-        jacobian = jacobian if free.all() else jacobian[:, free]
+        self.jacobian = jacobian = jacobian if free.all() else jacobian[:, free]
         penalty, moving = self._prior.near(state.change), np.ones(len(low), bool)
         for last in (False, False, True):
             linear = Linearised(jacobian, self.misfit.terms(fit), penalty, state.change, moving)

@@ -37,6 +37,7 @@ class FieldMap:
 
     `pool` holds the workers and the executor. The change that the air's waves make is that over the
     model `first`, by default the start; only a level that is not `reused` takes it afresh.
+    The entries count the sources of `model`, by default those of the parameters.
     """
 
     def __init__(
@@ -45,9 +46,11 @@ class FieldMap:
         entries: Entries,
         pool: tuple[int | None, Any],
         first: Array | None = None,
+        model: Model | None = None,
     ) -> None:
         self.parameters, self.entries, self._pool = parameters, entries, pool
-        self.model = model = parameters.model
+        sources = (model or parameters.model).sources
+        self.model = model = parameters.model.model_copy(update={"sources": sources})
         self._jobs: dict[tuple[int, int], Job] = {}
         self._groups = plan(model.with_solver(formulation="edge"))
         for number, group in enumerate(self._groups):
@@ -63,7 +66,7 @@ class FieldMap:
         self.start, self.free = parameters.start, parameters.free
         self._requests: dict[tuple[float, float, bytes], list[_Request]] = {}
         self._gain, self._rest = wave_terms(
-            parameters, entries, self.start if first is None else first
+            model, parameters, entries, self.start if first is None else first
         )
 
     @property
@@ -140,7 +143,7 @@ class FieldMap:
         fields = self._summed(self._run(log_rho, level, "compute", needed=needed))
         gain, rest = self._gain, self._rest
         if not level.reused:
-            gain, rest = wave_terms(self.parameters, self.entries, log_rho)
+            gain, rest = wave_terms(self.model, self.parameters, self.entries, log_rho)
         return np.asarray(gain * fields + rest * (fields != 0))
 
     def jvec(self, log_rho: Any, level: Level, vector: Array) -> Array:

@@ -19,6 +19,7 @@ from ..parameters.tiling import Parameters, Tiling
 from ..parameters.volume import Cells, ParameterVolume
 from ..settings import Settings
 from .cost import Cost, estimate
+from .far_zone import with_plane_waves
 from .fields import FieldMap
 from .jobs import CHEAP, ROUGH, Level
 from .source_effect import SourceEffect
@@ -58,7 +59,7 @@ class Forward(abc.ABC):
         """The fitted rows, cheaply."""
 
     def carefully(self, log_rho: Array) -> Array:
-        """The values that `predict` gives when it is `careful`."""
+        """The fitted rows with their true sources, at the order of a `careful` prediction."""
         return self.predict(log_rho).values
 
     @abc.abstractmethod
@@ -95,6 +96,14 @@ def refuse_natural_fields(laid: Layout, rows: pd.DataFrame) -> None:
         raise InputError("data", "hold fields, such as amplitudes of E, which need the true wire")
 
 
+class _Way(NamedTuple):
+    """Data from `fields`, of whose entries the fitted rows have `needed` some."""
+
+    readings: Readings
+    fields: FieldMap
+    needed: Array
+
+
 class FiniteElements(Forward):
     """The engine in 2D or 3D, for `rows` of which the first `fitted` count.
 
@@ -121,45 +130,59 @@ class FiniteElements(Forward):
                 places=laid.places | {"source": 0 * laid.places["source"]},
             )
         refuse_natural_fields(laid, rows)
-        component = rows.component.to_numpy()
-        self._readings = Readings(laid.model, component, solid=self._solid, **laid.places)
-        self._needed = self._readings.needed_by(slice(fitted))
         parameters = Parameters(laid.model, cells, fixed=settings.fixed, uniform=False)
-        self._fields = FieldMap(parameters, self._readings.entries, pool, first)
+
+        def way(laid: Layout, rows: pd.DataFrame) -> _Way:
+            readings = Readings(
+                laid.model, rows.component.to_numpy(), solid=self._solid, **laid.places
+            )
+            fields = FieldMap(parameters, readings.entries, pool, first, laid.model)
+            return _Way(readings, fields, readings.needed_by(slice(fitted)))
+
+        self._true = self._quick = true = way(laid, rows)
         self.start, self.free, self.tiling = parameters.start, parameters.free, parameters.tiling
         tolerance = self._solver.tolerance
         self._cheap = CHEAP._replace(
             tolerance=min(3 * tolerance, 0.2), quadrature=tolerance / 10, residual=tolerance / 10
         )
-        requests = self._fields.requests(self._cheap, self._needed)
+        requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
         self.careful = self._solid or work < _SMALL
+        if not self.careful and (far := with_plane_waves(laid, self._rows)):
+            self._quick = way(far, self._rows)
+        self._last: tuple[tuple[Any, ...], Prediction] | None = None
 
-    def _at(self, log_rho: Array, level: Level, needed: Array | None) -> Prediction:
-        values, slopes = self._readings.of(self._fields.compute(log_rho, level, needed))
+    def _at(self, log_rho: Array, level: Level, way: _Way, whole: bool = False) -> Prediction:
+        """The fitted rows, or else the `whole`. The last answer is kept."""
+        key = log_rho.tobytes(), level, id(way), whole
+        if self._last and self._last[0] == key:
+            return self._last[1]
+        fields = way.fields.compute(log_rho, level, None if whole else way.needed)
+        values, slopes = way.readings.of(fields)
         if self._effect is not None:
             effect = self._effect.at(log_rho)[0]
             values, slopes = values * effect, sparse.diags_array(effect) @ slopes
         refuse_nulls(self._rows, values[: len(self._rows)])
-        return Prediction(log_rho, values, slopes)
+        own = slice(None if whole else len(self._rows))
+        self._last = key, Prediction(log_rho, values[own], slopes[own])
+        return self._last[1]
 
     @property
     def _level(self) -> Level:
         return self._cheap if self.careful else ROUGH._replace(tolerance=self._cheap.tolerance)
 
     def predict(self, log_rho: Array) -> Prediction:
-        _, values, slopes = self._at(log_rho, self._level, self._needed)
-        return Prediction(log_rho, values[: len(self._rows)], slopes[: len(self._rows)])
+        return self._at(log_rho, self._level, self._quick)
 
     def carefully(self, log_rho: Array) -> Array:
-        return self._at(log_rho, self._cheap, self._needed).values[: len(self._rows)]
+        return self._at(log_rho, self._cheap, self._true).values
 
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:
         # It must be that of the same model. One that is a third off points uphill near the end.
         level = self._level._replace(coils=_COILS)
         slopes = sparse.diags_array(factors) @ prediction.slopes
         slopes.eliminate_zeros()
-        jacobian = self._fields.jacobian(prediction.log_rho, level, slopes, rough=True)
+        jacobian = self._quick.fields.jacobian(prediction.log_rho, level, slopes, rough=True)
         if self._effect is not None:
             effect = self._effect.at(prediction.log_rho)[1][: len(factors)] * self.free
             jacobian += ((factors * prediction.values)[:, None] * effect).real
@@ -169,10 +192,15 @@ class FiniteElements(Forward):
         if not self._solid:
             return None
         weights = prediction.slopes.T @ factors
-        return self._fields.jtvec(prediction.log_rho, self._cheap, weights, self._needed).real
+        return self._true.fields.jtvec(
+            prediction.log_rho, self._cheap, weights, self._true.needed
+        ).real
 
     def accurate(self, log_rho: Array, rung: int) -> Array | None:
-        order, triangles = CHEAP.order + rung, max(len(j.section.cells) for j in self._fields.jobs)
+        order, triangles = (
+            CHEAP.order + rung,
+            max(len(j.section.cells) for j in self._true.fields.jobs),
+        )
         if rung > 1 and (
             order > _LAST_ORDER or unknowns(triangles, order) > self._solver.max_unknowns
         ):
@@ -181,11 +209,11 @@ class FiniteElements(Forward):
         tolerance = self._solver.tolerance / 2 ** (rung - 1)
         level = Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
         try:
-            return self._at(log_rho, level, None).values
+            return self._at(log_rho, level, self._true, whole=True).values
         except TooLarge:
             if rung == 1:
                 raise
             return None
 
     def cost(self, settings: Settings) -> Cost:
-        return estimate(self._fields, len(self._rows), settings.max_memory, self._workers)
+        return estimate(self._true.fields, len(self._rows), settings.max_memory, self._workers)

@@ -6,16 +6,18 @@ import pandas as pd
 from ...constants import Array
 from ...forward.readings import Entries
 from ...forward.waves import check_reach, station_change
+from ...model.model import Model
 from ...model.sources import PlaneWave
 from ..parameters.tiling import Parameters
 
 
-def wave_terms(parameters: Parameters, entries: Entries, log_rho: Array) -> tuple[Array, Array]:
+def wave_terms(
+    model: Model, parameters: Parameters, entries: Entries, log_rho: Array
+) -> tuple[Array, Array]:
     """With waves, the `entries` are the first times those without, plus the second.
 
     Both depend only weakly on the model `log_rho`, so derivatives take them as constant.
     """
-    model = parameters.model
     gain, rest = np.ones(len(entries.source), complex), np.zeros(len(entries.source), complex)
     if not model.solver.displacement_currents:
         return gain, rest

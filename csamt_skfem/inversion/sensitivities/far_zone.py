@@ -1,0 +1,39 @@
+"""Far from its wire an impedance is that of a plane wave, which costs a third as much."""
+
+import numpy as np
+import pandas as pd
+
+from ...constants import MU0, Array
+from ...data.observations import sizes
+from ...data.survey import Layout
+from ...forward.responses import cagniard
+from ...model.sources import FiniteSource, PlaneWave
+
+# From so many skin depths on, what is left of the source's effect hardly depends on the model.
+_FAR = 7.0
+_NAME = "far zone"
+
+
+def with_plane_waves(laid: Layout, rows: pd.DataFrame) -> Layout | None:
+    """The first `rows` of a layout, with a plane wave at each frequency at which a source gives
+    only impedances, all in its far zone; or None if there is none."""
+    model, places = laid.model, {name: one[: len(rows)] for name, one in laid.places.items()}
+    far, rho = np.zeros(len(rows), bool), cagniard(sizes(rows), rows.frequency).to_numpy()
+    for (number, frequency), own in rows.groupby([places["source"], "frequency"]).indices.items():
+        source, here = model.sources[number], rows.iloc[own]
+        if isinstance(source, FiniteSource) and here.component.isin(["zxy", "zyx"]).all():
+            distance = source.distance(here.x.to_numpy(), here.y.to_numpy()).min()
+            far[own] = distance > _FAR * _skin_depth(rho[own], frequency)
+    if not far.any():
+        return None
+    sources = (*model.sources, PlaneWave(name=_NAME))
+    source = np.where(far, len(model.sources), places["source"])
+    return laid._replace(
+        model=model.model_copy(update={"sources": sources}), places=places | {"source": source}
+    )
+
+
+def _skin_depth(rho: Array, frequency: float) -> float:
+    """In m, from the median of some apparent resistivities, which static shifts leave alone."""
+    known = rho[np.isfinite(rho)]
+    return float(np.sqrt(np.median(known) / (np.pi * MU0 * frequency))) if len(known) else np.inf
