@@ -8,8 +8,10 @@ from scipy.ndimage import gaussian_filter1d
 
 import csamt_skfem as cs
 from csamt_skfem.constants import MU0
+from csamt_skfem.mesh.geometry import tags_at
 
 SKY, FAR = -1e4, np.inf
+NOISE = 0.025
 
 
 class _Sketch:
@@ -134,7 +136,7 @@ def _noise(rng, size):
     return np.exp(size * (rng.normal(size=np.shape(size)) + 1j * rng.normal(size=np.shape(size))))
 
 
-def clean_table(fields, seed, noise=0.025, shifts=0.1):
+def clean_table(fields, seed, noise=NOISE, shifts=0.1):
     """Curves with the noise that they state, and a static shift at each station."""
     rng, station = np.random.default_rng([seed, 1]), pd.factorize(fields.y)[0]
     impedance = fields.impedance * _noise(rng, np.full(len(fields), noise))
@@ -145,6 +147,18 @@ def clean_table(fields, seed, noise=0.025, shifts=0.1):
         phase=np.angle(impedance, deg=True),
         error=noise,
     )
+
+
+def logs_table(model, seed):
+    """Two upright holes, one in each half of the line, logged every 5 m with 15 % of noise."""
+    rng, length = np.random.default_rng([seed, 3]), model.survey.stations.y[-1]
+    y, top = np.meshgrid(
+        np.round(length * rng.uniform([0.15, 0.55], [0.45, 0.85])), np.arange(0, length / 5, 5)
+    )
+    rho = np.append(np.nan, model.materials)[tags_at(model, y, model.ground_z(y) + top + 2.5)]
+    columns = {"hole": np.resize(["A", "B"], y.shape), "y": y, "depth_from": top}
+    columns |= {"depth_to": top + 5, "resistivity": rho * np.exp(rng.normal(0, 0.15, y.shape))}
+    return pd.DataFrame({name: values.ravel("F") for name, values in columns.items()})
 
 
 def crew_files(model, fields, seed, spread=6):

@@ -21,6 +21,7 @@ from .io.convert import convert as convert
 from .io.formats.components import soundings_of as soundings_of
 from .io.formats.edi_writer import write_edi as write_edi
 from .io.formats.topography import read_topography as read_topography
+from .io.geology import read_boreholes as read_boreholes
 from .io.model_file import load_model as load_model
 from .io.read_data import read_observations as read_observations
 from .io.read_data import read_soundings as read_soundings

@@ -11,6 +11,7 @@ from .common import NoPlots, Out, Scheduler, Waves, Workers, cluster, say
 from .reading import DATA_HELP, Reading, reads_data
 
 _MODELS = (".toml", ".resistivity")
+_COLLAR = (("y",), ("easting", "northing"))
 
 
 def _switch(name: str, text: str) -> Any:
@@ -78,6 +79,16 @@ def invert(
     no_refine_wire: Annotated[
         bool, _switch("no-refine-wire", "Keep a guessed wire where the layers put it.")
     ] = False,
+    borehole: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE[@Y]", help="A LAS log or a table of logs; it may be repeated."),
+    ] = None,
+    probe: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Polygons of y and z: could such a body be missed?"),
+    ] = None,
+    no_band: Annotated[bool, _switch("no-band", "Give the cells no 90 % band.")] = False,
+    no_targets: Annotated[bool, _switch("no-targets", "Find and test no targets.")] = False,
     displacement_currents: Waves = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -113,6 +124,8 @@ def invert(
         "robust": _either("robust", robust, no_robust),
         "judge": _either("judge", judge, no_judge),
         "refine_wire": _either("refine-wire", False, no_refine_wire),
+        "band": _either("band", False, no_band),
+        "targets": _either("targets", False, no_targets),
     }
     model, data = (start, model_file) if data is None else (model_file, data)
     with recorded_warnings() as notes:
@@ -122,6 +135,7 @@ def invert(
         settings = inversion.Settings(
             **(written | {k: v for k, v in options.items() if v is not None})
         )
+        settings = _with_geology(settings, borehole or [], probe, reading["encoding"])
         if alone and cells is None and _is_a_survey(data, reading):
             _invert_survey(data, out, settings, keys, reading, workers, scheduler, not no_plots)
             return
@@ -141,12 +155,35 @@ def invert(
                 found = inversion.invert_line(table, settings, known=keys, **run)
             else:
                 found = inversion.invert(keys, table, settings, **run)
-        for sentence in found.steps.get("fit", ()):
-            say(sentence)
+        for step in ("fit", "holes", "targets", "probes"):
+            for sentence in found.steps.get(step, ()):
+                say(sentence)
         from ..view.inversion_output import write_all
 
-        write_all(found, out, notes, [data, *filter(None, [model])], pictures=not no_plots)
+        write_all(found, out, notes, [data, *filter(None, [model, probe])], pictures=not no_plots)
     print(f"{found.verdict}. Wrote {out}.")
+
+
+def _with_geology(settings: Any, holes: list[str], probe: Path | None, encoding: str | None) -> Any:
+    """The settings with more boreholes, each FILE, FILE@Y or FILE@EASTING,NORTHING, and probes."""
+    from ..io.geology import read_boreholes, read_probes
+
+    for hole in holes:
+        name, keys = hole, {}
+        if "@" in hole and not Path(hole).exists():
+            name, _, place = hole.rpartition("@")
+            try:
+                numbers = list(map(float, place.split(",")))
+                keys = dict(zip(_COLLAR[len(numbers) > 1], numbers, strict=True))
+            except ValueError:
+                raise InputError("--borehole", "takes FILE@Y or FILE@EASTING,NORTHING") from None
+        more = read_boreholes(name, encoding=encoding, curve=None, **keys)
+        settings = settings.replace(boreholes=(*settings.boreholes, *more))
+    if probe:
+        settings = settings.replace(
+            probes=(*settings.probes, *read_probes(probe, encoding=encoding))
+        )
+    return settings
 
 
 def _is_a_survey(data: Path, reading: Reading) -> bool:
@@ -201,6 +238,7 @@ def _start(
     from ..inversion import ParameterMesh
     from ..inversion.prepare.plan import with_any_earth
     from ..io.formats.project import is_project, read_project
+    from ..io.geology import with_holes_read
     from ..io.model_file import read_keys
 
     if is_project(path):
@@ -221,4 +259,4 @@ def _start(
         check_keys(with_any_earth(keys) if partial else keys)
     except InputError as error:
         raise error.within(path) from None
-    return keys, written, None
+    return keys, with_holes_read(written, path.parent, encoding), None

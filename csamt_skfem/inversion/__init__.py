@@ -6,6 +6,7 @@ appraise. `problem.py` puts their parts together, and `driver.py` runs them.
 
 from .appraise.result import Inversion
 from .driver import invert, invert_line
+from .geology import Borehole, Fault, Probe, Region
 from .parameters.cells import ParameterMesh
 from .parameters.volume import ParameterVolume
 from .prepare.judge import Judgement
@@ -15,12 +16,16 @@ from .sensitivities.operator import ForwardOperator
 from .settings import Settings
 
 __all__ = [
+    "Borehole",
+    "Fault",
     "ForwardOperator",
     "FoundSource",
     "Inversion",
     "Judgement",
     "ParameterMesh",
     "ParameterVolume",
+    "Probe",
+    "Region",
     "Settings",
     "find_sources",
     "fit_start",

@@ -1,5 +1,6 @@
 """Run an inversion from its start or from a checkpoint, to a checked result."""
 
+import dataclasses
 import hashlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +19,7 @@ from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
 from .appraise.account import before_the_fit
+from .appraise.certainty import appraised
 from .appraise.placed import PlacedSection, between_sections
 from .appraise.result import Inversion, finished
 from .parameters.volume import Cells, ParameterVolume, section_of
@@ -31,6 +33,8 @@ from .settings import Settings
 
 # A volume takes the values of its sections at so many depths.
 _DEPTHS = 60
+# Settings that leave the iterations as they are.
+_STEER_NOTHING = {"max_iterations", "max_memory", "band", "targets", "probes"}
 
 
 class _Run(NamedTuple):
@@ -124,28 +128,31 @@ def _invert(
         _warn_of_a_start_out_of_bounds(problem)
         try:
             occam, checked = _iterate(problem, run)
+            _warn_if_uncertain(checked)
+            found = appraised(finished(problem, occam, checked), problem, occam)
         except ArithmeticError as error:
             raise CsamtError(f"{error}; narrow the bounds, so that contrasts stay lower") from None
         finally:
             release_spare_memory()
-        if not checked.agree:
-            warnings.warn(
-                f"the last two element orders differ by {100 * checked.fraction:.1f} %, or "
-                f"{checked.in_errors:.2g} of the data's errors, so the misfit is uncertain; raise "
-                "solver.max_unknowns or solver.max_memory, or lower solver.mesh_scale",
-                AccuracyWarning,
-                stacklevel=3,
-            )
-        return finished(problem, occam, checked, notes)
+        return dataclasses.replace(found, warnings=tuple(notes))
+
+
+def _warn_if_uncertain(checked: Checked) -> None:
+    if not checked.agree:
+        warnings.warn(
+            f"the last two element orders differ by {100 * checked.fraction:.1f} %, or "
+            f"{checked.in_errors:.2g} of the data's errors, so the misfit is uncertain; raise "
+            "solver.max_unknowns or solver.max_memory, or lower solver.mesh_scale",
+            AccuracyWarning,
+            stacklevel=4,
+        )
 
 
 def _warn_of_a_start_out_of_bounds(problem: Problem) -> None:
-    start, (low, high) = (
-        np.exp(problem.forward.start[problem.forward.free]),
-        problem.settings.bounds,
-    )
-    outside = (start < low * (1 - 1e-9)) | (start > high * (1 + 1e-9))
+    start, (low, high) = problem.forward.start, problem.knowledge.bounds
+    outside = problem.forward.free & ((start < low - 1e-9) | (start > high + 1e-9))
     if outside.any() and not problem.plan.needs_start:
+        low, high = np.exp([low[outside].min(), high[outside].max()])
         doubt(
             "bounds",
             f"{outside.sum()} cells start outside {low:g} to {high:g} ohm·m, and are moved inside",
@@ -155,7 +162,11 @@ def _warn_of_a_start_out_of_bounds(problem: Problem) -> None:
 def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
     settings, shown = problem.settings, -1
     occam = Occam(
-        problem.forward, problem.misfit, problem.prior, settings.bounds, problem.plan.target
+        problem.forward,
+        problem.misfit,
+        problem.prior,
+        problem.knowledge.bounds,
+        problem.plan.target,
     )
     path = Path(run.checkpoints) / f"{_fingerprint(problem)}.npz" if run.checkpoints else None
     if not (path and checkpoint.resume(occam, path)):
@@ -199,7 +210,7 @@ def _fingerprint(problem: Problem) -> str:
     parts = [
         __version__,
         problem.laid.model.with_solver(max_memory=1, max_unknowns=1000).to_json(),
-        problem.settings.model_dump_json(exclude={"max_iterations", "max_memory"}),
+        problem.settings.model_dump_json(exclude=_STEER_NOTHING),
         repr((problem.plan.target, problem.plan.needs_start)),
         problem.rows.to_csv(),
         str(getattr(problem.cells, "edges", "")),

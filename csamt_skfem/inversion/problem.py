@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..constants import Array
+from ..data.frame import Frame
 from ..data.observations import relative_errors, unit_errors
 from ..data.stated import doubt
 from ..data.survey import Layout, lay_out, per_unit_source
@@ -22,6 +23,7 @@ from .objective.crew import (
     wire_distance,
     wire_length,
 )
+from .objective.knowledge import Knowledge
 from .objective.misfit import Fit, Misfit
 from .objective.noise import Noise
 from .objective.prior import Prior
@@ -88,14 +90,22 @@ class Problem:
         noise = Noise(fitted, spikes=self.settings.robust, levels=self.settings.judge)
         self.misfit = Misfit(fitted, self._shared_errors(fitted), noise)
         self.distance = station_distances(self.cells, self.laid.model)
-        expected = None if (first := self.first_model) is None else first - self.forward.start
-        self.prior = Prior(
+        self.knowledge = Knowledge.of(
+            self.settings, self.cells, self.laid.model, Frame.of(self.rows)
+        )
+        self.prior = self.prior_with(logs=True)
+
+    def prior_with(self, logs: bool) -> Prior:
+        """The prior, with or without the boreholes."""
+        plan, start, first = self.plan, self.forward.start, self.first_model
+        return Prior(
             self.cells,
             self.distance,
             self.forward.free,
             self.settings.norm,
-            expected,
-            believed=None if plan.target is None or plan.needs_start else self.forward.start,
+            None if first is None else first - start,
+            believed=None if plan.target is None or plan.needs_start else start,
+            known=self.knowledge.known(start, logs),
         )
 
     @property
@@ -168,24 +178,34 @@ class Problem:
                 shared[f"length {found.name}"] = wire_length(h, length, length_spread(rows[h]))
         return {name: one for name, one in shared.items() if len(one.spread)}
 
-    def wire_moves(self, fit: Fit | None) -> dict[str, float]:
-        """The change in ln distance of each guessed wire that a `fit` puts far from where it is
-        laid; or with None, of each that a resumed misfit has built in."""
-        shared = self.misfit.shared
-        names = [name for found in self._guessed if (name := wire_name(found)) in shared]
-        if fit is None:
-            return {n: shared[n].built_in for n in names if shared[n].built_in}
-        wanted = {name: self.misfit.amounts(fit, name).item() for name in names}
-        return {n: a for n, a in wanted.items() if abs(a - shared[n].built_in) > _MOVED}
+    def wire_places(self, fit: Fit) -> dict[str, float]:
+        """The change in ln distance that a `fit` asks of each guessed wire."""
+        names = [
+            name for found in self._guessed if (name := wire_name(found)) in self.misfit.shared
+        ]
+        return {name: self.misfit.amounts(fit, name).item() for name in names}
 
-    def lay_wires(self, moves: Mapping[str, float]) -> Forward:
-        """Make the forward model afresh, with some guessed wires moved from their first place."""
+    def wire_moves(self, fit: Fit | None) -> dict[str, float]:
+        """Those of `wire_places` that are far from where their wire is laid; or with None, those
+        that a resumed misfit has built in."""
+        shared = self.misfit.shared
+        if fit is None:
+            return {name: one.built_in for name, one in shared.items() if one.built_in}
+        places = self.wire_places(fit)
+        return {n: a for n, a in places.items() if abs(a - shared[n].built_in) > _MOVED}
+
+    def with_wires_moved(self, moves: Mapping[str, float]) -> tuple[FoundSource, ...]:
+        """The sources, with some guessed wires moved from their first place."""
         sources = list(self.sources)
         for n, found in enumerate(self.plan.sources):
             if found.wire and wire_name(found) in moves:
                 wire = found.wire.moved(moves[wire_name(found)])
                 sources[n] = found._replace(source=wire.source, wire=wire)
-        self.sources = tuple(sources)
+        return tuple(sources)
+
+    def lay_wires(self, moves: Mapping[str, float]) -> Forward:
+        """Make the forward model afresh, `with_wires_moved`."""
+        self.sources = self.with_wires_moved(moves)
         self.rows = with_sources(self.rows, self.sources)
         self._lay_out_again()
         self.forward = self._forward()

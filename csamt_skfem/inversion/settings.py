@@ -9,6 +9,7 @@ from ..data.observations import IMPEDANCES, KNOWN, TIPPERS
 from ..errors import InputError
 from ..model.base import Angle, Frozen, Name, Pair, between, listed, suggestion
 from ..model.materials import OhmMetres
+from .geology import Borehole, Fault, Probe, Region
 
 # The error of a value whose file gives none, as a fraction.
 USUAL_ERROR = 0.03
@@ -64,6 +65,12 @@ class Settings(Frozen):
         refine_wire: Let the inversion move a wire that was guessed.
         displacement_currents: Let the air carry waves. By default as the model or the data say,
             and with no model wherever fields are fitted.
+        boreholes: Logs that pull the model near them; see `read_boreholes`.
+        regions: Parts of the earth with their own bounds or preferred resistivity.
+        faults: Lines across which the model may jump.
+        band: Give each cell a range that holds nine times in ten.
+        targets: Find local conductors and resistors, and test whether the data need each.
+        probes: Bodies of your own to test.
     """
 
     error_floor: Annotated[float, between(0, 1)] = USUAL_ERROR
@@ -87,6 +94,12 @@ class Settings(Frozen):
     judge: bool = False
     refine_wire: bool = True
     displacement_currents: bool | None = None
+    boreholes: Annotated[tuple[Borehole, ...], listed(1000)] = Field((), alias="borehole")
+    regions: Annotated[tuple[Region, ...], listed(30_000)] = Field((), alias="region")
+    faults: Annotated[tuple[Fault, ...], listed(1000)] = Field((), alias="fault")
+    band: bool = True
+    targets: bool = True
+    probes: Annotated[tuple[Probe, ...], listed(20)] = Field((), alias="probe")
 
     @property
     def states_floor(self) -> bool:
@@ -98,13 +111,18 @@ class Settings(Frozen):
         """Whether `fit` needs both polarisations of a table of fields."""
         return bool(set(self.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]})
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that were given."""
+        return {name: getattr(self, name) for name in sorted(self.model_fields_set)}
+
     def with_defaults(self, **defaults: Any) -> Self:
         """A copy in which those keys that were not given have other values."""
-        return type(self)(**{**defaults, **self.model_dump(exclude_unset=True)})
+        return type(self)(**{**defaults, **self.given})
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
-        return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
+        return type(self)(**{**self.given, **changes})
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:

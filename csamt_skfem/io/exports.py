@@ -12,7 +12,13 @@ from ..constants import Array
 from ..data.frame import Frame
 from ..errors import CsamtError
 from ..files import replacing, write_texts
-from ..inversion.appraise.placed import PlacedSection, Slices, seen_values, survey_on_map
+from ..inversion.appraise.placed import (
+    PlacedSection,
+    Slices,
+    is_resistivity,
+    seen_values,
+    survey_on_map,
+)
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.tensor import TensorGrid
 from ..inversion.parameters.volume import ParameterVolume
@@ -22,7 +28,7 @@ from .results import write_csv
 # What Surfer takes for no value.
 _BLANK = 1.70141e38
 _GRID_ROWS = 200
-SLICES = "slices/depth_*m.tif"
+SLICES = "slices/**/depth_*m.tif"
 
 
 def write_grids(section: PlacedSection, path: Path) -> None:
@@ -45,7 +51,7 @@ def write_grids(section: PlacedSection, path: Path) -> None:
 
 
 def _resistivities(section: PlacedSection) -> list[str]:
-    return [name for name in section.values if name.startswith("resistivity")]
+    return list(filter(is_resistivity, section.values))
 
 
 def _grid_text(across: Array, up: Array, values: Array) -> str:
@@ -57,11 +63,16 @@ def _grid_text(across: Array, up: Array, values: Array) -> str:
 
 
 def write_slices(slices: Slices | None, out: Path) -> None:
-    """A GeoTIFF for each depth in the folder `slices`, and none of an earlier run."""
+    """A GeoTIFF for each depth in the folder `slices`, and none of an earlier run.
+
+    The ends of a band go into its folders `low` and `high`.
+    """
     stale = set(out.glob(SLICES))
-    if slices is not None:
-        for depth, values in zip(slices.depths, slices.resistivity, strict=True):
-            stale.discard(path := out / SLICES.replace("*", f"{depth:04g}"))
+    for name, maps in {"": slices.resistivity, **slices.band}.items() if slices else ():
+        assert slices is not None
+        folder = out / "slices" / name.removeprefix("resistivity_")
+        for depth, values in zip(slices.depths, maps, strict=True):
+            stale.discard(path := folder / f"depth_{depth:04g}m.tif")
             write_raster(path, values, slices.east, slices.north, slices.crs)
     for path in stale:
         path.unlink()

@@ -16,6 +16,7 @@ from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.tensor import TensorGrid
 from ..inversion.parameters.volume import ParameterVolume, sizes_of
 from ..inversion.prepare.source import FoundSource
+from ..inversion.settings import Settings
 from .formats.emdata_writer import emdata_of
 from .formats.project_writer import buried, write_project
 from .formats.ubc import ubc_texts
@@ -29,20 +30,26 @@ _RESIDUALS += ["error", "predicted", "residual", "weight", "static_shift"]
 
 
 def cells_table(found: Inversion) -> pd.DataFrame:
-    """A row per cell. A section is placed on the map at its stations' median x."""
-    centres, frame = found.cells.centres, Frame.of(found.observations)
-    solid = isinstance(found.cells, ParameterVolume)
-    table = pd.DataFrame(centres, columns=["x", "y", "z"][not solid :])
-    values = found.cell_values
+    """A row per cell."""
+    solid, values = isinstance(found.cells, ParameterVolume), found.cell_values
+    table = pd.DataFrame(found.cells.centres, columns=["x", "y", "z"][not solid :])
     table = table.assign(**{name: values.pop(name) for name in ("resistivity", "coverage")})
+    band = {name: values.pop(name) for name in list(values) if name.startswith("resistivity")}
     table = table.assign(**{"volume" if solid else "area": sizes_of(found.cells)}, **values)
-    x = table.x if solid else np.full(len(table), found.observations.x.median())
-    table[["map_x", "map_y"]] = frame.to_map(np.column_stack([x, table.y]))
-    table["elevation"] = 0.0 - table.z
+    return on_the_map(table, found).assign(**band)
+
+
+def on_the_map(table: pd.DataFrame, found: Inversion) -> pd.DataFrame:
+    """Some points of a result with their places. A section lies at its stations' median x."""
+    frame = Frame.of(found.observations)
+    x = table.x if "x" in table else np.full(len(table), found.observations.x.median())
+    points = np.column_stack([x, table.y]).astype(float)
+    places = dict(zip(("map_x", "map_y"), frame.to_map(points).T, strict=True))
+    table = table.assign(**places, elevation=0.0 - table.z)
     if frame.crs:
-        on_map = frame.eastwards().to_map(np.column_stack([x, table.y]))
-        table["easting"], table["northing"] = on_map.T
-        table["longitude"], table["latitude"] = to_degrees(frame.crs, *on_map.T)
+        east, north = frame.eastwards().to_map(points).T
+        longitude, latitude = to_degrees(frame.crs, east, north)
+        table = table.assign(easting=east, northing=north, longitude=longitude, latitude=latitude)
         table["crs"] = frame.crs
     return table
 
@@ -68,10 +75,17 @@ def summary_of(found: Inversion) -> dict[str, Any]:
         "outliers": int(found.observations.outlier.sum()),
         "steps": found.steps,
         "sources": [_source_summary(found, source) for source in found.sources],
-        "settings": found.settings.model_dump(),
+        "settings": _settings_summary(found.settings),
         "history": found.history.to_dict("records"),
         "warnings": list(found.warnings),
     }
+
+
+def _settings_summary(settings: Settings) -> dict[str, Any]:
+    """Holes, regions, faults and probes may be thousands of numbers, so only their names."""
+    named = ("boreholes", "regions", "faults", "probes")
+    names = {key: tuple(one.name or "polygon" for one in getattr(settings, key)) for key in named}
+    return settings.model_dump(exclude=set(named)) | names
 
 
 def _source_summary(found: Inversion, source: FoundSource) -> dict[str, Any]:
@@ -107,6 +121,11 @@ def write_coils(found: Inversion, path: Path) -> None:
     write_csv(found.coils[_RESIDUALS], path)
 
 
+def write_tests(found: Inversion, path: Path) -> None:
+    """anomalies.csv or probes.csv, as the path says."""
+    write_csv(on_the_map(getattr(found, path.stem), found), path)
+
+
 def write_start(found: Inversion, path: Path) -> None:
     """The fitted layers as a model file, to edit and give to --start."""
     earth = found.model.earth
@@ -116,11 +135,12 @@ def write_start(found: Inversion, path: Path) -> None:
 
 
 def write_ubc(found: Inversion, mesh: Path) -> None:
-    """A volume as a mesh file, with models of its resistivity and its visibility beside it."""
+    """A volume as a mesh file, with its resistivity, its band and its visibility beside it."""
     assert isinstance(found.cells, ParameterVolume)
     grid, texts = TensorGrid.over(found.cells, found.model, Frame.of(found.observations)), {}
-    for suffix, values in ((".mod", found.resistivity), ("_visibility.mod", found.visibility)):
-        sampled = np.append(values, NO_VALUE)[grid.cell]
+    for name in (name for name in found.cell_values if name.startswith(("resistivity", "visib"))):
+        suffix = f"_{name}.mod".removeprefix("_resistivity")
+        sampled = np.append(found.cell_values[name], NO_VALUE)[grid.cell]
         texts[mesh], texts[mesh.with_name(mesh.stem + suffix)] = ubc_texts(*grid[:3], sampled)
     write_texts(texts)
 

@@ -14,6 +14,8 @@ from .text import read_text
 
 PROJECT = ".resistivity"
 _MAX_BYTES = 20_000_000
+# Tables of the inversion that may also stand by themselves.
+_GEOLOGY = {"borehole", "region", "fault", "probe"}
 
 
 def load_model(path: PathLike, *, encoding: str | None = None) -> Model:
@@ -37,6 +39,10 @@ def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
         raise (
             error if isinstance(error, InputError) else InputError(str(path), str(error))
         ) from None
+    if (geology := keys.keys() & _GEOLOGY) and isinstance(keys.setdefault("inversion", {}), dict):
+        for key in geology & keys["inversion"].keys():
+            raise InputError(f"{path}: {key}", "is given both by itself and in [inversion]")
+        keys["inversion"] |= {key: keys.pop(key) for key in geology}
     folder, earth, mesh = Path(path).parent, keys.get("earth"), keys.get("mesh")
     if isinstance(earth, dict) and isinstance(earth.get("topography"), str):
         from .formats.topography import read_terrain

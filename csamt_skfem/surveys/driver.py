@@ -22,7 +22,7 @@ from .report import agreement, write_ground, write_together
 from .result import LineResult, SurveyResult, stored_ground
 
 # Settings that belong to the volume, and not to the sections that it starts from.
-_OF_THE_VOLUME = {"dimension", "norm", "cell_width", "slab_width", "max_iterations"}
+_OF_THE_VOLUME = {"dimension", "norm", "cell_width", "slab_width", "max_iterations", "probes"}
 
 
 def invert_survey(
@@ -63,11 +63,11 @@ def invert_survey(
         Path(path), reading, [Path(out), *([Path(terrain.place)] if terrain else [])]
     )
     keys, count = dict(_for_any_line(keys)) if len(lines) > 1 else keys, worker_count(workers)
-    flat = (
-        Settings(**settings.model_dump(exclude_unset=True, exclude=_OF_THE_VOLUME))
-        if solid
-        else settings
+    flat = Settings(
+        **{k: v for k, v in settings.given.items() if not (solid and k in _OF_THE_VOLUME)}
     )
+    if len(lines) > 1:
+        _refuse_what_is_of_one_line(flat)
     folders = dict(zip(names := [line.name for line in lines], folder_names(names), strict=True))
     jobs, results = [], {}
     for name, job in _jobs(lines, keys, flat, reading, pictures):
@@ -133,6 +133,20 @@ def _for_any_line(keys: Mapping[str, Any]) -> Mapping[str, Any]:
                 name, "belongs to one line, and there are several; choose it with --line"
             )
     return with_wires_on_map(keys)
+
+
+def _refuse_what_is_of_one_line(settings: Settings) -> None:
+    """Holes on the map serve whichever lines they are near."""
+    in_its_frame = {
+        "borehole": [hole for hole in settings.boreholes if hole.y is not None],
+        "region": [region for region in settings.regions if region.polygon],
+        "fault": settings.faults,
+        "probe": settings.probes,
+    }
+    for name in (name for name, given in in_its_frame.items() if given):
+        raise InputError(
+            name, "has the y of one line, and there are several; choose it with --line"
+        )
 
 
 def _jobs(

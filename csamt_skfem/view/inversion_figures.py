@@ -20,6 +20,7 @@ from .section import (
     FAINTEST,
     colour_limits,
     plot_inversion,
+    plot_values,
     section_colours,
     strongest_change,
 )
@@ -28,6 +29,9 @@ from .section import (
 _PAGE, _MARGINS = 13.0, (0.85, 1.25, 0.55, 0.85)
 # A section is at most this share as high as it is wide.
 _HIGHEST = 0.55
+BAND = "The 90 % band"
+# The ends of the colour scale of its width.
+_BAND_FACTORS = (1.0, 100.0)
 _MOST_SLICES, _MOST_PANELS, _WORST_COLOUR = 6, 12, 4.0
 
 
@@ -95,6 +99,17 @@ def section_figure(found: Inversion) -> Figure:
         height = _HIGHEST * width
     figure.set_figheight(whole := height + below + above)
     ax.set_position((left / _PAGE, below / whole, width / _PAGE, height / whole))
+    return figure
+
+
+def band_figure(found: Inversion) -> Figure:
+    """The two ends of the band on the section's own scale, and the factor between them."""
+    figure, axes = _panels(3, 1, 3.3)
+    low, high, clim = found.resistivity_low, found.resistivity_high, colour_limits(found)
+    for ax, values, title in zip(axes, (low, high), ("At least", "At most"), strict=False):
+        plot_values(found, values, None, ax, clim=clim).set(title=title, xlabel="")
+    style = {"clim": _BAND_FACTORS, "colours": "magma_r", "label": "Most over least"}
+    plot_values(found, high / low, None, axes[2], **style).set_title("Width of the band")
     return figure
 
 
@@ -179,6 +194,8 @@ def figures_of(found: Inversion) -> Iterator[tuple[str, Figure]]:
     """Each figure of a report, under its heading."""
     solid = isinstance(found.cells, ParameterVolume)
     yield "Section", section_figure(found)
+    if len(found.resistivity_low):
+        yield BAND, band_figure(found)
     if solid:
         yield "Depth slices", slices_figure(found)
         yield "Maps of the misfit", misfit_maps_figure(found)

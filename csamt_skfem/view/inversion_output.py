@@ -13,24 +13,31 @@ from ..inversion import Inversion, ParameterVolume
 from ..inversion.appraise.placed import PlacedSection, Slices
 from ..io import exports, inversion_files
 from .export import require_opengl, save_scene
+from .inversion_figures import BAND
 from .report import drawings_of, write_report_with
 
 _PROJECT = "mare2dem/model.0.resistivity"
 # Each picture is the first of these figures that the report has.
 _FIGURES = {
     "section.png": ("Section",),
+    "band.png": (BAND,),
     "fit.png": ("Observed and predicted", "Misfit by station and frequency"),
 }
 _PICTURES = (*_FIGURES, "volume.png")
 # Files that only some inversions write, by the name under which each group is listed.
 _SOMETIMES = {
     _PROJECT: ("mare2dem/model.*",),
-    "model.msh": ("model.msh", "model.mod", "model_visibility.mod"),
+    "model.msh": (
+        "model.msh",
+        "model.mod",
+        "model_visibility.mod",
+        "model_low.mod",
+        "model_high.mod",
+    ),
     "section.grd": ("section.grd", "section_low.grd", "section_high.grd", "section_track.csv"),
     "slices": (exports.SLICES,),
-    "model.omf": ("model.omf",),
-    "coils.csv": ("coils.csv",),
-    "fitted_start.toml": ("fitted_start.toml",),
+    **{name: (name,) for name in ("model.omf", "coils.csv", "fitted_start.toml")},
+    **{name: (name,) for name in ("anomalies.csv", "probes.csv")},
 }
 Writer = Callable[[Inversion, Path], object]
 
@@ -48,9 +55,9 @@ def write_all(
     `sections` are those on the map that go with it; by default its own.
     """
     models, drawings = dict(_exports(found, sections)), dict(_drawings(found, pictures))
-    stale = (_listed_earlier(out) | set(_PICTURES)) - {*models, *drawings}
+    stale = _listed_earlier(out) | set(_PICTURES)
     inversion_files.write_tables(found, out)
-    for name in stale:
+    for name in stale - drawings.keys():
         paths = [path for pattern in _SOMETIMES.get(name, [name]) for path in out.glob(pattern)]
         if not {path.resolve() for path in paths} & {path.resolve() for path in inputs}:
             for path in paths:
@@ -88,6 +95,9 @@ def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tu
         yield "section.grd", lambda _, path: exports.write_grids(sections[0], path)
     if exports.can_write_omf():
         yield "model.omf", lambda _, path: exports.write_omf(path, sections, volume)
+    for name in ("anomalies", "probes"):
+        if getattr(found, name) is not None:
+            yield f"{name}.csv", inversion_files.write_tests
     if len(found.coils):
         yield "coils.csv", inversion_files.write_coils
     if "start" in found.steps:
@@ -98,6 +108,8 @@ def _drawings(found: Inversion, pictures: bool) -> Iterator[tuple[str, Writer]]:
     drawn = functools.cache(lambda: drawings_of(found))
     yield "report.html", lambda found, path: write_report_with(found, path, drawn())
     for name, headings in _FIGURES.items() if pictures else ():
+        if BAND in headings and not len(found.resistivity_low):
+            continue
         yield name, lambda _, path, wanted=headings: _write_figure(drawn(), wanted, path)  # type: ignore[misc]
     if pictures and isinstance(found.cells, ParameterVolume):
         yield "volume.png", _write_scene

@@ -23,7 +23,7 @@ table { display: inline-table; vertical-align: top; }
 td, th { padding: 1px 10px; text-align: left; border-bottom: 1px solid #eee; }
 iframe { width: 100%; height: 700px; border: 1px solid #ccc; }
 select { max-width: 70%; font: inherit; }
-#curves svg { width: 352px; height: 240px; font-size: 11px; }
+#curves svg, #profile svg { width: 352px; height: 240px; font-size: 11px; }
 #legend span { margin-right: 1em; }
 """
 

@@ -12,10 +12,11 @@ import pandas as pd
 
 from .._version import __version__
 from ..files import PathLike
+from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
 from ..inversion.appraise.significance import SEEN
 from ..io.inversion_files import summary_of
-from .inversion_figures import figures_of
+from .inversion_figures import BAND, figures_of
 from .page import listed, picture, png_of, table, write_document
 from .pseudosections import for_the_eye
 
@@ -25,6 +26,14 @@ _FADING = (
     f"e, in a body half as large as its distance from the stations, moves the data by {SEEN:g} "
     "errors in all (a root sum of squares). The picture ends there, or at half the line's length."
 )
+_FADING += " Targets have a solid outline if the data require them, and otherwise a dotted one."
+_BAND = (
+    "On made-up ground, the true resistivity lay between these two at nine points in ten. That "
+    "covers noise, blurred contacts, static shifts and a guessed wire. It leaves out bodies beside "
+    "the line, anisotropy, and bodies too small to change the data."
+)
+# A station's profile has so many depths.
+_DEPTHS = 40
 _MARKS = "Crosses were set aside, and circles weighted down. Predictions include static shifts."
 _STEPS = {
     "frame": "The frame",
@@ -33,9 +42,12 @@ _STEPS = {
     "source": "The source",
     "start": "The start",
     "fit": "The fit",
+    "holes": "The boreholes",
+    "targets": "Targets",
+    "probes": "Your own bodies",
 }
 # These figures fill the page's width, and have a caption.
-_WIDE = {"Section": _FADING, "Observed and predicted": _MARKS}
+_WIDE = {"Section": _FADING, BAND: _BAND, "Observed and predicted": _MARKS}
 
 
 def write_report(found: Inversion, path: PathLike) -> None:
@@ -70,8 +82,8 @@ def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes])
         "<h2>Fit at each station</h2>",
         '<p><button id="previous">Previous</button> <select id="station" aria-label="Station">'
         '</select> <button id="next">Next</button> Points are data, hollow if not fitted, and '
-        "lines the model.</p>",
-        '<p id="legend"></p><div id="curves"></div>',
+        "lines the model. The last panel is the ground under the station, with its band.</p>",
+        '<p id="legend"></p><div id="curves"></div><div id="profile"></div>',
         "<h2>Misfit by component, transmitter and frequency</h2>",
         *(
             _breakdown(name, summary[f"rms_by_{name}"])
@@ -81,7 +93,7 @@ def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes])
         table(["Key", "Value"], ((k, _shown(v)) for k, v in summary["settings"].items())),
         f"<p>csamt-skfem {__version__}</p>",
         '<script type="application/json" id="data">',
-        _inert(_stations(for_the_eye(found))) + "</script>",
+        _inert(_stations(found)) + "</script>",
         f"<script>{script}</script>",
     ]
     write_document(path, found.model.title or "Inversion report", parts, f"'sha256-{digest}'")
@@ -115,15 +127,27 @@ def _inert(value: Any) -> str:
     return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c").replace("&", "\\u0026")
 
 
-def _stations(rows: pd.DataFrame) -> list[dict[str, Any]]:
+def _profiles(found: Inversion, places: pd.DataFrame) -> list[list[list[float]]]:
+    """[depth, log₁₀ ρ, that of the least, that of the most] down from the ground at each place."""
+    x, y = places[["x", "y"]].to_numpy().T[:, :, None]
+    ground = found.model.ground_z(y)
+    depth = (extent(found)[2, 1] - ground.mean()) * np.linspace(0.03, 1, _DEPTHS) ** 2
+    points = np.broadcast_arrays(x, y, ground + depth)[-found.cells.centres.shape[1] :]
+    cell = found.cells.locate(*map(np.ravel, points)).reshape(len(places), -1)
+    ends = [one for one in (found.resistivity_low, found.resistivity_high) if len(one)]
+    logs = [np.log10(one[cell]) for one in (found.resistivity, *(ends or [found.resistivity] * 2))]
+    return np.round(np.stack([0 * cell + depth, *logs], axis=-1), 2).tolist()  # type: ignore[no-any-return]
+
+
+def _stations(found: Inversion) -> list[dict[str, Any]]:
     """For each station, its panels; in each, [frequency, value, error, predicted, whether it was
-    fitted] by source."""
+    fitted] by source. And the profile under it."""
+    rows = for_the_eye(found)
     rows, stations = rows.assign(fitted=1.0 * ((rows.cause == "") & ~rows.outlier.eq(True))), []
     numbers = rows[["frequency", "value", "error", "predicted", "fitted"]].fillna(0)
     rows["numbers"] = numbers.map(lambda value: float(f"{value:.5g}")).to_numpy().tolist()
-    for (line, name), own in rows.sort_values(["x", "y"], kind="stable").groupby(
-        ["line", "station"], sort=False
-    ):
+    groups = rows.sort_values(["x", "y"], kind="stable").groupby(["line", "station"], sort=False)
+    for ((line, name), own), profile in zip(groups, _profiles(found, groups.head(1)), strict=True):
         panels: dict[str, dict[str, list[Any]]] = {}
         for label, source, point in zip(own.label, own.source, own.numbers, strict=True):
             panels.setdefault(label, {}).setdefault(source, []).append(point)
@@ -131,6 +155,10 @@ def _stations(rows: pd.DataFrame) -> list[dict[str, Any]]:
         rms = np.sqrt(np.mean(own.residual**2))
         curves = [(label, list(one.items())) for label, one in sorted(panels.items())]
         stations.append(
-            {"name": f"{line} {name} ({place}): RMS {rms:.2f}".strip(), "panels": curves}
+            {
+                "name": f"{line} {name} ({place}): RMS {rms:.2f}".strip(),
+                "panels": curves,
+                "profile": profile,
+            }
         )
     return stations

@@ -13,6 +13,7 @@ from ..inversion.parameters.volume import ParameterVolume, section_of
 from ..model import layout
 from .figures import plot_cells
 from .fonts import as_written
+from .geology import draw_targets, draw_what_was_known
 from .rows import limits
 
 # The most faded cells keep this much colour.
@@ -66,22 +67,39 @@ def plot_inversion(
     Of a volume it is the slab at `x` in m, by default that with the greatest change. The axes are
     y and z in m, and z is labelled as an elevation.
     """
-    section, box, own = section_of(found.cells), extent(found), slice(None)
-    if isinstance(found.cells, ParameterVolume):
-        x = found.cells.centres[strongest_change(found), 0] if x is None else x
-        count = found.cells.shape[1]
-        slab = int(found.cells.locate(*np.array([[x], box[1, :1], box[2, 1:]]))[0]) // count
-        own = slice(slab * count, (slab + 1) * count)
+    clim, (x, own) = clim or colour_limits(found), shown_slab(found, x)
+    opacity = np.maximum(found.visibility, FAINTEST)
+    ax = plot_values(found, found.resistivity, x, ax, clim=clim, opacity=opacity[own])
+    draw_targets(found, own, ax)
+    draw_what_was_known(found, own, clim, section_colours(), ax)
+    if not isinstance(found.cells, ParameterVolume):
+        name_stations(ax, found.observations)
+    title = "Layers under each station" if found.settings.dimension == 1 else "Section"
+    title += "" if x is None else f" at x = {x:.0f} m"
+    guessed = "; the wire is a guess" * any(source.wire for source in found.sources)
+    ax.set_title(f"{title}; RMS {found.rms:.2f}{guessed}")
+    return ax
+
+
+def shown_slab(found: Inversion, x: float | None = None) -> tuple[float | None, slice]:
+    """The x in m and the cells of a volume's slab; a section has no x, and all its cells."""
+    if not isinstance(found.cells, ParameterVolume):
+        return None, slice(None)
+    x = found.cells.centres[strongest_change(found), 0] if x is None else x
+    slabs, count = found.cells.shape
+    slab = int(np.clip(np.searchsorted(found.cells.edges, x) - 1, 0, slabs - 1))
+    return x, slice(slab * count, (slab + 1) * count)
+
+
+def plot_values(
+    found: Inversion, values: Array, x: float | None, ax: Axes | None, **style: Any
+) -> Axes:
+    """Any value of each cell, with the ground and the survey. `style` is that of `plot_cells`."""
+    box, (x, own) = extent(found), shown_slab(found, x)
     shape = np.ptp(box[1]) / np.ptp(box[2])
-    ax = plot_cells(
-        section,
-        found.resistivity[own],
-        clim=clim or colour_limits(found),
-        exaggeration=float(np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20)),
-        opacity=np.maximum(found.visibility[own], FAINTEST),
-        colours=section_colours(),
-        ax=ax,
-    )
+    stretch = float(np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20))
+    style.setdefault("colours", section_colours())
+    ax = plot_cells(section_of(found.cells), values[own], exaggeration=stretch, ax=ax, **style)
     y = np.linspace(box[1, 0], box[1, 1], 400)
     ax.plot(y, found.model.ground_z(y), "k", linewidth=0.8)
     if x is None and np.isfinite(found.significance).any():
@@ -89,10 +107,6 @@ def plot_inversion(
     _draw_the_survey(found, ax)
     ax.set(xlim=box[1], ylim=(box[2, 1], box[2, 0] - 0.04 * np.ptp(box[2])), ylabel="Elevation (m)")
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda z, _: f"{0 - z:g}"))
-    title = "Layers under each station" if found.settings.dimension == 1 else "Section"
-    title += "" if x is None else f" at x = {x:.0f} m"
-    guessed = "; the wire is a guess" * any(source.wire for source in found.sources)
-    ax.set_title(f"{title}; RMS {found.rms:.2f}{guessed}")
     return ax
 
 
@@ -107,8 +121,6 @@ def _draw_the_survey(found: Inversion, ax: Axes) -> None:
             continue
         if points[:, 0].max() >= stations.x.min() - np.ptp(stations.y) / 2:
             ax.plot(*points[:, 1:].T, "k*-", markersize=9, markerfacecolor="w")
-    if not isinstance(found.cells, ParameterVolume):
-        name_stations(ax, stations)
 
 
 def name_stations(ax: Axes, rows: Any, most: int = _MOST_NAMES) -> None:

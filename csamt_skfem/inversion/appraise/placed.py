@@ -79,9 +79,9 @@ class PlacedSection:
         """One of its values, with NaN below the depth of investigation."""
         return np.where(self.values["visibility"] >= _SEEN, self.values[name], np.nan)
 
-    def logs_at(self, depths: Array) -> Array:
+    def logs_at(self, depths: Array, name: str = "resistivity") -> Array:
         """The log₁₀ ρ that is seen at some depths; shape (depths, columns)."""
-        logs = np.vstack([np.log10(self.seen()), np.full(len(self.y), np.nan)])
+        logs = np.vstack([np.log10(self.seen(name)), np.full(len(self.y), np.nan)])
         return np.asarray(logs[np.searchsorted(self.depth[1:], depths)])
 
     def thinned(self, columns: int) -> Self:
@@ -114,13 +114,15 @@ def survey_on_map(found: Inversion) -> tuple[pd.DataFrame, tuple[Array, ...]]:
     return stations, tuple(np.column_stack([frame.to_map(p[:, :2]), 0.0 - p[:, 2]]) for p in paths)
 
 
-def between_sections(sections: Sequence[PlacedSection], points: Array, depths: Array) -> Array:
+def between_sections(
+    sections: Sequence[PlacedSection], points: Array, depths: Array, name: str = "resistivity"
+) -> Array:
     """log₁₀ ρ at some depths under eastings and northings (n, 2); shape (depths, n).
 
     It is linear from line to line, and NaN far from them and where they do not see.
     """
     places = np.vstack([section.track[:, :2] for section in sections])
-    logs = np.hstack([section.logs_at(depths) for section in sections]).T
+    logs = np.hstack([section.logs_at(depths, name) for section in sections]).T
     gap, nearest = KDTree(places).query(points)
     found, centre = np.full((len(points), 1 + len(depths)), np.nan), places.mean(axis=0)
     if len(sections) > 1:
@@ -134,21 +136,26 @@ def between_sections(sections: Sequence[PlacedSection], points: Array, depths: A
 
 
 class Slices(NamedTuple):
-    """The `resistivity` (depths, north, east) in ohm·m at `depths` in m under the ground."""
+    """The `resistivity` (depths, north, east) in ohm·m at `depths` in m under the ground, and
+    likewise the ends of any `band` by their names."""
 
     east: Array
     north: Array
     depths: Array
     resistivity: Array
     crs: str
+    band: dict[str, Array]
 
     @classmethod
     def of_sections(cls, sections: Sequence[PlacedSection]) -> Self:
         """Filled in between the lines."""
         east, north, points = map_grid(np.vstack([s.track[:, :2] for s in sections]))
         depths = _depths(np.median([section.depth[-1] for section in sections]))
-        logs = between_sections(sections, points, depths).reshape(-1, len(north), len(east))
-        return cls(east, north, depths, 10**logs, sections[0].crs)
+        shape, names = (-1, len(north), len(east)), filter(is_resistivity, sections[0].values)
+        maps = {
+            n: 10 ** between_sections(sections, points, depths, n).reshape(shape) for n in names
+        }
+        return cls(east, north, depths, maps.pop("resistivity"), sections[0].crs, maps)
 
     @classmethod
     def of_volume(cls, found: Inversion) -> Self:
@@ -158,12 +165,19 @@ class Slices(NamedTuple):
         east, north, points = map_grid(frame.to_map(np.array([*itertools.product(*box[:2])])), 0)
         x, y = frame.from_map(points).T
         inside = (x >= box[0, 0]) & (x <= box[0, 1]) & (y >= box[1, 0]) & (y <= box[1, 1])
-        ground, seen = found.model.ground_z(y), seen_values(found)["resistivity"]
+        ground = found.model.ground_z(y)
         depths = _depths(box[2, 1] - ground.mean())
-        values = [
-            np.where(inside, seen[found.cells.locate(x, y, ground + d)], np.nan) for d in depths
-        ]
-        return cls(east, north, depths, np.reshape(values, (-1, len(north), len(east))), frame.crs)
+        cell = np.array([found.cells.locate(x, y, ground + depth) for depth in depths])
+        maps = {
+            name: np.where(inside, values[cell], np.nan).reshape(-1, len(north), len(east))
+            for name, values in seen_values(found).items()
+        }
+        return cls(east, north, depths, maps.pop("resistivity"), frame.crs, maps)
+
+
+def is_resistivity(name: str) -> bool:
+    """Whether one of a result's values is the resistivity, or an end of its band."""
+    return name.startswith("resistivity")
 
 
 def seen_values(found: Inversion) -> dict[str, Array]:
@@ -171,7 +185,7 @@ def seen_values(found: Inversion) -> dict[str, Array]:
     return {
         name: np.where(found.visibility >= _SEEN, values, np.nan)
         for name, values in found.cell_values.items()
-        if name.startswith("resistivity")
+        if is_resistivity(name)
     }
 
 

@@ -12,11 +12,12 @@ from ...mesh.section import AIR
 from ...model.earth import Body, Earth
 from ...model.materials import nominal_resistivity, scaled
 from ...model.model import Model
+from ..objective.logs import PlacedLog
 from ..parameters.cells import ColumnMesh
 from ..parameters.tiling import Tiling
 from ..parameters.volume import Cells, ParameterVolume, sizes_of
 from ..prepare.source import FoundSource
-from ..problem import Problem, wire_name
+from ..problem import Problem
 from ..search.check import Checked
 from ..search.occam import Occam
 from ..settings import Settings
@@ -49,6 +50,11 @@ class Inversion:
         steps: What each step found or guessed, in plain words.
         sources: Those that were checked or guessed, as they ended.
         coils: The records of H that placed a guessed wire, like `observations`.
+        resistivity_low: With `resistivity_high`, the band that holds nine times in ten; or empty.
+        anomalies: The targets, each with its test; None if none was looked for.
+        anomaly_cells: The cells of each.
+        probes: The user's own bodies, each with its test.
+        logs: The boreholes that were used, where they lie.
     """
 
     model: Model
@@ -70,6 +76,12 @@ class Inversion:
     steps: dict[str, tuple[str, ...]] = field(default_factory=dict)
     sources: tuple[FoundSource, ...] = ()
     coils: pd.DataFrame = field(default_factory=pd.DataFrame)
+    resistivity_low: Array = field(default_factory=lambda: np.zeros(0))
+    resistivity_high: Array = field(default_factory=lambda: np.zeros(0))
+    anomalies: pd.DataFrame | None = None
+    anomaly_cells: tuple[Array, ...] = ()
+    probes: pd.DataFrame | None = None
+    logs: tuple[PlacedLog, ...] = ()
 
     @property
     def visibility(self) -> Array:
@@ -79,7 +91,8 @@ class Inversion:
     @property
     def cell_values(self) -> dict[str, Array]:
         """The arrays that have a value for each cell, by name."""
-        names = ("resistivity", "coverage", "significance", "visibility")
+        names: tuple[str, ...] = ("resistivity", "coverage", "significance", "visibility")
+        names += ("resistivity_low", "resistivity_high") * bool(len(self.resistivity_low))
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -129,10 +142,11 @@ class Inversion:
         return self.model.replace(earth=earth, bodies=bodies, mesh=None)
 
 
-def finished(problem: Problem, occam: Occam, checked: Checked, notes: list[str]) -> Inversion:
-    """The result of some iterations, and the `notes` of the warnings that were given."""
+def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
+    """The result of some iterations."""
     state, log_rho, selection = occam.state, occam.log_rho(), problem.plan.selection
-    rows, sources = predicted_rows(problem, checked), _settled_sources(problem, checked)
+    rows = predicted_rows(problem, checked)
+    sources = problem.with_wires_moved(problem.wire_places(checked.fit))
     rows["outlier"] = (rows.cause == "") & (rows.weight < OUTLIER * rows.own_weight)
     fitted = rows[(rows.cause == "") & ~rows.auxiliary]
     steps = before_the_fit(problem) | {"fit": tuple(after_the_fit(fitted, sources))}
@@ -158,20 +172,10 @@ def finished(problem: Problem, occam: Occam, checked: Checked, notes: list[str])
         observations=observations,
         significance=significance(problem.cells, problem.distance, state.sensitivity),
         left_out=selection.left_out,
-        warnings=tuple(notes),
         _earth=tiling and (model, tiling, factors),
         set_aside=rows.loc[rows.cause != "", shown].reset_index(drop=True),
         steps={step: sentences for step, sentences in steps.items() if sentences},
         sources=sources,
         coils=rows.loc[rows.auxiliary, shown].reset_index(drop=True),
+        logs=problem.knowledge.logs,
     )
-
-
-def _settled_sources(problem: Problem, checked: Checked) -> tuple[FoundSource, ...]:
-    """Each guessed wire where the last fit puts it."""
-    sources = list(problem.plan.sources)
-    for n, found in enumerate(sources):
-        if found.wire and wire_name(found) in problem.misfit.shared:
-            wire = found.wire.moved(problem.misfit.amounts(checked.fit, wire_name(found)).item())
-            sources[n] = found._replace(source=wire.source, wire=wire)
-    return tuple(sources)

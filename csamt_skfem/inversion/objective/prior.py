@@ -64,10 +64,14 @@ class Known(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """m·matrix·m − 2·m·anchor: the quadratic that has the slope of a prior at some m."""
+    """m·matrix·m − 2·m·anchor: the quadratic that has the slope of a prior at some m.
+
+    The matrix is rootᵀ·root.
+    """
 
     matrix: sparse.csc_array
     anchor: Array
+    root: sparse.csr_array
 
     def pull(self, change: Array) -> Array:
         """Half its gradient."""
@@ -134,12 +138,11 @@ class Prior:
 
     def near(self, change: Array) -> Penalty:
         """The quadratic that stands for the cost near a change."""
-        weights = sparse.diags_array(self._rough * self._contacts(change)[1])
+        weights = sparse.diags_array(np.sqrt(self._rough * self._contacts(change)[1]))
         away, norm = change - self._expected, self._norm
         steady = _LIKELY**-2 + norm.support * (_SLIGHT / (away**2 + _SLIGHT**2)) ** 2
         slope, bend = (self._area * (steady + n * away**2 / norm.unlikely**4) for n in (2, 6))
-        matrix = self._slopes.T @ weights @ self._slopes + sparse.diags_array(
-            bend + self._precision
-        )
+        alone = sparse.diags_array(np.sqrt(bend + self._precision))
+        root = sparse.csr_array(sparse.vstack([weights @ self._slopes, alone]))
         anchor = bend * change - slope * away + self._precision * self._preferred
-        return Penalty(sparse.csc_array(matrix), anchor)
+        return Penalty(sparse.csc_array(root.T @ root), anchor, root)

@@ -19,7 +19,7 @@ from ...model.materials import nominal_resistivity
 from ...model.model import Model
 from ...model.sources import Line, PlaneWave, Source
 from ..sensitivities.jobs import Job
-from .volume import Cells, ParameterVolume, section_of
+from .volume import Cells, ParameterVolume, inner_points, section_of
 
 # In 3D, cells nearer to a source than this share of their size are held.
 _BESIDE_A_SOURCE = 0.3
@@ -118,12 +118,7 @@ class Parameters:
         """The region of each cell of the section in the 2D earth, and that of each parameter."""
         if self._cells is None:
             return (np.arange(1, len(model.regions) + 1),) * 2
-        polygons = section_of(self._cells).polygons
-        inner = shapely.centroid(polygons)
-        inner = np.where(
-            shapely.contains(polygons, inner), inner, shapely.point_on_surface(polygons)
-        )
-        y, z = shapely.get_coordinates(inner).T
+        y, z = inner_points(section_of(self._cells)).T
         flat = tags_at(model, y, z, np.nan)
         if np.any(flat == AIR):
             raise InputError("cells", "must lie under the ground")

@@ -153,6 +153,16 @@ def section_of(cells: Cells) -> ParameterMesh:
     return cells.section if isinstance(cells, ParameterVolume) else cells
 
 
+def inner_points(cells: Cells) -> Array:
+    """A point in each cell, like `centres`, which is its centroid if that lies inside."""
+    polygons = section_of(cells).polygons
+    inner = shapely.centroid(polygons)
+    inner = np.where(shapely.contains(polygons, inner), inner, shapely.point_on_surface(polygons))
+    points = cells.centres
+    points[:, -2:] = np.resize(shapely.get_coordinates(inner), (len(points), 2))
+    return points
+
+
 def station_distances(cells: Cells, model: Model) -> Array:
     """How far each cell is from the nearest station in m, plus half its own size. It is the scale
     of what the data can resolve there."""

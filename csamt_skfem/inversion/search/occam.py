@@ -5,7 +5,8 @@ weight stays at or above the square of the misfit, which is right if the errors 
 that factor. It goes lower only for a target that is within reach, so none is chased in vain.
 """
 
-from dataclasses import dataclass, field
+import copy
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ _REWEIGHTINGS = 3
 _OVERREACH, _CORRECTIONS = 1.5, 2
 # The weight may rise by this factor in a step.
 _WEIGHT_RISE = 8.0
+# A refit starts with this radius.
+_REFIT_RADIUS = 1.5
 _BLOCK = 512
 
 
@@ -79,7 +82,7 @@ class _Trial(NamedTuple):
 
 
 class Occam:
-    """The iterations of one inversion, within `bounds` in ohm·m.
+    """The iterations of one inversion, within `bounds` (2, cells) on ln ρ.
 
     With no `target`, they take the weight that the errors give, and find the most probable model.
     """
@@ -89,11 +92,11 @@ class Occam:
         forward: Forward,
         misfit: Misfit,
         prior: Prior,
-        bounds: tuple[float, float],
+        bounds: Array,
         target: float | None,
     ) -> None:
         self.forward, self.misfit, self._prior, self.target = forward, misfit, prior, target
-        self._bounds = np.log(bounds)[:, None] - forward.start[forward.free]
+        self._bounds = (bounds - forward.start)[:, forward.free]
         self.state = State(
             change=np.clip(0, *self._bounds),
             sensitivity=np.full(len(forward.free), np.nan),
@@ -101,7 +104,9 @@ class Occam:
             offset=np.zeros(len(misfit.rows), complex),
         )
         self._now: Prediction | None = None
-        self.jacobian: Array | None = None
+        # A refit keeps the weight of the prior and those of the data, and may keep a Jacobian.
+        self._frozen = 0.0
+        self._kept: Array | None = None
 
     def log_rho(self, change: Array | None = None) -> Array:
         """The parameters of all cells, by default the present ones."""
@@ -157,7 +162,7 @@ class Occam:
     def step(self) -> None:
         """Linearise, choose a weight, and take the longest step that lowers what is minimised."""
         state = self.state
-        if len(state.history) % _STEPS_PER_CORRECTION == 0:
+        if len(state.history) % _STEPS_PER_CORRECTION == 0 and not self._frozen:
             self._correct_if_rough()
         fit = self.fit
         linear, aim, damping = self._linearise(fit)
@@ -172,11 +177,11 @@ class Occam:
         if gained > 0:
             assert trial.fit is not None
             self._now, state.change, state.weight = trial.prediction, trial.change, aim.weight
-            self._record(fit := self.misfit.reweigh(trial.fit))
+            self._record(fit := trial.fit if self._frozen else self.misfit.reweigh(trial.fit))
         on_the_way = gained > 0 and aim.for_target and fit.misfit > _ON_TARGET * (self.target or 0)
         state.stalls = (state.stalls + 1) * (gained < _SETTLED)
         hopeless = gained <= 0 or expected < _SETTLED or state.stalls > 1
-        if hopeless and not on_the_way:
+        if hopeless and not on_the_way and not self._frozen:
             state.settled = not self.misfit.lose_patience(fit)
             state.radius, state.stalls = max(state.radius, _LONGEST_STEP / 2), 0
 
@@ -228,11 +233,8 @@ class Occam:
             state.radius = min(length, state.radius) * (0.6 if gained > 0 else 0.4)
 
     def _linearise(self, fit: Fit) -> tuple[Linearised, _Aim, float]:
-        state, (low, high), free = self.state, self._bounds, self.forward.free
-        self.jacobian = None
-        jacobian = self.misfit.without_shared(fit, self._jacobian(fit))
-        state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
-        self.jacobian = jacobian = jacobian if free.all() else jacobian[:, free]
+        state, (low, high) = self.state, self._bounds
+        jacobian = self.jacobian(fit) if self._kept is None else self._kept
         penalty, moving = self._prior.near(state.change), np.ones(len(low), bool)
         for last in (False, False, True):
             linear = Linearised(jacobian, self.misfit.terms(fit), penalty, state.change, moving)
@@ -244,6 +246,33 @@ class Occam:
                 break
             moving &= ~pressing
         return linear, self._aim(linear, fit), damping
+
+    def jacobian(self, fit: Fit) -> Array:
+        """That of the misfit's terms by the free cells. It also sets the state's `sensitivity`."""
+        free, jacobian = self.forward.free, self.misfit.without_shared(fit, self._jacobian(fit))
+        self.state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
+        return jacobian if free.all() else jacobian[:, free]
+
+    def refitted(self, bounds: Array, jacobian: Array, fresh: int, enough: float) -> float:
+        """The squares of a copy that is moved within other `bounds`, and then fits again.
+
+        It keeps all weights. It steps by this `jacobian`, then by up to `fresh` others, until its
+        squares are `enough`, or fall too slowly to get there.
+        """
+        other, state = copy.copy(self), self.state
+        other._bounds = (bounds - self.forward.start)[:, self.forward.free]
+        change = np.clip(state.change, *other._bounds)
+        other.state = replace(state, change=change, radius=_REFIT_RADIUS, history=[], stalls=0)
+        other._now, other._frozen = None, state.weight or 1.0
+        squares = [other.fit.squares]
+        for n in range(1 + fresh):
+            if squares[-1] <= enough or other.state.stalls > 1:
+                break
+            other._kept = None if n else jacobian
+            other.step()
+            squares.append(other.fit.squares)
+        self.trace = squares
+        return min(squares)
 
     def _jacobian(self, fit: Fit) -> Array:
         """Of the weighted residuals. An approximate one is bent to give the exact gradient."""
@@ -263,6 +292,8 @@ class Occam:
         return weight, linear.damping_for(weight, lambda step: _length(step) / radius)
 
     def _aim(self, linear: Linearised, fit: Fit) -> _Aim:
+        if self._frozen:
+            return _Aim(self._frozen, False)
         if self.target is None:
             return _Aim(1.0 if self.misfit.noise.levels else max(1.0, fit.misfit**2), False)
         target = self.target / np.sqrt(_ON_TARGET)

@@ -37,7 +37,7 @@ class Linearised:
     ) -> None:
         self._jacobian, self.residual, self._moving = jacobian, residual, moving
         self._penalty = sparse.csc_array(penalty.matrix[moving][:, moving])
-        self._solve = _solver(self._penalty)
+        self._solve = solver_of(self._penalty)
         self._start = model
         self._pull = penalty.pull(model)[moving]
         most = min(_MOST_VECTORS, int(moving.sum()))
@@ -112,7 +112,7 @@ class Linearised:
             right - product(step[moving]),
             rtol=_IMPROVED,
             maxiter=_MOST_VECTORS,
-            M=LinearOperator(own.shape, _solver(stiffness), dtype=float),
+            M=LinearOperator(own.shape, solver_of(stiffness), dtype=float),
         )[0]
         return step + self._spread(found)
 
@@ -154,7 +154,7 @@ class Linearised:
             before = step
 
 
-def _solver(matrix: Any) -> Callable[[Array], Array]:
+def solver_of(matrix: Any) -> Callable[[Array], Array]:
     """Of a sparse matrix that is symmetric and positive."""
     factors = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     return factors.solve  # type: ignore[no-any-return]

@@ -1,0 +1,77 @@
+"""A range for each cell that holds its true resistivity nine times in ten.
+
+A linearised posterior alone is far too sure: most misses are contacts in slightly the wrong place,
+which a Gaussian in ln ρ cannot express. So the band starts from the values that the section takes
+nearby. The constants were fitted to made-up lines; benchmarks/blind.py measures them on others.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import linalg
+
+from ...constants import Array
+from ..objective.prior import Penalty
+from ..parameters.volume import Cells, inner_points
+from ..search.step import solver_of
+
+# The patterns that the data fix best are found, so many; and so many models are drawn.
+_PATTERNS, _DRAWS = 600, 256
+# Nearby is within this share of a cell's distance from the stations.
+_NEARBY = 0.25
+# The band reaches so many deviations to either side.
+_DEVIATIONS = 1.15
+# Downwards and upwards, it adds these shares of the way to the most extreme value nearby, and these
+# of the way back to the start. It reaches further up, since the data hardly feel a resistor.
+_OF_THE_RANGE, _OF_THE_CHANGE = np.array([[0.75], [1.4]]), np.array([[0.2], [0.4]])
+# A log or a preferred value of this precision in ln ρ halves what is added.
+_PINNED = 8.0
+
+
+def band(
+    cells: Cells, distance: Array, log_rho: Array, first: Array, deviation: Array, precision: Array
+) -> Array:
+    """The least and the greatest ln ρ of each cell, shape (2, cells).
+
+    The search began at `first`. `distance` in m is that from the stations, `deviation` is the
+    linearised one, and `precision` that of what was known besides the data.
+    """
+    sides = np.array([[-1], [1]])
+    extremes = _range_nearby(cells, _NEARBY * distance, log_rho)
+    blur = _OF_THE_RANGE * np.abs(extremes - log_rho)
+    blur += _OF_THE_CHANGE * np.maximum(sides * (first - log_rho), 0)
+    return np.asarray(
+        log_rho + sides * (_DEVIATIONS * deviation + blur / (1 + precision / _PINNED))
+    )
+
+
+def _range_nearby(cells: Cells, reach: Array, values: Array) -> Array:
+    """The least and the greatest of some values within a `reach` in m of each cell's middle."""
+    points, low, high = inner_points(cells), values, values
+    ring = np.array([one for one in itertools.product((-1, 0, 1), repeat=2) if any(one)])
+    ring = ring / np.linalg.norm(ring, axis=1, keepdims=True)
+    offsets = np.vstack([ring, ring / 2])
+    if points.shape[1] == 3:
+        offsets = np.vstack([np.insert(offsets, 0, 0, axis=1), [[1, 0, 0], [-1, 0, 0]]])
+    for offset in offsets:
+        there = values[cells.locate(*(points + reach[:, None] * offset).T)]
+        low, high = np.minimum(low, there), np.maximum(high, there)
+    return np.array([low, high])
+
+
+def deviations(jacobian: Array, penalty: Penalty, weight: float, noise: float) -> Array:
+    """The linearised posterior's standard deviation of each free cell's ln ρ.
+
+    The prior has this `weight`, and the data's errors are too small by the factor `noise`. Models
+    are drawn from the prior, and each is shrunk along the patterns that the data fix.
+    """
+    rng, solve, count = np.random.default_rng(0), solver_of(penalty.matrix), jacobian.shape[1]
+    patterns = rng.standard_normal((len(jacobian), min(_PATTERNS, *jacobian.shape)), np.float32)
+    patterns = linalg.qr(solve((jacobian.T @ patterns).astype(float)), mode="economic")[0]
+    seen = (jacobian @ patterns.astype(np.float32)).astype(float)
+    held = penalty.matrix @ patterns
+    strengths, turn = linalg.eigh(seen.T @ seen, patterns.T @ held)
+    shrink = 1 - 1 / np.sqrt(1 + np.maximum(strengths, 0) / weight)
+    models = solve(penalty.root.T @ rng.standard_normal((penalty.root.shape[0], _DRAWS)))
+    models -= patterns @ (turn * shrink) @ (turn.T @ (held.T @ models))
+    return np.asarray(noise * np.sqrt(np.mean(models.reshape(count, -1) ** 2, axis=1) / weight))

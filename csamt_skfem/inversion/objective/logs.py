@@ -1,0 +1,163 @@
+"""Borehole logs on the cells: where each hole runs, and how it pulls the model near it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ...constants import Array
+from ...data.frame import Frame
+from ...data.maps import between_maps
+from ...data.stated import doubt
+from ...errors import InputError
+from ...model.model import Model
+from ..geology import Borehole
+from ..parameters.volume import Cells, ParameterVolume, section_of
+
+# A cell on a hole is expected within this of its log, in ln ρ: the cell is far the larger.
+_AT_THE_HOLE = 0.2
+# That grows by 1 over this distance in m to the side, plus the second times the depth; and beyond
+# the third of it a log says nothing.
+_RANGE, _RANGE_PER_DEPTH, _SILENT = 250.0, 0.5, 1.2
+_SAMPLES, _OFFSETS = 1500, 20
+# A collar this far in m from the ground is named.
+_OFF_THE_GROUND = 30.0
+
+
+class PlacedLog(NamedTuple):
+    """A hole in the frame: `points` (n, 3) at each `depth` along it, with the `resistivity` there.
+
+    It pulls each cell towards `log_rho` with a `precision`, and runs through the `cells`, in which
+    it has the depths `tops` to `bases`.
+    """
+
+    name: str
+    points: Array
+    depth: Array
+    resistivity: Array
+    log_rho: Array
+    precision: Array
+    cells: Array
+    tops: Array
+    bases: Array
+
+
+def placed_logs(
+    holes: tuple[Borehole, ...], cells: Cells, model: Model, frame: Frame
+) -> Iterator[PlacedLog]:
+    """Those that are near enough to the stations to say something; the others are named."""
+    x, y = model.survey.stations.positions
+    for hole in holes:
+        depth, step, sigma = _sampled(hole)
+        points = _path(hole, depth, model, frame)
+        below = points[:, 2] - model.ground_z(points[:, 1])
+        reach = _RANGE + _RANGE_PER_DEPTH * np.maximum(below, 0)
+        aside = np.hypot(points[:, :1] - x, points[:, 1:2] - y).min(axis=1)
+        used = (below >= 0) & (aside < _SILENT * reach)
+        if not used.any():
+            where = (
+                f"{aside.min():.0f} m from the nearest station"
+                if (below >= 0).any()
+                else "in the air"
+            )
+            doubt(f"hole '{hole.name}'", f"lies {where}, so it is not used")
+            continue
+        nearest = np.abs(points[:, 1:2] - y).argmin(axis=1)
+        log = hole.name, points[used], depth[used], 1 / sigma[used]
+        yield _on_cells(*log, step[used], reach[used], x[nearest[used]], cells, model)
+
+
+def _sampled(hole: Borehole) -> tuple[Array, Array, Array]:
+    """Depths in m along a hole, the logged length in m that each stands for, and its mean σ.
+
+    Level currents see layers side by side, so it is the conductivities that add.
+    """
+    top, base, rho = np.transpose(hole.log)
+    edges = np.linspace(top.min(), base.max(), _SAMPLES + 1)
+    breaks, order = np.concatenate([top, base]), np.argsort([*top, *base], kind="stable")
+
+    def within_steps(density: Array) -> Array:
+        running = np.cumsum(np.concatenate([density, -density])[order])
+        integral = np.append(0, np.cumsum(running[:-1] * np.diff(breaks[order])))
+        return np.asarray(np.diff(np.interp(edges, breaks[order], integral)))
+
+    length, conductance = within_steps(1 + 0 * rho), within_steps(1 / rho)
+    logged = length > 1e-3 * (edges[1] - edges[0])
+    sigma = np.clip(conductance[logged] / length[logged], 1 / rho.max(), 1 / rho.min())
+    return ((edges[1:] + edges[:-1]) / 2)[logged], length[logged], sigma
+
+
+def _path(hole: Borehole, depth: Array, model: Model, frame: Frame) -> Array:
+    """(x, y, z) at some depths along a hole."""
+    if hole.y is not None:
+        x = np.median(model.survey.stations.positions[0]) if hole.x is None else hole.x
+        collar, north = np.array([x, hole.y]), 0.0
+    else:
+        on_map = between_maps(np.array([[hole.easting, hole.northing]]), hole.crs, frame.crs)
+        if hole.crs and not frame.crs:
+            raise InputError(
+                f"hole '{hole.name}'", f"is on {hole.crs[:40]}, so the stations need --crs"
+            )
+        collar, north = frame.eastwards().from_map(on_map)[0], 90 - frame.bearing
+    ground = float(model.ground_z(collar[1]))
+    z = ground if hole.elevation is None else -hole.elevation
+    if abs(z - ground) > _OFF_THE_GROUND:
+        doubt(
+            f"hole '{hole.name}'",
+            f"starts {abs(z - ground):.0f} m off the ground, and is put on it",
+        )
+        z = ground
+    at, inclination, bearing = np.transpose(sorted(hole.survey) or [(0, 0, 0)])
+    tilt, turn = np.radians(inclination), np.radians(bearing + north)
+    headings = np.array([np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)])
+    fine = np.linspace(0, depth.max(), _SAMPLES)
+    steps = [np.interp((fine[1:] + fine[:-1]) / 2, at, one) * fine[1] for one in headings]
+    path = [np.interp(depth, fine, np.append(0, np.cumsum(step))) for step in steps]
+    return np.asarray(np.transpose(path) + np.array([*collar, z]))
+
+
+def _on_cells(
+    name: str,
+    points: Array,
+    depth: Array,
+    rho: Array,
+    step: Array,
+    reach: Array,
+    line_x: Array,
+    cells: Cells,
+    model: Model,
+) -> PlacedLog:
+    """The hole is slid along the ground, and each cell takes the nearest pass that meets it."""
+    section, (x, y, z) = section_of(cells), points.T
+    count, boxes = len(section.polygons), shapely.bounds(section.polygons)
+    thickness = section.areas / (boxes[:, 2] - boxes[:, 0])
+    sigma, cover, slid, scale, own_x = np.zeros((5, count))
+    slides = _SILENT * reach.max() * np.linspace(0, 1, _OFFSETS + 1) ** 1.5
+    tree = shapely.STRtree(section.polygons)
+    for slide in np.append(0, np.outer(slides[1:], [1, -1])):
+        moved = shapely.points(y + slide, z + model.ground_z(y + slide) - model.ground_z(y))
+        sample, cell = tree.query(moved, "within")
+        length = np.bincount(cell, step[sample], count)
+        new = (cover == 0) & (length > 0)
+        across = x if isinstance(cells, ParameterVolume) else x - line_x
+        for mean, values in ((sigma, 1 / rho), (scale, reach), (own_x, across)):
+            mean[new] = np.bincount(cell, (step * values)[sample], count)[new] / length[new]
+        cover[new], slid[new] = np.minimum(1, length / thickness)[new], abs(slide)
+        if not slide:
+            through = np.unique(cell)
+            tops, bases = (
+                np.array([end(depth[sample[cell == n]]) for n in through])
+                for end in (np.min, np.max)
+            )
+    middles = cells.middles if isinstance(cells, ParameterVolume) else np.zeros(1)
+    slab = np.abs(own_x - middles[:, None]).argmin(axis=0)
+    along = np.abs(own_x - middles[:, None]) * (
+        (np.arange(len(middles))[:, None] != slab) | (len(middles) == 1)
+    )
+    far = np.hypot(along, slid) / np.where(cover > 0, scale, 1)
+    precision = (cover * (far < _SILENT) / (_AT_THE_HOLE**2 + far**2)).ravel()
+    log_rho = np.resize(-np.log(np.where(cover > 0, sigma, 1)), len(precision))
+    return PlacedLog(
+        name, points, depth, rho, log_rho, precision, slab[through] * count + through, tops, bases
+    )
