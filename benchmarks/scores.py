@@ -10,6 +10,8 @@ the root of the depth. Nearby is within 50 m plus a third of the depth. In decad
 - interval: the band's mean width plus 20 times its mean miss, which a true 90 % band makes least.
 """
 
+import warnings
+
 import numpy as np
 from scipy.interpolate import griddata
 
@@ -71,8 +73,13 @@ def felt_bodies(truth, fields):
     """The names of the local bodies without which some impedance changes by five errors."""
 
     def change(body):
-        without = true_fields(truth.replace(bodies=[b for b in truth.bodies if b is not body]))
-        return np.abs(np.log(without.impedance / fields.impedance)).max() / NOISE
+        bodies = [other for other in truth.bodies if other is not body]
+        survey = truth.survey.replace(frequencies=truth.survey.frequencies[1:-3:3])
+        with warnings.catch_warnings(action="ignore"):
+            rough = {"order": 2, "tolerance": 0.05, "max_refinements": 0}
+            without = true_fields(truth.replace(bodies=bodies, survey=survey, solver=rough))
+        both = without.merge(fields, on=["y", "frequency"])
+        return np.abs(np.log(both.impedance_x / both.impedance_y)).max() / NOISE
 
     return [body.name for body in truth.bodies if body.name in LOCAL and change(body) >= 5]
 

@@ -34,6 +34,7 @@ from .model.earth import Body as Body
 from .model.earth import Earth as Earth
 from .model.materials import Anisotropic as Anisotropic
 from .model.materials import ColeCole as ColeCole
+from .model.materials import ConstantPhase as ConstantPhase
 from .model.model import Model as Model
 from .model.solver import Solver as Solver
 from .model.sources import Dipole as Dipole

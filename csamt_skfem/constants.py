@@ -43,3 +43,13 @@ def air_wavenumber(frequency: Any) -> Any:
 def has_waves(rows: Any) -> bool:
     """Whether a table says that displacement currents belong to it."""
     return WAVES in rows and bool(rows[WAVES].eq(True).any())
+
+
+# The suffix of the file that names the others of a MARE2DEM project.
+PROJECT = ".resistivity"
+# Each element of the impedance and the tipper: its upper component, and the one that divides it.
+TRANSFERS = {
+    f"{prefix}{axis}": (upper, lower)
+    for prefix, upper in (("zx", EX), ("zy", EY), ("tz", HZ))
+    for axis, lower in (("x", HX), ("y", HY))
+}

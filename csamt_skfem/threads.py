@@ -4,6 +4,7 @@ The compiled solver lets go of Python's lock, so threads use several cores with 
 """
 
 import collections
+import functools
 import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -85,3 +86,16 @@ def shared(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[An
     parts: list[_Work] = [(Future(), function, item) for item in items]
     _here.crew.share(parts)
     return [future.result() for future, _, _ in parts]
+
+
+def one_thread() -> Any:
+    """A context in which linear algebra keeps to one core, since the jobs use the others."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    # Finding the libraries takes longer than a small job, so it is done once.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

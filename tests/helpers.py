@@ -5,11 +5,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import shapely
 
 import csamt_skfem as cs
+from csamt_skfem.data.observations import part_of
 from csamt_skfem.inversion.prepare.plan import Plan
 from csamt_skfem.inversion.problem import Problem
+from csamt_skfem.io.formats.project_rules import objections
+from csamt_skfem.io.projects import blank_observations
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "csamt_skfem"]
@@ -74,6 +78,23 @@ def chromium(page, *options):
     return subprocess.run(command, check=True, capture_output=True, text=True, timeout=200).stdout
 
 
+def rules_broken_in(folder):
+    """Why MARE2DEM would stop on the files in a folder."""
+    texts = {path: path.read_text("utf-8") for path in Path(folder).iterdir() if path.is_file()}
+    return [objection for _, objection in objections(texts)]
+
+
 def problem_of(model, data, settings, cells=None):
     """An inversion that is set up, and not run."""
     return Problem(Plan.from_model(dict(model), data, settings), cells, (None, None))
+
+
+def observed(model, components, noise=0.02):
+    rows, result = blank_observations(model), cs.simulate(model)
+    rows = rows[rows.component.isin(components)].reset_index(drop=True)
+    at = zip(rows.component, rows.source, rows.frequency, rows.station, strict=True)
+    values = [result[c].sel(source=s, frequency=f).values[int(n[2:]) - 1] for c, s, f, n in at]
+    value = part_of(np.array(values), rows.part.to_numpy(), rows.frequency.to_numpy())[0]
+    units = {"phase": np.degrees(1), "log_amplitude": 1 / np.log(10), "log_rho": 2 / np.log(10)}
+    error = noise * rows.part.map(units).fillna(1)
+    return rows.assign(value=value + np.random.default_rng(0).normal(0, error), error=error)

@@ -275,7 +275,10 @@ def test_each_guess_can_be_overridden(out, line, tmp_path):
         *options,
     )
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert (list(summary["steps"]), summary["sources"][0]["kind"]) == (["source", "fit"], "stated")
+    assert (list(summary["steps"]), summary["sources"][0]["kind"]) == (
+        ["frame", "source", "fit"],
+        "stated",
+    )
     assert summary["left_out"] == {}
     assert not (tmp_path / "out/fitted_start.toml").exists()
 

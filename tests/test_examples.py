@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from matplotlib.image import imread
 
 import csamt_skfem as cs
-from benchmarks.blind import score
+from benchmarks.scores import section_score as score
 from csamt_skfem.io.model_file import read_keys
 
 from .helpers import ROOT, cli

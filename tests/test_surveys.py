@@ -1,8 +1,11 @@
 """Whole surveys: any data from their own files, and what the user is handed."""
 
 import json
+import os
 import shutil
+import signal
 import subprocess
+import threading
 
 import discretize
 import numpy as np
@@ -15,30 +18,27 @@ import csamt_skfem as cs
 from csamt_skfem import structures
 from csamt_skfem.data.frame import Frame
 from csamt_skfem.data.ground import ground_through
-from csamt_skfem.data.observations import part_of
 from csamt_skfem.inversion import ParameterMesh, ParameterVolume, Settings, invert
 from csamt_skfem.inversion.sensitivities.fields import _interpolation
 from csamt_skfem.io.formats.emdata import parse_emdata
 from csamt_skfem.io.inversion_files import NO_VALUE, write_ubc
-from csamt_skfem.io.projects import blank_observations
 
-from .helpers import BLOCK, COMMAND, WIRE, chromium, cli, problem_of, small_model
+from .helpers import (
+    BLOCK,
+    COMMAND,
+    WIRE,
+    chromium,
+    cli,
+    observed,
+    problem_of,
+    rules_broken_in,
+    small_model,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::csamt_skfem.DataWarning")
 EARTH, HOSTILE = cs.Earth(resistivity=[100]), "</script><img src=x onerror=alert(1)>$x$"
 COARSE = "[inversion]\ncell_width = 75\ndepth = 500\n"
-SETTINGS = Settings(cell_width=75, depth=500)
-
-
-def observed(model, components, noise=0.02):
-    rows, result = blank_observations(model), cs.simulate(model)
-    rows = rows[rows.component.isin(components)].reset_index(drop=True)
-    at = zip(rows.component, rows.source, rows.frequency, rows.station, strict=True)
-    values = [result[c].sel(source=s, frequency=f).values[int(n[2:]) - 1] for c, s, f, n in at]
-    value = part_of(np.array(values), rows.part.to_numpy(), rows.frequency.to_numpy())[0]
-    units = {"phase": np.degrees(1), "log_amplitude": 1 / np.log(10), "log_rho": 2 / np.log(10)}
-    error = noise * rows.part.map(units).fillna(1)
-    return rows.assign(value=value + np.random.default_rng(0).normal(0, error), error=error)
+SETTINGS = Settings(cell_width=75, depth=500, targets=False)
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,8 @@ def test_a_data_file_and_an_earth_are_enough(survey, out):
 
 def test_the_exported_project_gives_its_own_responses_and_can_be_a_start(out, tmp_path):
     project = out / "mare2dem/model.0.resistivity"
-    cli("run", project, "--out", tmp_path, "--no-plots")
+    assert not rules_broken_in(project.parent)
+    assert "; 0 flagged" in cli("run", project, "--out", tmp_path, "--no-plots").stdout
     ours, again = (
         parse_emdata((folder / "model.0.resp").read_text(), "").blocks["data"]
         for folder in (project.parent, tmp_path)
@@ -159,15 +160,23 @@ def test_a_blocky_model_has_fewer_and_larger_jumps(survey):
     assert concentration("blocky") > 1.1 * concentration("smooth")
 
 
-def test_the_work_goes_to_dask(survey):
+def test_a_cluster_gives_the_same_section_and_survives_the_loss_of_a_worker(survey):
     from distributed import Client
 
-    rows, settings = survey[survey.source == "mt"], SETTINGS.replace(max_iterations=1)
-    with Client(n_workers=1, processes=False, dashboard_address=None) as client:
-        remote = invert(EARTH, rows, settings, executor=client)
-    np.testing.assert_allclose(
-        remote.resistivity, invert(EARTH, rows, settings).resistivity, rtol=1e-4
-    )
+    rows, settings = survey[survey.source != "north"], SETTINGS.replace(max_iterations=2)
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(n_workers=2, **options) as client:
+        first = client.run(os.getpid)
+
+        def lose_one(iteration, _):
+            if iteration == 1:
+                threading.Timer(0.3, os.kill, (min(first.values()), signal.SIGKILL)).start()
+
+        remote = invert(EARTH, rows, settings, executor=client, progress=lose_one)
+        assert min(first.values()) not in client.run(os.getpid).values()
+    here = invert(EARTH, rows, settings)
+    np.testing.assert_allclose(remote.resistivity, here.resistivity, rtol=1e-4)
+    np.testing.assert_allclose(remote.resistivity_low, here.resistivity_low, rtol=1e-3)
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")

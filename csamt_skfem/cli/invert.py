@@ -87,6 +87,10 @@ def invert(
         Path | None,
         typer.Option(metavar="FILE", help="Polygons of y and z: could such a body be missed?"),
     ] = None,
+    anisotropy: Annotated[
+        str | None, typer.Option(help="Solve for it: tiz, tix, tiy or triaxial.")
+    ] = None,
+    chargeability: Annotated[bool, _switch("chargeability", "Solve for it too.")] = False,
     no_band: Annotated[bool, _switch("no-band", "Give the cells no 90 % band.")] = False,
     no_targets: Annotated[bool, _switch("no-targets", "Find and test no targets.")] = False,
     displacement_currents: Waves = None,
@@ -107,6 +111,7 @@ def invert(
     if start and not alone:
         raise InputError("--start", "is for data with no model, and a model is given")
     from .. import inversion
+    from ..io.project_cells import without_constraints
     from ..io.read_data import read_data
 
     options = {
@@ -124,6 +129,8 @@ def invert(
         "robust": _either("robust", robust, no_robust),
         "judge": _either("judge", judge, no_judge),
         "refine_wire": _either("refine-wire", False, no_refine_wire),
+        "anisotropy": anisotropy,
+        "chargeability": chargeability or None,
         "band": _either("band", False, no_band),
         "targets": _either("targets", False, no_targets),
     }
@@ -132,6 +139,8 @@ def invert(
         keys, written, cells = (
             _start(model, reading["encoding"], alone) if model else ({}, {}, None)
         )
+        if cells is not None and (dimension == 3 or forward == "correction"):
+            written, cells = without_constraints(written, cells, model)
         settings = inversion.Settings(
             **(written | {k: v for k, v in options.items() if v is not None})
         )
@@ -235,23 +244,18 @@ def _start(
     """
     from ..data.stated import doubt
     from ..data.survey import check_keys
-    from ..inversion import ParameterMesh
     from ..inversion.prepare.plan import with_any_earth
     from ..io.formats.project import is_project, read_project
     from ..io.geology import with_holes_read
     from ..io.model_file import read_keys
+    from ..io.project_cells import inversion_of
 
     if is_project(path):
         project = read_project(path, encoding)
         if not project.free:
             doubt(path, "has no free region, so it is only the start, and the cells are ours")
             return project.keys, project.inversion, None
-        doubt(path, f"not honoured: {', '.join(project.unhonoured)}")
-        return (
-            project.keys,
-            project.inversion | {"fixed": project.fixed},
-            ParameterMesh(project.free),
-        )
+        return project.keys, *inversion_of(project, encoding)
     keys = read_keys(path, encoding)
     if not isinstance(written := keys.pop("inversion", {}), dict):
         raise InputError(f"{path}: inversion", "must be a table of keys")

@@ -37,9 +37,10 @@ def run(
     A MARE2DEM project NAME.0.resistivity also gives NAME.0.resp. An interrupted run resumes
     from the frequencies that it finished.
     """
+    from ..constants import PROJECT
     from ..forward.execute import start_workers
     from ..forward.planning import plan
-    from ..io.model_file import PROJECT, load_model
+    from ..io.model_file import load_model
 
     project = None
     if model_file.suffix.lower() == PROJECT:

@@ -32,6 +32,7 @@ DEFAULTS: dict[str, Any] = {
     "level": False,
     **dict.fromkeys(REFERENCE, np.nan),
     **{"transmitter": "", **FRAME, "lag": False, "response": np.nan},
+    "solve_static": False,
 }
 IMPEDANCES, TIPPERS = ("zxx", "zxy", "zyx", "zyy"), ("tzx", "tzy")
 AXES = ("e_major", "e_minor", "h_major", "h_minor")
@@ -91,7 +92,7 @@ def conversion(rows: pd.DataFrame) -> tuple[Array, Array]:
     factor, part = given(rows, "factor", 1.0).to_numpy(float), rows.part.to_numpy()
     lag = given(rows, "lag", False).to_numpy(bool) & np.isin(part, ["imag", "phase"])
     linear = np.isin(part, ["real", "imag", "amplitude"])
-    offset = np.where(part == "log_amplitude", np.log10(factor), 0)
+    offset = np.where(part == "log_amplitude", np.log10(np.abs(factor)), 0)
     offset += np.where(part == "phase", given(rows, "phase_offset", 0.0), 0)
     return np.where(linear, factor, 1) * np.where(lag, -1, 1), offset
 

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from ..constants import COMPONENTS, Array
 from ..errors import InputError
+from ..mesh.geometry import tags_at
 from ..model import layout
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
@@ -33,7 +34,7 @@ from .terrain import terrain_in, with_topography
 # Land files put things up to this many m under the ground, or a coil above it, meaning on it.
 _NEAR_GROUND = 5.0
 # A top layer under this many ohm·m is the sea, and the stations' heights are not its surface.
-_SEA = 0.5
+SEA = 0.5
 # A model's wire is elsewhere than the data's if it changes an offset by more than this share.
 _MISPLACED = 0.03
 # A station of a model file within this many m of one of the data is the same.
@@ -73,7 +74,7 @@ def lay_out(
     sources, source = _sources(own_sources, rows, plane_wave)
     slack = 0.0 if heights is Heights.EXACT else _NEAR_GROUND
     earth = template.earth
-    if earth is not None and nominal_resistivity(earth.resistivity[0]) < _SEA and earth.thickness:
+    if marine := _under_the_sea(template, sensors):
         heights = Heights.SURVEYED if heights is Heights.NOMINAL else heights
     elif earth is not None and not earth.topography and heights is not Heights.EXACT:
         stated = [] if own_sources else sources
@@ -92,10 +93,25 @@ def lay_out(
                 stations=stations.tolist() if len(stations) < len(sensors) else None,
             )
         )
-    survey = Survey(frequencies=frequencies, stations=_stations(sensors, ground, slack, heights))
+    survey = Survey(
+        frequencies=frequencies, stations=_stations(sensors, ground, slack, heights, marine)
+    )
     model = Model(**{**_geology(keys), "earth": earth, "sources": served, "survey": survey})
     index = {"source": source, "frequency": frequency, "station": station, "reference": reference}
     return Layout(model, index, np.array(list(map(strength, sources)))[source])
+
+
+def _under_the_sea(model: Model, sensors: pd.DataFrame) -> bool:
+    """Whether the top layer is the sea, or a body of it lies over some sensors."""
+    if model.earth is None:
+        return False
+    y, salty = sensors.y.to_numpy(), [nominal_resistivity(m) < SEA for m in model.materials]
+    if salty[0] and model.earth.thickness:
+        return True
+    deep = sensors.z.to_numpy() > model.ground_z(y) + _NEAR_GROUND
+    if not (any(salty[1:]) and deep.any()):
+        return False
+    return bool(np.array(salty)[tags_at(model, y, model.ground_z(y) + 1)[deep] - 1].any())
 
 
 def per_unit_source(rows: pd.DataFrame, strength: Array) -> pd.DataFrame:
@@ -181,7 +197,9 @@ def _ground(sensors: pd.DataFrame, sources: list[Source], pegs: Any) -> Array | 
     )
 
 
-def _stations(sensors: pd.DataFrame, ground: Array, slack: float, heights: Heights) -> Stations:
+def _stations(
+    sensors: pd.DataFrame, ground: Array, slack: float, heights: Heights, marine: bool
+) -> Stations:
     surface, electric = layout.ground_z(ground, sensors.y), sensors.electric
     depth = (sensors.z - surface).fillna(0.0)
     # A dipole that lies just under the ground would leave it at the first bend.
@@ -197,7 +215,11 @@ def _stations(sensors: pd.DataFrame, ground: Array, slack: float, heights: Heigh
             "data",
             f"{len(moved)} station(s) up to {moved.max():.3g} m off the ground are put on it",
         )
-    if heights is Heights.SURVEYED and (buried := depth[~grounded & (depth > 0)]).any():
+    if (
+        heights is Heights.SURVEYED
+        and not marine
+        and (buried := depth[~grounded & (depth > 0)]).any()
+    ):
         doubt(
             "data",
             f"{len(buried)} station(s) are modelled up to {buried.max():.3g} m under the ground",

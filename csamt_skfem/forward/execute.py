@@ -1,7 +1,6 @@
 """Run independent jobs here, in a process pool, or on the caller's executor or cluster."""
 
 import contextlib
-import functools
 import importlib
 import itertools
 import multiprocessing
@@ -16,7 +15,7 @@ from typing import Any, TypeVar
 import loky
 
 from ..errors import CsamtError, InputError
-from ..threads import in_threads
+from ..threads import in_threads, one_thread
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
@@ -31,6 +30,8 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 _SAFE_PATH = {"PYTHONSAFEPATH": "1"}
 # Also ends workers whose parent was killed.
 _IDLE_SECONDS = 30
+# The module that a worker loads while it waits for its first job.
+_ENGINE = ".task"
 
 
 def completed(
@@ -81,19 +82,6 @@ def start_workers(workers: int | None, jobs: int) -> None:
         _pool(count)
 
 
-def one_thread() -> Any:
-    """A context in which linear algebra keeps to one core, since the jobs use the others."""
-    return _thread_pools().limit(limits=1)
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    # Finding the libraries takes longer than a small job, so it is done once.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def worker_count(workers: int | None) -> int:
     """As many as were asked for, by default one per core."""
     _check_workers(workers)
@@ -142,7 +130,7 @@ def _safe_path() -> Iterator[None]:
 def _prepare_worker() -> None:
     # Ctrl-C reaches every process of the group, and is the parent's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    importlib.import_module(".task", __package__)
+    importlib.import_module(_ENGINE, __package__)
 
 
 def _gather(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..constants import COMPONENTS, EX, EY, HX, HY, HZ, Array
+from ..constants import COMPONENTS, EX, EY, HX, HY, TRANSFERS, Array
 from ..model.model import Model
 from .accuracy import Measure
 
@@ -14,11 +14,7 @@ from .accuracy import Measure
 NO_DIVISOR = -1
 QUOTIENTS = {
     **{name: (n, NO_DIVISOR) for n, name in enumerate(COMPONENTS)},
-    **{
-        f"{prefix}{axis}": (upper, lower)
-        for prefix, upper in (("zx", EX), ("zy", EY), ("tz", HZ))
-        for axis, lower in (("x", HX), ("y", HY))
-    },
+    **TRANSFERS,
     **{
         f"{f}_{axis}": (n, NO_DIVISOR)
         for f, n in (("e", EX), ("h", HX))

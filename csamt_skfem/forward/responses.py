@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..constants import COMPONENTS, EX, EY, FIELDS, HX, HY, HZ, MU0, RATIOS, Array
+from ..constants import COMPONENTS, EX, EY, FIELDS, HX, HY, HZ, MU0, RATIOS, TRANSFERS, Array
 from ..errors import InputError
 from ..model import layout
 from ..model.model import Model
@@ -18,12 +18,9 @@ DIMS = ("source", "frequency", "station")
 _RUN_FACTS = ["order", "unknowns", "wavenumbers", "refinements", "seconds"]
 _FACTS_IN_3D = ["order_3d", "modes", "iterations", "converged"]
 _FACT_TYPES: dict[str, Any] = {"seconds": float, "formulation": "U9", "converged": bool}
-# Each transfer function's row (Ex, Ey, Hz) and column (Hx, Hy).
-_ELEMENTS = {
-    f"{prefix}{axis}": (row, column)
-    for row, prefix in enumerate(("zx", "zy", "tz"))
-    for column, axis in enumerate("xy")
-}
+# The components that make up the rows and the columns of a transfer function.
+_OUTPUTS, _INPUTS = [EX, EY, HZ], [HX, HY]
+_ELEMENTS = {name: (_OUTPUTS.index(a), _INPUTS.index(b)) for name, (a, b) in TRANSFERS.items()}
 # Two unit fields H that span less than this are parallel.
 _INDEPENDENT = 1e-6
 
@@ -167,7 +164,7 @@ def impedance_tensor(result: xr.Dataset, first: str, second: str) -> xr.Dataset:
 
 def _transfer(fields: Array, errors: Array) -> tuple[Array, Array]:
     """(Ex, Ey, Hz) over (Hx, Hy), and its error; (..., 3, 2) from two sources' (..., 6, 2)."""
-    inputs, outputs = [HX, HY], [EX, EY, HZ]
+    inputs, outputs = _INPUTS, _OUTPUTS
     # Scaling each source to unit H keeps unequal currents out of the condition number.
     size = np.linalg.norm(fields[..., inputs, :], axis=-2, keepdims=True) + 1e-300
     with np.errstate(invalid="ignore"):

@@ -9,9 +9,9 @@ import numpy as np
 from .._version import __version__
 from ..constants import Array
 from ..model.model import Model
+from ..threads import one_thread
 from .accuracy import Measure, error_scales
 from .adapt import solve
-from .execute import one_thread
 from .layers import layered_fields
 from .planning import Group
 from .waves import at_stations

@@ -22,6 +22,7 @@ from .appraise.account import before_the_fit
 from .appraise.certainty import appraised
 from .appraise.placed import PlacedSection, between_sections
 from .appraise.result import Inversion, finished
+from .parameters.properties import CHARGEABILITY, as_values
 from .parameters.volume import Cells, ParameterVolume, section_of
 from .prepare.plan import Plan, Start, keys_of
 from .problem import Problem
@@ -150,12 +151,15 @@ def _warn_if_uncertain(checked: Checked) -> None:
 
 def _warn_of_a_start_out_of_bounds(problem: Problem) -> None:
     start, (low, high) = problem.forward.start, problem.knowledge.bounds
-    outside = problem.forward.free & ((start < low - 1e-9) | (start > high + 1e-9))
+    outside = problem.unknowns.free & ((start < low - 1e-9) | (start > high + 1e-9))
     if outside.any() and not problem.plan.needs_start:
-        low, high = np.exp([low[outside].min(), high[outside].max()])
+        count = problem.forward.properties.split(outside).any(axis=0).sum()
+        name, own = problem.names[outside.argmax() // len(problem.distance)], outside.argmax()
+        low, high = as_values(name, problem.knowledge.bounds[:, own])
+        unit = "of chargeability" if name == CHARGEABILITY else "ohm·m"
         doubt(
             "bounds",
-            f"{outside.sum()} cells start outside {low:g} to {high:g} ohm·m, and are moved inside",
+            f"{count} cells start outside {low:g} to {high:g} {unit}, and are moved inside",
         )
 
 
@@ -165,6 +169,7 @@ def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
         problem.forward,
         problem.misfit,
         problem.prior,
+        problem.unknowns,
         problem.knowledge.bounds,
         problem.plan.target,
     )
@@ -196,13 +201,13 @@ def _from_sections(problem: Problem, sections: Sequence[PlacedSection]) -> Array
     """ln ρ of a volume's cells between some sections, and the start's where these do not see."""
     if not isinstance(problem.cells, ParameterVolume):
         raise InputError("sections", "are a start for dimension 3")
-    centres, first = problem.cells.centres, problem.first_model
+    centres = problem.cells.centres
     points = Frame.of(problem.rows).eastwards().to_map(centres[:, :2])
     depth = centres[:, 2] - problem.laid.model.ground_z(centres[:, 1])
     depths = np.quantile(depth, np.linspace(0, 1, _DEPTHS), method="nearest")
     nearest = np.abs(depth[:, None] - depths).argmin(axis=1)
     logs = LN10 * between_sections(sections, points, depths)[nearest, np.arange(len(depth))]
-    return np.where(np.isnan(logs), problem.forward.start if first is None else first, logs)
+    return np.where(np.isnan(logs), problem.first_parameters, logs)
 
 
 def _fingerprint(problem: Problem) -> str:
@@ -214,6 +219,10 @@ def _fingerprint(problem: Problem) -> str:
         repr((problem.plan.target, problem.plan.needs_start)),
         problem.rows.to_csv(),
         str(getattr(problem.cells, "edges", "")),
+        *(
+            np.asarray(one).tobytes().hex()
+            for one in (*problem.knowledge[:5], problem.knowledge.ratios[1])
+        ),
         *(polygon.wkb_hex for polygon in section_of(problem.cells).polygons),
     ]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:32]

@@ -27,9 +27,12 @@ from .objective.knowledge import Knowledge
 from .objective.misfit import Fit, Misfit
 from .objective.noise import Noise
 from .objective.prior import Prior
-from .objective.shared import SharedError, StaticShifts
+from .objective.shared import SharedError, StaticShifts, stated_shifts
 from .parameters.cells import ColumnMesh, Scales
 from .parameters.choice import cells_for
+from .parameters.constraints import ConstrainedMesh
+from .parameters.properties import AXES
+from .parameters.unknowns import Unknowns
 from .parameters.volume import Cells, sizes_of, station_distances
 from .prepare.physics import warn_if_left_out
 from .prepare.plan import Plan, modelled_name, with_sources
@@ -57,6 +60,7 @@ class Problem:
         rows: Those to fit; then the `auxiliary` H of a guessed wire, fitted too; then those set
             aside, which have a `cause`.
         laid: The rows on the model that is meshed.
+        sea: The names of the regions that are held, since they are the sea over the stations.
         layers: The start, if it was fitted to the data.
         sources: Those of the plan, with each guessed wire where it now lies.
     """
@@ -82,31 +86,54 @@ class Problem:
         usual = float(np.nan_to_num(np.nanmedian(relative_errors(fitted)), nan=1))
         self._tolerance = float(np.clip(_MESH_SHARE * usual, *_MESH_TOLERANCES))
         self._lay_out_all(fitted)
+        self.sea = scales.sea.names if cells is None else ()
+        self.settings = (
+            self.settings.replace(fixed=tuple(dict.fromkeys([*self.settings.fixed, *self.sea])))
+            if self.sea
+            else self.settings
+        )
         self.cells = cells_for(self.laid.model, scales, self.settings, cells)
         check_size(self.fitted, len(sizes_of(self.cells)), self.settings.max_memory)
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
-        if not self.forward.free.any():
-            raise InputError("fixed", "leaves nothing to invert for")
         noise = Noise(fitted, spikes=self.settings.robust, levels=self.settings.judge)
         self.misfit = Misfit(fitted, self._shared_errors(fitted), noise)
         self.distance = station_distances(self.cells, self.laid.model)
+        self.names, start = self.forward.properties.names, self.forward.start
         self.knowledge = Knowledge.of(
-            self.settings, self.cells, self.laid.model, Frame.of(self.rows)
+            self.settings,
+            self.cells,
+            self.laid.model,
+            Frame.of(self.rows),
+            self.names,
+            self.forward.free,
         )
+        if self.knowledge.unknown.max() < 0:
+            raise InputError("fixed", "leaves nothing to invert for")
+        self.unknowns = Unknowns(start, self.knowledge.unknown)
         self.prior = self.prior_with(logs=True)
 
     def prior_with(self, logs: bool) -> Prior:
         """The prior, with or without the boreholes."""
-        plan, start, first = self.plan, self.forward.start, self.first_model
+        plan, start, first = self.plan, self.forward.start, self.first_parameters
+        # A penalty file says all that is to be penalised, which is never a change from the start.
+        own = isinstance(self.cells, ConstrainedMesh) and self.cells.links is not None
+        believed = not (plan.target is None or plan.needs_start or own)
         return Prior(
             self.cells,
             self.distance,
-            self.forward.free,
+            self.unknowns,
             self.settings.norm,
-            None if first is None else first - start,
-            believed=None if plan.target is None or plan.needs_start else start,
+            names=self.names,
             known=self.knowledge.known(start, logs),
+            expected=None if own else first - start,
+            believed=start[: len(self.distance)] if believed else None,
         )
+
+    @property
+    def first_parameters(self) -> Array:
+        """Those from which the search begins."""
+        first = self.first_model
+        return self.forward.start if first is None else first
 
     @property
     def _guessed(self) -> list[FoundSource]:
@@ -114,11 +141,13 @@ class Problem:
 
     @property
     def first_model(self) -> Array | None:
-        """ln ρ of each cell in the fitted layers, if these are the start."""
+        """The parameters of the fitted layers, if these are the start."""
         if not (self.plan.needs_start and self.layers):
             return None
         *_, y, z = self.cells.centres.T
-        return self.layers.at(z - self.laid.model.ground_z(y))
+        log_rho = self.layers.at(z - self.laid.model.ground_z(y))
+        rows = [log_rho] * len(AXES[self.settings.anisotropy])
+        return np.concatenate(rows + [0 * log_rho] * self.settings.chargeability)
 
     @property
     def start(self) -> Earth | None:
@@ -159,8 +188,11 @@ class Problem:
 
     def _shared_errors(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
         shared: dict[str, SharedError] = {}
+        station = self.laid.places["station"][: len(rows)]
         if self.settings.static_shifts:
-            shared[SHIFTS] = StaticShifts(rows, self.laid.places["station"][: len(rows)])
+            shared[SHIFTS] = StaticShifts(rows, station)
+        elif "static_shifts" not in self.settings.model_fields_set:
+            shared[SHIFTS] = stated_shifts(rows, station)
         if self.settings.judge:
             shared["coil noise"] = coil_noise(rows)
             shared[CONTACTS] = contacts(rows)

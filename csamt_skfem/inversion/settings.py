@@ -71,6 +71,10 @@ class Settings(Frozen):
         band: Give each cell a range that holds nine times in ten.
         targets: Find local conductors and resistors, and test whether the data need each.
         probes: Bodies of your own to test.
+        anisotropy: "tiz", "tix" or "tiy" frees that axis apart from the other two, and "triaxial"
+            all three. With "isotropic", each cell keeps the proportions that it starts with.
+        chargeability: Also solve for that of each cell, after Cole and Cole.
+        tau: Its time constant in s, and its `exponent`, where the start gives none.
     """
 
     error_floor: Annotated[float, between(0, 1)] = USUAL_ERROR
@@ -100,6 +104,15 @@ class Settings(Frozen):
     band: bool = True
     targets: bool = True
     probes: Annotated[tuple[Probe, ...], listed(20)] = Field((), alias="probe")
+    anisotropy: Literal["isotropic", "tix", "tiy", "tiz", "triaxial"] = "isotropic"
+    chargeability: bool = False
+    tau: Annotated[float, between(1e-9, 1e6, "s")] = 0.01
+    exponent: Annotated[float, between(0.01, 1)] = 0.5
+
+    @property
+    def relaxing(self) -> tuple[float, float] | None:
+        """`tau` and `exponent`, if the chargeability is free."""
+        return (self.tau, self.exponent) if self.chargeability else None
 
     @property
     def states_floor(self) -> bool:
@@ -129,4 +142,11 @@ class Settings(Frozen):
         for name, (low, high) in (("bounds", self.bounds), ("phase_range", self.phase_range)):
             if low >= high:
                 raise InputError(name, "must rise from the least to the greatest")
+        more = (
+            "chargeability"
+            if self.chargeability
+            else "anisotropy" * (self.anisotropy != "isotropic")
+        )
+        if more and (self.dimension != 2 or self.forward == "correction"):
+            raise InputError(more, "is solved for only in a section, and not by 'correction'")
         return self

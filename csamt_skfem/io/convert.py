@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from ..constants import PROJECT
 from ..data.observations import is_long
 from ..data.reshape import observations_of, soundings_from
 from ..data.stated import doubt
@@ -18,8 +18,9 @@ from .formats.edi_writer import write_edi
 from .formats.emdata import parse_emdata
 from .formats.emdata_writer import emdata_of, emdata_text
 from .formats.project import is_project
+from .formats.project_rules import write_checked
 from .formats.project_writer import buried, write_project
-from .model_file import PROJECT, load_model, read_keys, toml_text
+from .model_file import load_model, read_keys, toml_text
 from .projects import blank_observations
 from .read_data import read_data
 from .results import write_csv
@@ -60,9 +61,11 @@ def _convert_model(source: Path, target: Path, encoding: str | None) -> None:
         return
     if any(strength(s) != 1 for s in model.sources):
         doubt(target, "cannot hold currents and moments; its responses are per unit moment")
-    if np.any(model.survey.stations.length) and np.ptp(model.ground[:, 1]):
-        doubt(target, "its dipoles are straight, and do not follow the ground")
-    data = emdata_of(buried(blank_observations(model), model), str(target))
+    rows = blank_observations(model)
+    if (turned := rows.component.str.match("z|t") & ((rows.rotation != 0) | (rows.dip != 0))).any():
+        doubt(target, "MARE2DEM turns no MT receiver, so these lose their rotation and dip")
+        rows.loc[turned, ["rotation", "dip"]] = 0.0
+    data = emdata_of(buried(rows, model, target), str(target))
     data.blocks["data"][["value", "error"]] = 0.0
     write_project(target, model, data)
 
@@ -71,8 +74,9 @@ def _write_emdata(data: Any, target: Path) -> None:
     responses = target.suffix.lower() == ".resp"
     if responses and data.blocks["data"].response.isna().all():
         raise InputError(str(target), "needs responses, and these data have none; write .emdata")
-    # A file that holds responses keeps them under either suffix, as its header then says.
-    write_texts({target: emdata_text(data, bool(data.blocks["data"].response.notna().any()))})
+    if not responses and data.blocks["data"].response.notna().any():
+        doubt(target, "cannot hold the responses; a .resp can")
+    write_checked({target: emdata_text(data, responses)})
 
 
 def _write_data(table: pd.DataFrame, target: Path) -> None:

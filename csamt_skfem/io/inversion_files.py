@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..constants import WAVES
 from ..data.frame import Frame
 from ..data.maps import to_degrees
 from ..files import write_texts
@@ -17,8 +16,6 @@ from ..inversion.parameters.tensor import TensorGrid
 from ..inversion.parameters.volume import ParameterVolume, sizes_of
 from ..inversion.prepare.source import FoundSource
 from ..inversion.settings import Settings
-from .formats.emdata_writer import emdata_of
-from .formats.project_writer import buried, write_project
 from .formats.ubc import ubc_texts
 from .results import write_csv
 
@@ -143,10 +140,3 @@ def write_ubc(found: Inversion, mesh: Path) -> None:
         sampled = np.append(found.cell_values[name], NO_VALUE)[grid.cell]
         texts[mesh], texts[mesh.with_name(mesh.stem + suffix)] = ubc_texts(*grid[:3], sampled)
     write_texts(texts)
-
-
-def write_as_project(found: Inversion, path: Path) -> None:
-    """A section as a MARE2DEM project, whose responses include any static shifts."""
-    rows = buried(found.observations.assign(response=found.observations.predicted), found.model)
-    model = found.as_model().replace(solver={WAVES: found.model.solver.displacement_currents})
-    write_project(path, model, emdata_of(rows, str(path)), found.settings.fixed)

@@ -6,13 +6,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ..constants import PROJECT
 from ..errors import InputError
 from ..files import PathLike
 from ..model.base import suggestion
 from ..model.model import Model
 from .text import read_text
 
-PROJECT = ".resistivity"
 _MAX_BYTES = 20_000_000
 # Tables of the inversion that may also stand by themselves.
 _GEOLOGY = {"borehole", "region", "fault", "probe"}

@@ -36,7 +36,7 @@ class Runnable(NamedTuple):
         project = read_project(path, encoding)
         data = project.data(encoding)
         if data.blocks["mt receivers"].static.any():
-            doubt(data.place, "SolveStatic is not honoured; `invert --static-shifts` finds shifts")
+            doubt(data.place, "SolveStatic is honoured by `invert`; these responses have no shifts")
         rows = standardised(stated_of(data), Choices(), checked=False)
         try:
             return cls(data, rows, lay_out(project.keys, rows, Heights.EXACT))

@@ -1,4 +1,4 @@
-"""Resistivity: a number, anisotropic, or complex after Cole and Cole."""
+"""Resistivity: a number, anisotropic, or complex with a constant phase or after Cole and Cole."""
 
 from typing import Annotated, Any
 
@@ -43,23 +43,39 @@ class ColeCole(Frozen):
     exponent: Annotated[float, between(0.01, 1)]
 
 
+class ConstantPhase(Frozen):
+    """ρ = real + i·imag in ohm·m at every frequency. Chargeable rock has a negative `imag`."""
+
+    real: OhmMetres
+    imag: Annotated[float, between(-1e9, 1e9, "ohm·m")]
+
+
 def _as_resistivity(value: Any) -> Any:
-    if isinstance(value, ColeCole):
+    if isinstance(value, ColeCole | ConstantPhase):
         return value
+    if isinstance(value, dict) and value.keys() & {"real", "imag"}:
+        return ConstantPhase(**value)
     if isinstance(value, dict) and not value.keys() & {"x", "y", "z"}:
         return ColeCole(**value)
     return _as_real(value)
 
 
-Material = float | Anisotropic | ColeCole
+Material = float | Anisotropic | ColeCole | ConstantPhase
 Resistivity = Annotated[Material, BeforeValidator(_as_resistivity)]
+
+
+def relaxation(frequency: float, tau: Any, exponent: Any) -> Any:
+    """The share of the chargeability that is taken off the resistivity at a frequency in Hz."""
+    return 1 - 1 / (1 + (2j * np.pi * frequency * tau) ** exponent)
 
 
 def conductivity(material: Material, frequency: float) -> Array:
     """Complex (σx, σy, σz) in S/m at a frequency in Hz, shape (3,)."""
     if isinstance(material, ColeCole):
-        relaxed = 1 - 1 / (1 + (2j * np.pi * frequency * material.tau) ** material.exponent)
+        relaxed = relaxation(frequency, material.tau, material.exponent)
         return conductivity(material.rho0, frequency) / (1 - material.chargeability * relaxed)
+    if isinstance(material, ConstantPhase):
+        return np.full(3, 1 / complex(material.real, material.imag))
     if isinstance(material, Anisotropic):
         return 1 / np.array([material.x, material.y, material.z], complex)
     return np.full(3, 1 / material, complex)
@@ -70,10 +86,20 @@ def nominal_resistivity(material: Material) -> float:
     return float(np.abs(conductivity(material, 0.0)).prod() ** (-1 / 3))
 
 
-def scaled(material: Material, factor: float) -> Material:
-    """The material with its resistivity multiplied, and the same anisotropy and dispersion."""
+def axes_of(material: Material) -> tuple[float, float, float]:
+    """The real (ρx, ρy, ρz) in ohm·m at zero frequency."""
+    if isinstance(material, ColeCole):
+        return axes_of(material.rho0)
+    if isinstance(material, Anisotropic):
+        return material.x, material.y, material.z
+    return (material.real,) * 3
+
+
+def scaled(material: Material, factor: float | Array) -> Material:
+    """The material with its resistivity multiplied, by one factor or one for each axis."""
     if isinstance(material, ColeCole):
         return material.replace(rho0=scaled(material.rho0, factor))
-    if isinstance(material, Anisotropic):
-        return Anisotropic(**{axis: factor * value for axis, value in material})
-    return float(factor * material)
+    if isinstance(material, ConstantPhase):
+        return ConstantPhase(**{part: np.mean(factor) * value for part, value in material})
+    x, y, z = np.multiply(factor, axes_of(material)).tolist()
+    return Anisotropic(x=x, y=y, z=z) if isinstance(material, Anisotropic) or not x == y == z else x

@@ -211,3 +211,8 @@ def of_unit_strength(source: Source) -> Source:
     if isinstance(source, PlaneWave):
         return source
     return source.replace(**{"moment" if isinstance(source, _PointSource) else "current": 1.0})
+
+
+def is_closed(source: Source) -> bool:
+    """Whether it is a loop, or a wire that ends where it starts, which may be tilted."""
+    return isinstance(source, Wire | Loop) and source.places[0] == source.places[-1]

@@ -316,7 +316,7 @@ def zone(rho: Any, frequency: Any, distance: Any, displacement_currents: bool = 
     `displacement_currents` it is "wave" beyond a twentieth of the air's wavelength.
     """
     skins = np.asarray(distance) * np.sqrt(np.pi * MU0 * np.asarray(frequency) / np.asarray(rho))
-    waves = displacement_currents * np.asarray(distance) * np.asarray(frequency) / LIGHT_SPEED
+    waves = np.where(displacement_currents, distance, 0) * np.asarray(frequency) / LIGHT_SPEED
     limits = [
         (waves > WAVE_ZONE) & (skins > 0),
         skins < NEAR_ZONE,

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ..constants import Array
 from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
+from ..inversion.parameters.properties import CHARGEABILITY
 from ..inversion.parameters.volume import ParameterVolume
 from .figures import colour_bar, new_axes
 from .fonts import set_title
@@ -113,6 +114,16 @@ def band_figure(found: Inversion) -> Figure:
     return figure
 
 
+def property_figure(found: Inversion, name: str) -> Figure:
+    """One of the `properties`, faded like the section."""
+    (figure, (ax,)), values = _panels(1, 1, 4.0), found.properties[name]
+    style: dict[str, Any] = {"clim": colour_limits(found)}
+    if name == CHARGEABILITY:
+        style = {"log": False, "label": "Chargeability", "colours": "RdGy_r"}
+    plot_values(found, values, None, ax, opacity=np.maximum(found.visibility, FAINTEST), **style)
+    return figure
+
+
 def slices_figure(found: Inversion) -> Figure:
     """`plot_depth_slice` at each of `slice_levels`."""
     figure, axes = _panels(_MOST_SLICES, 3, 3.1)
@@ -196,6 +207,8 @@ def figures_of(found: Inversion) -> Iterator[tuple[str, Figure]]:
     yield "Section", section_figure(found)
     if len(found.resistivity_low):
         yield BAND, band_figure(found)
+    for name in found.properties:
+        yield name.replace("_", " along ").capitalize(), property_figure(found, name)
     if solid:
         yield "Depth slices", slices_figure(found)
         yield "Maps of the misfit", misfit_maps_figure(found)

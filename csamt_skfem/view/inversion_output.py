@@ -10,8 +10,10 @@ from pathlib import Path
 from .. import view
 from ..files import optional, replacing
 from ..inversion import Inversion, ParameterVolume
+from ..inversion.appraise.account import FITTED_START
 from ..inversion.appraise.placed import PlacedSection, Slices
 from ..io import exports, inversion_files
+from ..io.project_export import write_as_project
 from .export import require_opengl, save_scene
 from .inversion_figures import BAND
 from .report import drawings_of, write_report_with
@@ -91,7 +93,7 @@ def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tu
         volume = found
     else:
         sections, volume = sections or [PlacedSection.of(found)], None
-        yield _PROJECT, inversion_files.write_as_project
+        yield _PROJECT, write_as_project
         yield "section.grd", lambda _, path: exports.write_grids(sections[0], path)
     if exports.can_write_omf():
         yield "model.omf", lambda _, path: exports.write_omf(path, sections, volume)
@@ -100,7 +102,7 @@ def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tu
             yield f"{name}.csv", inversion_files.write_tests
     if len(found.coils):
         yield "coils.csv", inversion_files.write_coils
-    if "start" in found.steps:
+    if found.steps.get("start", ("",))[0].startswith(FITTED_START):
         yield "fitted_start.toml", inversion_files.write_start
 
 

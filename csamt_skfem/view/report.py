@@ -38,6 +38,7 @@ _MARKS = "Crosses were set aside, and circles weighted down. Predictions include
 _STEPS = {
     "frame": "The frame",
     "physics": "The physics",
+    "sea": "The sea",
     "data": "The data",
     "source": "The source",
     "start": "The start",

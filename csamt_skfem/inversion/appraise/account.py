@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.observations import unit_errors
+from ...model.materials import nominal_resistivity
 from ..prepare.judge import listed
 from ..prepare.source import FoundSource
 from ..prepare.start import described
@@ -15,6 +16,7 @@ from ..problem import Problem
 OUTLIER = 0.5
 # Errors that the residuals raised by more than this factor are named.
 _NAMED = 2.0
+FITTED_START = "The start is layers that follow the ground"
 
 
 def before_the_fit(problem: Problem) -> dict[str, tuple[str, ...]]:
@@ -22,9 +24,12 @@ def before_the_fit(problem: Problem) -> dict[str, tuple[str, ...]]:
     judged = problem.plan.selection.judged
     start: tuple[str, ...] = ()
     if problem.start is not None:
-        start = (f"The start is layers that follow the ground: {described(problem.start)}.",)
+        start = (f"{FITTED_START}: {described(problem.start)}.",)
     elif problem.plan.needs_start:
-        start = ("Layers cannot predict these data, so the start is 100 ohm·m. See --start.",)
+        rho = nominal_resistivity(problem.laid.model.materials[0])
+        start = (f"Layers cannot predict these data, so the start is {rho:g} ohm·m. See --start.",)
+    if problem.sea:
+        start += (f"The sea ({', '.join(problem.sea)}) is held, and the cells start at its floor.",)
     steps = {
         **{step: (note,) for step, note in problem.plan.notes.items() if note},
         "data": judged.notes if judged else (),

@@ -20,10 +20,12 @@ _HALO, _MARGIN = 0.25, 0.3
 # A body that merges with a layer counts only if it is at least this share as high as it is wide.
 _TALL = 0.8
 # Or if it is this many times as thick as the layer is at the line's ends.
-_SWOLLEN = 3.0
+_SWOLLEN = 1.5
 # Fewer cells than this, wholly within the second times the top cells' width of the ground, are
 # only a station's static shift.
 _FEWEST_CELLS, _SKIN = 12, 1.3
+# A body thinner than this share of its depth is only a contact that lies a little higher or lower.
+_THINNEST = 0.45
 
 
 class Samples(NamedTuple):
@@ -129,8 +131,11 @@ def _joined(mask: Array, at: tuple[np.intp, ...]) -> Array:
 
 def _is_large(samples: Samples, core: Array) -> bool:
     width = np.ptp(samples.y) / len(np.unique(samples.cell[0, 0]))
-    deep = samples.depth[core.any(axis=(0, 2))].mean() > _SKIN * width
-    return bool(deep or len(np.unique(samples.cell[core])) >= _FEWEST_CELLS)
+    depth = samples.depth[core.any(axis=(0, 2))].mean()
+    thick = (samples.thickness @ core).max() > _THINNEST * depth
+    return bool(
+        thick and (depth > _SKIN * width or len(np.unique(samples.cell[core])) >= _FEWEST_CELLS)
+    )
 
 
 def _is_local(samples: Samples, core: Array, alike: Array) -> bool:

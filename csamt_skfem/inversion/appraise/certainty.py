@@ -29,8 +29,8 @@ def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
     wanted = settings.band or settings.targets or settings.probes or logs
     if not (wanted and (settings.max_iterations or settings.probes)):
         return found
-    jacobian, log_rho = occam.jacobian(occam.fit), occam.log_rho()
-    refits = Refits(occam, jacobian, problem.knowledge.bounds)
+    refits, log_rho = Refits(occam, problem.knowledge.bounds), np.log(found.resistivity)
+    jacobian, free = refits.jacobian, problem.unknowns.free[: len(log_rho)]
     ends, steps = _band(problem, occam, jacobian, refits.variance), dict(found.steps)
     more: dict[str, Any] = {}
     if settings.band:
@@ -40,25 +40,24 @@ def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
     if settings.targets:
         samples, seen = Samples.of(found.cells, found.model, extent(found)), found.visibility >= 0.5
         most = _MOST_IN_3D if isinstance(found.cells, ParameterVolume) else _MOST_TARGETS
-        targets = find_anomalies(samples, log_rho, seen & problem.forward.free)
+        targets = find_anomalies(samples, log_rho, seen & free)
         more["anomalies"] = anomalies_table(targets[:most], samples, log_rho, ends, refits)
         more["anomaly_cells"] = tuple(np.unique(samples.cell[t.core]) for t in targets[:most])
         steps["targets"] = tuple(_of_targets(more["anomalies"], len(targets), found.converged))
     if settings.probes:
-        x, free = float(found.observations.x.median()), problem.forward.free
+        x = float(found.observations.x.median())
         more["probes"] = probes_table(settings.probes, found.cells, x, log_rho, free, refits)
         steps["probes"] = tuple(_of_probes(more["probes"]))
     return dataclasses.replace(found, **more, steps={k: v for k, v in steps.items() if v})
 
 
 def _band(problem: Problem, occam: Occam, jacobian: Array, variance: float) -> Array:
-    forward, state, log_rho = problem.forward, occam.state, occam.log_rho()
-    deviation, penalty = np.zeros(len(log_rho)), problem.prior.near(state.change)
-    deviation[forward.free] = deviations(jacobian, penalty, state.weight or 1.0, variance**0.5)
-    first = forward.start if problem.first_model is None else problem.first_model
-    precision = np.asarray(problem.knowledge.known(forward.start).precision)
-    ends = band(problem.cells, problem.distance, log_rho, first, deviation, precision)
-    return np.where(forward.free, np.clip(ends, *problem.knowledge.bounds), log_rho)
+    state, unknowns, own = occam.state, problem.unknowns, slice(len(problem.distance))
+    penalty, log_rho = problem.prior.near(state.change), occam.log_rho()[own]
+    deviation = unknowns.spread @ deviations(jacobian, penalty, state.weight or 1.0, variance**0.5)
+    parts = problem.first_parameters, deviation, problem.knowledge.pulls()[1]
+    ends = band(problem.cells, problem.distance, log_rho, *(part[own] for part in parts))
+    return np.where(unknowns.free[own], np.clip(ends, *problem.knowledge.bounds[:, own]), log_rho)
 
 
 def _of_targets(table: pd.DataFrame, count: int, fitted: bool) -> Iterator[str]:

@@ -30,7 +30,10 @@ def compare_holes(
     linear = Linearised(jacobian, terms, penalty, change, np.ones(len(change), bool))
     linear.converge(lambda: (weight, 0.0))
     found, freed = occam.log_rho(), occam.log_rho(change + linear.step(weight))
-    strain = np.array([log.precision @ (freed - found) ** 2 for log in logs]) + 1e-30
+    strain = (
+        np.array([log.precision @ (freed - found)[: len(log.precision)] ** 2 for log in logs])
+        + 1e-30
+    )
     gains = linear.gain(weight) / variance * strain / strain.sum()
     for log, gain in zip(logs, gains, strict=True):
         logged, own = log.log_rho[log.cells], found[log.cells]

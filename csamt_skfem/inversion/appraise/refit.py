@@ -11,10 +11,14 @@ import numpy as np
 from ...constants import Array
 from ..search.occam import Occam
 
-# The data object if their sum of squares rises by this: five errors.
-OBJECTION = 25.0
-# A refit may linearise afresh so often.
-_FRESH = 2
+# The data object if their sum of squares rises by this: eight errors. Five would be too few, since
+# a target is picked from many places, and its cells also fit some noise.
+OBJECTION = 64.0
+# A refit stops when it is still this many objections away after a step, or when a step with a fresh
+# Jacobian leaves more than the second of the rise.
+_HOPELESS, _SLOW = 30.0, 0.75
+# It takes at most so many steps.
+_MOST_STEPS = 6
 
 
 class Verdict(NamedTuple):
@@ -25,10 +29,12 @@ class Verdict(NamedTuple):
 
 
 class Refits:
-    """Round the end of a search, which has this `jacobian`, within `bounds` (2, cells) on ln ρ."""
+    """Round the end of a search within `bounds` (2, parameters), where it has a `jacobian`."""
 
-    def __init__(self, occam: Occam, jacobian: Array, bounds: Array) -> None:
-        self._occam, self._jacobian, self._bounds, self._fit = occam, jacobian, bounds, occam.fit
+    def __init__(self, occam: Occam, bounds: Array) -> None:
+        self._occam, self._bounds = occam.frozen(), bounds
+        self._fit = self._occam.fit
+        self.jacobian = self._occam.jacobian(self._fit)
         # Data that do not fit have larger errors than they say.
         self.variance = max(1.0, self._fit.misfit**2)
 
@@ -36,6 +42,11 @@ class Refits:
         """With some cells at `log_rho` or above it for a `sign` of +1, and below it for −1."""
         bounds = self._bounds.copy()
         bounds[int(sign < 0), cells] = np.clip(log_rho, *self._bounds[:, cells])
-        enough = self._fit.squares + OBJECTION * self.variance
-        squares = self._occam.refitted(bounds, self._jacobian, _FRESH, enough)
-        return Verdict((squares - self._fit.squares) / self.variance, squares > enough)
+        rise = np.inf
+        for steps, squares in enumerate(self._occam.refit(bounds, self.jacobian)):
+            before, rise = rise, min(rise, (squares - self._fit.squares) / self.variance)
+            hopeless = steps and rise > _HOPELESS * OBJECTION
+            slow = steps > 1 and rise > _SLOW * before
+            if rise <= OBJECTION or hopeless or slow or steps == _MOST_STEPS:
+                break
+        return Verdict(rise, rise > OBJECTION)

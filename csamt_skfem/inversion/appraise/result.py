@@ -1,6 +1,7 @@
 """What an inversion found, and how well that fits."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ from ...data.observations import DEFAULTS
 from ...errors import InputError
 from ...mesh.section import AIR
 from ...model.earth import Body, Earth
-from ...model.materials import nominal_resistivity, scaled
+from ...model.materials import nominal_resistivity
 from ...model.model import Model
+from ..objective.knowledge import Knowledge
 from ..objective.logs import PlacedLog
 from ..parameters.cells import ColumnMesh
+from ..parameters.properties import RESISTIVITY, Properties
 from ..parameters.tiling import Tiling
 from ..parameters.volume import Cells, ParameterVolume, sizes_of
 from ..prepare.source import FoundSource
@@ -27,6 +30,16 @@ from .tables import as_soundings, predicted_rows
 
 # The target counts as reached within this factor.
 _REACHED = 1.05
+
+
+class _Earth(NamedTuple):
+    """What a section needs to become a model, or a project from which another program goes on."""
+
+    meshed: Model
+    tiling: Tiling
+    properties: Properties
+    parameters: Array
+    knowledge: Knowledge
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,7 @@ class Inversion:
         anomaly_cells: The cells of each.
         probes: The user's own bodies, each with its test.
         logs: The boreholes that were used, where they lie.
+        properties: Those that were free besides, such as `resistivity_z` or `chargeability`.
     """
 
     model: Model
@@ -71,7 +85,7 @@ class Inversion:
     significance: Array = field(default_factory=lambda: np.zeros(0))
     left_out: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    _earth: tuple[Model, Tiling, Array] | None = field(default=None, repr=False)
+    _earth: "_Earth | None" = field(default=None, repr=False)
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
     steps: dict[str, tuple[str, ...]] = field(default_factory=dict)
     sources: tuple[FoundSource, ...] = ()
@@ -82,6 +96,7 @@ class Inversion:
     anomaly_cells: tuple[Array, ...] = ()
     probes: pd.DataFrame | None = None
     logs: tuple[PlacedLog, ...] = ()
+    properties: dict[str, Array] = field(default_factory=dict)
 
     @property
     def visibility(self) -> Array:
@@ -93,7 +108,7 @@ class Inversion:
         """The arrays that have a value for each cell, by name."""
         names: tuple[str, ...] = ("resistivity", "coverage", "significance", "visibility")
         names += ("resistivity_low", "resistivity_high") * bool(len(self.resistivity_low))
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | self.properties
 
     @property
     def verdict(self) -> str:
@@ -121,21 +136,24 @@ class Inversion:
             return self.model.replace(earth=earth, bodies=bodies, mesh=None)
         if self._earth is None or isinstance(self.cells, ParameterVolume):
             raise InputError("inversion", "only a section that `invert` found can become a model")
-        (meshed, tiling, factors), regions, bodies = self._earth, self._earth[0].regions, []
-        tags, owner = tiling.section.tags, np.where(tiling.held, -1, tiling.cell)
-        for n, polygon in tiling.pieces(tags != AIR, owner, tags):
-            region = regions[tags[n] - 1]
-            name, material = region.name, region.resistivity
-            if owner[n] >= 0:
-                name, material = f"cell {owner[n]}", scaled(material, factors[owner[n]])
-            bodies.append(
-                Body(
-                    name=name,
-                    resistivity=material,
-                    polygon=polygon,
-                    permittivity=region.permittivity,
-                )
+        meshed, tiling, properties, parameters, _ = self._earth
+        regions, tags = meshed.regions, tiling.section.tags
+        owner = np.where(tiling.held, -1, tiling.cell)
+        pieces = [
+            (owner[n], regions[tags[n] - 1], p) for n, p in tiling.pieces(tags != AIR, owner, tags)
+        ]
+        changed = properties.changed(
+            parameters, [(n, region.resistivity) for n, region, _ in pieces]
+        )
+        bodies = [
+            Body(
+                name=region.name if cell < 0 else f"cell {cell}",
+                resistivity=region.resistivity if cell < 0 else material,
+                polygon=polygon,
+                permittivity=region.permittivity,
             )
+            for (cell, region, polygon), material in zip(pieces, changed, strict=True)
+        ]
         earth = meshed.earth or Earth(
             resistivity=[nominal_resistivity(regions[0].resistivity)], topography=self.model.ground
         )
@@ -154,15 +172,24 @@ def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
     observations = data = fitted[shown]
     if selection.soundings is not None:
         data = as_soundings(fitted, selection.soundings)
-    coverage, model = state.sensitivity / sizes_of(problem.cells), problem.laid.model
-    tiling, factors = problem.forward.tiling, np.exp(log_rho - problem.forward.start)
+    model, tiling, properties = (
+        problem.laid.model,
+        problem.forward.tiling,
+        problem.forward.properties,
+    )
+    values, sensitivity = (
+        properties.values(log_rho),
+        np.hypot.reduce(properties.split(state.sensitivity)),
+    )
+    coverage = sensitivity / sizes_of(problem.cells)
     return Inversion(
         model=model.replace(earth=problem.start) if problem.start else model,
         settings=problem.settings.replace(
             error_floor=selection.floor, displacement_currents=model.solver.displacement_currents
         ),
         cells=problem.cells,
-        resistivity=np.exp(log_rho),
+        resistivity=values.pop(RESISTIVITY),
+        properties=values,
         coverage=coverage / coverage.max(),
         data=data,
         history=pd.DataFrame(state.history),
@@ -170,9 +197,9 @@ def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
         converged=bool(checked.fit.misfit <= _REACHED * problem.settings.target_rms),
         forward_error=checked.fraction,
         observations=observations,
-        significance=significance(problem.cells, problem.distance, state.sensitivity),
+        significance=significance(problem.cells, problem.distance, sensitivity),
         left_out=selection.left_out,
-        _earth=tiling and (model, tiling, factors),
+        _earth=tiling and _Earth(model, tiling, properties, log_rho, problem.knowledge),
         set_aside=rows.loc[rows.cause != "", shown].reset_index(drop=True),
         steps={step: sentences for step, sentences in steps.items() if sentences},
         sources=sources,

@@ -41,7 +41,9 @@ def anomalies_table(
 def _measured(one: Anomaly, samples: Samples, log_rho: Array, band: Array) -> dict[str, float]:
     """What a hole through its middle would find."""
     index, values = np.argwhere(one.core), one.sign * (log_rho[samples.cell] - one.level)
-    middle = np.average(index, axis=0, weights=np.maximum(values[one.core], 1e-6))
+    # A section smears a body downwards, so its upper part counts most.
+    weights = np.sqrt(np.maximum(values[one.core], 1e-6)) / samples.depth[index[:, 1]]
+    middle = np.average(index, axis=0, weights=weights)
     slab, row, column = index[np.linalg.norm(index - middle, axis=1).argmin()]
     cells, inside = samples.cell[slab, :, column], one.core[slab, :, column]
     rho, thickness = np.exp(log_rho[cells]), samples.thickness * inside

@@ -11,12 +11,15 @@
 Logs, preferred values and faults add to these. benchmarks/blind.py measures what they recover.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...constants import Array
+from ..parameters.properties import CHARGEABILITY
+from ..parameters.unknowns import Unknowns
 from ..parameters.volume import Cells, sizes_of
 
 
@@ -47,20 +50,19 @@ _LIKELY = 3.0
 # Rule 4: the factor on rule 3 at the cells' typical distance, less 1, which grows as the square of
 # the distance; and the power of the conductivity by which all costs grow.
 _BELIEF, _CONDUCTIVE = 2.0, 0.5
+# A start that says nothing of the level keeps this share of rule 3.
+_UNBELIEVED = 1e-3
 # A change of this in ln ρ has half the cost of its support.
 _SLIGHT = 0.4
 
 
 class Known(NamedTuple):
-    """What is known of the cells besides the data.
+    """What is known besides the data: `rows` times the change in the parameters should be `wanted`,
+    within 1. A jump across each side costs its `ties` times the usual, and 0 is a fault."""
 
-    Each is pulled towards a `preferred` change in ln ρ, with a `precision` of 1 over its variance.
-    A jump across each side costs its `ties` times the usual, and 0 is a fault.
-    """
-
-    preferred: Array | float = 0.0
-    precision: Array | float = 0.0
-    ties: Array | float = 1.0
+    rows: sparse.csr_array
+    wanted: Array
+    ties: Array
 
 
 class Penalty(NamedTuple):
@@ -79,48 +81,65 @@ class Penalty(NamedTuple):
 
 
 class Prior:
-    """The cost of a change in ln ρ of the `free` cells, which lie `distance` m from the stations.
+    """The cost of a change in the `unknowns` of cells that lie `distance` m from the stations.
 
-    The change is `expected` to be this, by default 0. `believed` is ln ρ of the user's own model.
+    Args:
+        names: The properties of each cell. A second resistivity counts by its ratio to the first.
+        expected: The change in the parameters that is likeliest, or None if any level is as likely.
+        believed: The ln ρ of the user's own model.
     """
 
     def __init__(
         self,
         cells: Cells,
         distance: Array,
-        free: Array,
+        unknowns: Unknowns,
         norm: str,
-        expected: Array | None = None,
         *,
+        names: Sequence[str],
+        known: Known,
+        expected: Array | None,
         believed: Array | None = None,
-        known: Known | None = None,
     ) -> None:
-        sides, dimension, known = cells.sides, cells.centres.shape[1], known or Known()
-        self._norm = own = _NORMS[norm]
+        sides, dimension, self._norm = cells.sides, cells.centres.shape[1], _NORMS[norm]
+        free, own = unknowns.free.reshape(len(names), -1), self._norm
+        judged = np.eye(len(names))
+        judged[1:, 0] -= np.array(names[1:]) != CHARGEABILITY
+        values = sparse.kron(judged, sparse.eye_array(len(distance)), "csr") @ unknowns.spread
         # Sides against a fixed region are dropped, so that the model may jump there.
-        kept = np.flatnonzero(free[sides.first] & free[sides.second])
+        kept = np.flatnonzero(free[:, sides.first] & free[:, sides.second])
+        side = kept % len(sides.first)
 
         def between(values: Array) -> Array:
-            return np.asarray(np.sqrt(values[sides.first] * values[sides.second])[kept])
+            return np.asarray(np.sqrt(values[sides.first] * values[sides.second])[side])
 
         # The cells' own typical distance is the unit, so surveys of any size are treated alike.
-        scale, far = between(distance), distance / np.exp(np.mean(np.log(distance[free])))
-        jumps = sides._replace(size=sides.gap).differences()[kept][:, free]
-        stretch = scale / sides.across[kept]
-        self._slopes, self._large = sparse.diags_array(stretch) @ jumps, own.large * stretch
-        self._rough = (
-            own.contact * (sides.size * sides.across * known.ties)[kept] / scale**dimension
+        moving = free.any(axis=0)
+        scale, far = between(distance), distance / np.exp(np.mean(np.log(distance[moving])))
+        jumps = sparse.block_diag(
+            [sides._replace(size=sides.gap).differences()] * len(names), "csr"
         )
-        self._rough *= between(far) ** _DEPTH_POWER * np.where(sides.upright[kept], own.upright, 1)
+        stretch = scale / sides.across[side]
+        self._slopes = sparse.diags_array(stretch) @ jumps[kept] @ values
+        self._large = own.large * stretch
+        self._rough = (
+            own.contact * (sides.size * sides.across * known.ties)[side] / scale**dimension
+        )
+        self._rough *= between(far) ** _DEPTH_POWER * np.where(sides.upright[side], own.upright, 1)
         area = sizes_of(cells) / distance**dimension
         if believed is not None:
-            conductive = np.exp(_CONDUCTIVE * (np.median(believed[free]) - believed))
+            conductive = np.exp(_CONDUCTIVE * (np.median(believed[moving]) - believed))
             self._rough *= between(conductive)
             area *= conductive * (1 + _BELIEF * far**2 * (not own.support))
-        self._area, self._expected = area[free], 0.0 if expected is None else expected[free]
-        self._preferred, self._precision = (
-            np.broadcast_to(one, len(free))[free] for one in known[:2]
+        area = np.tile(area, (len(names), 1))
+        area[0] *= _UNBELIEVED if expected is None and not own.support else 1
+        self._values, self._area = values[unknowns.free], area.ravel()[unknowns.free]
+        self._expected = (
+            0.0
+            if expected is None
+            else self._values @ unknowns.change_to(unknowns.start + expected)
         )
+        self._rows, self._wanted = known.rows @ unknowns.spread, known.wanted
 
     def _contacts(self, change: Array) -> tuple[Array, Array]:
         """What each side costs, and the derivative of that by the square of its slope."""
@@ -130,19 +149,20 @@ class Prior:
 
     def value(self, change: Array) -> float:
         """The cost."""
-        squares, norm = (change - self._expected) ** 2, self._norm
+        squares, norm = (self._values @ change - self._expected) ** 2, self._norm
         unlike = squares / _LIKELY**2 + squares**2 / norm.unlikely**4
         unlike += norm.support * squares / (squares + _SLIGHT**2)
-        pulled = self._precision @ (change - self._preferred) ** 2
+        pulled = np.sum((self._rows @ change - self._wanted) ** 2)
         return float(self._rough @ self._contacts(change)[0] + self._area @ unlike + pulled)
 
     def near(self, change: Array) -> Penalty:
         """The quadratic that stands for the cost near a change."""
         weights = sparse.diags_array(np.sqrt(self._rough * self._contacts(change)[1]))
-        away, norm = change - self._expected, self._norm
+        values, norm = self._values @ change, self._norm
+        away = values - self._expected
         steady = _LIKELY**-2 + norm.support * (_SLIGHT / (away**2 + _SLIGHT**2)) ** 2
         slope, bend = (self._area * (steady + n * away**2 / norm.unlikely**4) for n in (2, 6))
-        alone = sparse.diags_array(np.sqrt(bend + self._precision))
-        root = sparse.csr_array(sparse.vstack([weights @ self._slopes, alone]))
-        anchor = bend * change - slope * away + self._precision * self._preferred
+        alone = sparse.diags_array(np.sqrt(bend)) @ self._values
+        root = sparse.csr_array(sparse.vstack([weights @ self._slopes, alone, self._rows]))
+        anchor = (bend * values - slope * away) @ self._values + self._wanted @ self._rows
         return Penalty(sparse.csc_array(root.T @ root), anchor, root)

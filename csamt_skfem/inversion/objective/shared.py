@@ -16,6 +16,8 @@ from ...constants import NORMAL_SPREAD, Array
 # The spread in ln E where there are too few curves to show it, and its limits otherwise.
 _USUAL_SPREAD, _SPREADS, _FEWEST_CURVES = 0.15, (0.07, 1.0), 12
 _NEIGHBOURS = 4
+# A spread that rules out nothing.
+_ANY_SIZE = 3.0
 
 
 @dataclass
@@ -77,6 +79,13 @@ class StaticShifts(SharedError):
     def _surprise(self, amounts: Array) -> Array:
         shared = np.median(np.append(amounts, 0)[self._neighbours], axis=1)
         return np.asarray(np.minimum(np.abs(amounts - shared), np.abs(amounts)))
+
+
+def stated_shifts(rows: pd.DataFrame, station: Array) -> SharedError:
+    """A real factor of any size on each curve whose file asks for one."""
+    curve = np.where(rows.solve_static.eq(True), 2 * station + (rows.component == "zyx"), -1)
+    acts = by_group(curve)
+    return SharedError(acts, np.full(acts.shape[1], _ANY_SIZE))
 
 
 def _neighbours(places: Array, axis: Array) -> Array:

@@ -16,6 +16,7 @@ from ...mesh.geometry import nearest_polygon
 from ...mesh.neighbours import Sides
 from ...model import layout
 from ...model.model import Model
+from .sea import Sea
 
 MAX_CELLS = 25_000
 # More columns than this would pass that limit.
@@ -29,6 +30,12 @@ _TOP = 0.25
 _CLEARANCE = 0.2
 # Rows bend to meet an interface if that leaves them this share of their thickness everywhere.
 _LEAST_SQUEEZE = 0.35
+# In m: an interface this near the floor is the floor.
+_TOUCHING = 1e-3
+# Whatever lies more than this many m deep is in a borehole.
+_BURIED = 10.0
+# Stations on the sea floor are far apart, and the sources towed between them resolve more.
+_PER_MARINE_STATION = 2
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,7 @@ class ParameterMesh:
         cls, model: Model, scales: "Scales", width: float | None, depth: float | None
     ) -> Self:
         """`under`, for a survey that has these `scales`."""
-        return cls(_tiles(*_grid(model, scales, width, depth), _LEAST_WIDTH))
+        return cls(_tiles(*_grid(model, scales, width, depth), _LEAST_WIDTH, len(scales.buried) > 0))
 
     @property
     def centres(self) -> Array:
@@ -131,7 +138,11 @@ class ColumnMesh(ParameterMesh):
 class Scales(NamedTuple):
     """What a survey can resolve, in m: the stations' distinct `y`, their usual `spacing`, the
     line's `length`, the `depth` that it resolves, the `deepest` that it feels, the least
-    `skin_depth`, and the `height` of the stations that are nearest the ground."""
+    `skin_depth`, and the `height` of the stations that are nearest the ground.
+
+    Depths count from the floor of any `sea`. Sensors and sources in boreholes lie at the depths
+    `buried`, and then their `y` and their `spacing` count too.
+    """
 
     y: Array
     spacing: float
@@ -140,6 +151,8 @@ class Scales(NamedTuple):
     deepest: float
     skin_depth: float
     height: float
+    sea: Sea
+    buried: Array
 
     @classmethod
     def of(cls, model: Model) -> "Scales":
@@ -148,16 +161,32 @@ class Scales(NamedTuple):
         frequencies = min(model.survey.frequencies), max(model.survey.frequencies)
         deep, shallow = (skin_depths(model.conductivities(f), f)[1:] for f in frequencies)
         offset = max(source.distance(x, y)[model.served(source)].max() for source in model.sources)
-        below, distinct = z - model.ground_z(y), np.unique(y)
+        sea, distinct = Sea.of(model), np.unique(y)
+        below = z - sea.z(y)
         length = max(np.ptp(y), np.ptp(x), np.ptp(below)) or min(shallow[0], offset)
         gaps = np.diff(distinct)
         # Sensors of one station may lie a little apart.
         gaps = gaps[gaps >= gaps.mean() / 4] if len(gaps) else np.array([length / 8])
+        spacing, holes = float(np.median(gaps)), _in_boreholes(model, sea)
+        if len(holes):
+            distinct = np.union1d(distinct, holes[:, 0])
+            length, down = max(length, np.ptp(distinct)), np.diff(np.unique(holes[:, 1].round()))
+            room = max(np.ptp(holes, axis=0).max(), holes[:, 1].min(), np.ptp(distinct))
+            spacing = min(spacing, float(np.clip(np.median(down), room / 40, room / 12)))
+        if sea.names:
+            # Where the floor is known, the cells under it are what the survey is for.
+            wet = [region.name in sea.names for region in model.regions]
+            shallow, spacing = shallow[np.logical_not(wet)], spacing / _PER_MARINE_STATION
         return cls(
+            sea=sea,
+            buried=np.unique(holes[:, 1]),
             y=distinct,
-            spacing=float(np.median(gaps)),
+            spacing=spacing,
             length=float(length),
-            depth=float(min(1.5 * deep.max(), offset / 2, 1.5 * length) + max(below.max(), 0)),
+            depth=float(
+                min(1.5 * deep.max(), offset / 2, 1.5 * length)
+                + max(below.max(), holes[:, 1].max(initial=0))
+            ),
             deepest=float(min(1.5 * deep.max(), offset, 10 * length)),
             skin_depth=float(shallow[0]),
             height=float(max(0, np.quantile(-below, 0.25))),
@@ -167,6 +196,15 @@ class Scales(NamedTuple):
         """A whole number of spacings."""
         wanted = max(np.ptp(self.y) / most_columns, self.height, self.spacing)
         return float(self.spacing * np.ceil(wanted / self.spacing - 0.25))
+
+
+def _in_boreholes(model: Model, sea: Sea) -> Array:
+    """The y and the depth (n, 2) in m of the sensors and the sources that lie down holes."""
+    parts = [model.arms.start, *(layout.source_points(s, model.ground) for s in model.sources)]
+    _, y, z = layout.resolved(np.vstack(parts), model.ground).T
+    places = np.unique(np.column_stack([y, z - sea.z(y)]), axis=0)
+    places = places[places[:, 1] > _BURIED]
+    return places if len(places) and np.ptp(places[:, 1]) > _BURIED else places[:0]
 
 
 def edges_between(stations: Array, width: float, spacing: float, reach: float) -> Array:
@@ -197,21 +235,35 @@ def _grid(
         )
     edges = edges_between(scales.y, width, min(width, scales.spacing), max(depth, deepest))
     # An edge just beside a kink of the ground would need a nest of small triangles between them.
-    kinks = model.ground[:, 0]
+    kinks = scales.sea.floor[:, 0]
     nearest = kinks[np.abs(edges[:, None] - kinks).argmin(axis=1)]
     near = np.abs(nearest - edges) < _CLEARANCE * min(width, scales.spacing)
     edges = np.where(near & (len(kinks) > 1), nearest, edges)
     first = min(width * _TOP, max(scales.skin_depth * _TOP, width / 8))
-    return edges, *_rows(model, scales, edges, first, (depth, deepest))
+    return edges, *_rows(model, scales, edges, _levels(scales, first, width, depth, deepest))
+
+
+def _levels(scales: Scales, first: float, width: float, depth: float, deepest: float) -> Array:
+    """The depths between rows, which thicken away from the ground and from any boreholes."""
+    levels, growth = [0.0], _ROW_GROWTH - 1
+    while levels[-1] < depth:
+        gap = np.abs(scales.buried - levels[-1]).min(initial=np.inf)
+        levels.append(levels[-1] + min(first + growth * levels[-1], width + 2 * growth * gap))
+    while levels[-1] < deepest:
+        levels.append(_DEEP_GROWTH * levels[-1])
+    return np.array(levels)
 
 
 def _tiles(
-    edges: Array, levels: Array, lines: list[Array], least_width: float
+    edges: Array, levels: Array, lines: list[Array], least_width: float, narrow: bool = False
 ) -> tuple[shapely.Polygon, ...]:
-    """Row by row. Cells merge until they are `least_width` times as wide as they are thick."""
-    polygons = []
+    """Row by row. Cells merge until they are `least_width` times as wide as they are thick, and
+    only if they may `narrow` do they part again."""
+    polygons, finest, above = [], edges, 0.0
     for thickness, (upper, lower) in zip(np.diff(levels), itertools.pairwise(lines), strict=True):
-        edges = _coarsened(edges, least_width * thickness)
+        # Rows grow thin again only towards a borehole's sensors.
+        narrowing, above = narrow and thickness < 1.01 * above, thickness
+        edges = _coarsened(finest if narrowing else edges, least_width * thickness)
         polygons += [
             shapely.Polygon([*_between(upper, *pair), *_between(lower, *pair)[::-1]])
             for pair in itertools.pairwise(edges)
@@ -219,26 +271,20 @@ def _tiles(
     return tuple(polygons)
 
 
-def _rows(
-    model: Model, scales: Scales, edges: Array, first: float, depths: tuple[float, float]
-) -> tuple[Array, list[Array]]:
+def _rows(model: Model, scales: Scales, edges: Array, levels: Array) -> tuple[Array, list[Array]]:
     """The mean depth of each edge between rows, and its line (n, 2).
 
     Lines pass from the shape of the ground to that of each interface, and lie on it.
     """
-    depth, deepest = depths
-    count = int(np.ceil(np.log1p(depth / first * (_ROW_GROWTH - 1)) / np.log(_ROW_GROWTH)))
-    levels = np.cumsum([0, *(first * _ROW_GROWTH ** np.arange(count))])
-    while levels[-1] < deepest:
-        levels = np.append(levels, _DEEP_GROWTH * levels[-1])
-    y = np.unique(np.clip([*edges[[0, -1]], *model.ground[:, 0]], edges[0], edges[-1]))
-    ground, mean = model.ground_z(y), model.ground_z(scales.y).mean()
+    y = np.unique(np.clip([*edges[[0, -1]], *scales.sea.floor[:, 0]], edges[0], edges[-1]))
+    ground, mean = scales.sea.z(y), scales.sea.z(scales.y).mean()
     met: list[float] = []
     draped = model.earth is not None and model.earth.follow_ground
     bases = () if model.earth is None else model.earth.interfaces - mean
+    draped &= not scales.sea.names
     for level in np.cumsum(model.earth.thickness) if model.earth and draped else bases:
         clear = draped or _LEAST_SQUEEZE * level <= mean + level - ground.max()
-        if clear and 0 < level < levels[-1]:
+        if clear and _TOUCHING < level < levels[-1]:
             others = np.where(np.isin(levels[1:], met), np.inf, np.abs(levels[1:] - level))
             levels[1 + np.argmin(others)] = level
             met.append(level)

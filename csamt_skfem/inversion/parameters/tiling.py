@@ -19,6 +19,7 @@ from ...model.materials import nominal_resistivity
 from ...model.model import Model
 from ...model.sources import Line, PlaneWave, Source
 from ..sensitivities.jobs import Job
+from .properties import Properties, Scaling
 from .volume import Cells, ParameterVolume, inner_points, section_of
 
 # In 3D, cells nearer to a source than this share of their size are held.
@@ -61,6 +62,7 @@ class Parameters:
 
     Attributes:
         model: The 2D earth, with no body that ends.
+        properties: What each cell has free; `anisotropy` and `relaxing` are for these.
         start: The model's own parameters.
         tags: The region at each cell's centre.
         edges: The x between slabs, in 3D.
@@ -70,7 +72,14 @@ class Parameters:
     tiling: Tiling
 
     def __init__(
-        self, model: Model, cells: Cells | None, *, fixed: Sequence[str], uniform: bool
+        self,
+        model: Model,
+        cells: Cells | None,
+        *,
+        fixed: Sequence[str],
+        uniform: bool,
+        anisotropy: str = "isotropic",
+        relaxing: tuple[float, float] | None = None,
     ) -> None:
         self._held = held_regions(model, fixed)
         self.model, self._cells, self._uniform = model, cells, uniform
@@ -82,8 +91,14 @@ class Parameters:
         # The tag that each region of the 2D earth has in the whole model.
         self._whole = np.flatnonzero([True, *(not getattr(r, "finite", 0) for r in model.regions)])
         self._flat, self.tags = self._tags(model)
-        logs = np.log([np.nan, *map(nominal_resistivity, model.materials)])
-        self.start, self._base = logs[self.tags], np.resize(logs[self._flat], len(self.tags))
+        materials = model.materials
+        self.properties = Properties([materials[n - 1] for n in self.tags], anisotropy, relaxing)
+        logs, self.start = (
+            np.log([np.nan, *map(nominal_resistivity, materials)]),
+            self.properties.start,
+        )
+        # A body that ends along strike is a factor on the 2D earth from the start.
+        self._bodies = np.exp(np.resize(logs[self._flat], len(self.tags)) - logs[self.tags])
         self._held_cells = self._held[self._flat] | self._beside_sources()
         self._used = np.zeros(len(self._flat), bool)
         self._cuts = () if cells is None else section_of(cells).polygons
@@ -93,15 +108,18 @@ class Parameters:
     @property
     def free(self) -> Array:
         """Mask of the parameters that have an effect on some job."""
-        return np.asarray(np.resize(self._used, len(self.tags)) & ~self._held[self.tags])
+        return np.resize(
+            np.resize(self._used, len(self.tags)) & ~self._held[self.tags], len(self.start)
+        )
 
-    def scale(self, log_rho: Array) -> Array:
-        """The factor on the 2D earth's conductivity in each cell."""
-        return np.asarray(np.exp(self._base - np.where(self.free, log_rho, self.start)))
+    def scaling(self, log_rho: Array, frequency: float) -> Scaling:
+        """What becomes of the 2D earth's conductivity in each cell."""
+        found = self.properties.scaling(np.where(self.free, log_rho, self.start), frequency)
+        return found._replace(factor=found.factor * self._bodies[:, None])
 
     def conductivity(self, log_rho: Array, frequency: float) -> Callable[..., Array]:
         """The function that gives (σx, σy, σz) in S/m at points x, y, z of a model."""
-        model, scale = self.model, self.scale(log_rho)
+        model, scale = self.model, self.scaling(log_rho, frequency).factor
         whole, displaced = model.conductivities(frequency), model.displacements(frequency)[:, None]
 
         def at(x: Array, y: Array, z: Array) -> Array:
@@ -110,7 +128,7 @@ class Parameters:
             if self._cells is not None:
                 places = (x, y, z)[not self.edges :]
                 cell = self._cells.locate(*map(np.ravel, places)).reshape(y.shape)
-            return np.asarray((whole - displaced)[tags] * scale[cell, None] + displaced[tags])
+            return np.asarray((whole - displaced)[tags] * scale[cell] + displaced[tags])
 
         return at
 

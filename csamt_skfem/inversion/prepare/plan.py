@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...model.earth import Earth
 from ...model.model import Model
 from ..settings import Settings
+from .marine import with_a_sea
 from .physics import with_physics
 from .selection import Selection, select
 from .source import FoundSource, settle_sources
@@ -56,6 +57,7 @@ class Plan(NamedTuple):
         )
         keys, data, _, placed = place_job(keys, data)
         keys, selection, physics = with_physics(keys, select(data, settings), settings, True)
+        keys, sea = with_a_sea(keys, selection.rows)
         sources: tuple[FoundSource, ...] = ()
         if settings.forward != "plane-wave":
             sources = tuple(settle_sources(selection, Model.sources_in(keys)))
@@ -70,7 +72,7 @@ class Plan(NamedTuple):
             target,
             needs_start,
             sources,
-            {"frame": placed, "physics": physics},
+            {"frame": placed, "physics": physics, "sea": sea},
         )
 
 

@@ -10,8 +10,9 @@ from .occam import Occam
 
 # A fit holds if the accurate model raises the misfit by less than this factor.
 _HOLDS = 1.02
-# Two orders agree when they differ by this share of the errors, or of a misfit up to the second.
-_AGREEMENT, _LARGEST_EXCUSE = 1 / 3, 3.0
+# The higher of two orders is good enough when its own error is this share of the data's errors, or
+# of a misfit up to the second. As in a forward run, that is half of their difference.
+_AGREEMENT, _LARGEST_EXCUSE, _OWN_ERROR = 1 / 3, 3.0, 0.5
 # A misfit of hundreds needs to be known only to this share.
 _OF_A_LARGE_MISFIT = 1e-3
 _MOST_CORRECTIONS = 4
@@ -62,7 +63,7 @@ def _compared(values: Array, fit: Fit, lower: Array) -> Checked:
     size = np.maximum(np.abs(fit.values), 1 / np.abs(fit.factors))
     fraction = float(np.sqrt(np.mean(np.abs(change / size) ** 2)))
     allowed = _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE) + _OF_A_LARGE_MISFIT * fit.misfit
-    return Checked(values, fit, fraction, in_errors, bool(in_errors <= allowed))
+    return Checked(values, fit, fraction, in_errors, bool(_OWN_ERROR * in_errors <= allowed))
 
 
 def _go_on(occam: Occam, better: Array) -> None:

@@ -6,14 +6,16 @@ that factor. It goes lower only for a target that is within reach, so none is ch
 """
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...constants import Array
 from ..objective.misfit import Fit, Misfit
 from ..objective.prior import Prior
+from ..parameters.unknowns import Unknowns
 from ..sensitivities.forward import Forward, Prediction
 from .step import Linearised
 
@@ -35,16 +37,15 @@ _ON_TARGET = 1.01
 _REWEIGHTINGS = 3
 # Such a step may be this many times as long as the radius, and is corrected at most so often.
 _OVERREACH, _CORRECTIONS = 1.5, 2
+_SHARES = (1, 0.7, 0.5, 0.3, 0.1)
 # The weight may rise by this factor in a step.
 _WEIGHT_RISE = 8.0
-# A refit starts with this radius.
-_REFIT_RADIUS = 1.5
 _BLOCK = 512
 
 
 @dataclass
 class State:
-    """All that a restart needs. `change` is ln ρ of the free cells less the prior's reference.
+    """All that a restart needs. `change` is that of the unknowns.
 
     The cheap model's values are multiplied by `ratio`, and `offset` is added; `corrections` counts
     how often these were set, by the accurate model's `rung`. A `careful` run has left the rough
@@ -82,7 +83,7 @@ class _Trial(NamedTuple):
 
 
 class Occam:
-    """The iterations of one inversion, within `bounds` (2, cells) on ln ρ.
+    """The iterations of one inversion, within `bounds` (2, parameters).
 
     With no `target`, they take the weight that the errors give, and find the most probable model.
     """
@@ -92,11 +93,12 @@ class Occam:
         forward: Forward,
         misfit: Misfit,
         prior: Prior,
+        unknowns: Unknowns,
         bounds: Array,
         target: float | None,
     ) -> None:
         self.forward, self.misfit, self._prior, self.target = forward, misfit, prior, target
-        self._bounds = (bounds - forward.start)[:, forward.free]
+        self._unknowns, self._bounds = unknowns, unknowns.limits(bounds)
         self.state = State(
             change=np.clip(0, *self._bounds),
             sensitivity=np.full(len(forward.free), np.nan),
@@ -110,9 +112,7 @@ class Occam:
 
     def log_rho(self, change: Array | None = None) -> Array:
         """The parameters of all cells, by default the present ones."""
-        log_rho = self.forward.start.copy()
-        log_rho[self.forward.free] += self.state.change if change is None else change
-        return log_rho
+        return self._unknowns.parameters(self.state.change if change is None else change)
 
     def go_on_with(self, forward: Forward) -> None:
         """Take another forward model of the same data and cells."""
@@ -147,7 +147,7 @@ class Occam:
     def begin(self, log_rho: Array | None = None) -> None:
         """Record the first model: the forward model's own start, or `log_rho`."""
         if log_rho is not None:
-            change = (log_rho - self.forward.start)[self.forward.free]
+            change = self._unknowns.change_to(log_rho)
             self.state.change, self._now = np.clip(change, *self._bounds), None
         self._correct_if_rough()
         self._record(fit := self.misfit.begin(self._values(self.prediction)))
@@ -195,12 +195,19 @@ class Occam:
         ln ρ that is a curved valley.
         """
         state, step = self.state, linear.step(weight, damping)
+        room = self._bounds - state.change
         for _ in range(_REWEIGHTINGS):
             penalty = self._prior.near(state.change + step)
-            step = linear.improved(step, penalty, weight, damping, linear.residual)
-        best = self._trial(step, weight)
-        left = linear.residual - linear.explained(best.change - state.change)
-        expected = before - left @ left - weight * self._prior.value(best.change)
+            step = linear.improved(step, penalty, weight, damping, linear.residual, room)
+
+        def expected_of(step: Array) -> float:
+            change = self._after(step)
+            left = linear.residual - linear.explained(change - state.change)
+            return float(before - left @ left - weight * self._prior.value(change))
+
+        # The bounds may cut a step so that a part of it does better than the whole.
+        step = max((share * step for share in _SHARES), key=expected_of)
+        best, expected = self._trial(step, weight), expected_of(step)
         for _ in range(_CORRECTIONS):
             if best.fit is None or before - best.total > _GOOD_GAIN * expected:
                 break
@@ -208,16 +215,21 @@ class Occam:
                 break
             step, penalty = best.change - state.change, self._prior.near(best.change)
             residual = self.misfit.terms(best.fit) + linear.explained(step)
-            trial = self._trial(linear.improved(step, penalty, weight, damping, residual), weight)
+            trial = self._trial(
+                linear.improved(step, penalty, weight, damping, residual, room), weight
+            )
             if trial.total >= best.total:
                 break
             best = trial
         return best, expected / before
 
-    def _trial(self, step: Array, weight: float) -> _Trial:
-        """After a step, which is kept near the radius and within the bounds."""
+    def _after(self, step: Array) -> Array:
+        """The change after a step, which is kept near the radius and within the bounds."""
         step = step / max(1, _length(step) / (_OVERREACH * self.state.radius))
-        change = np.clip(self.state.change + step, *self._bounds)
+        return np.asarray(np.clip(self.state.change + step, *self._bounds))
+
+    def _trial(self, step: Array, weight: float) -> _Trial:
+        change = self._after(step)
         try:
             prediction = self.forward.predict(self.log_rho(change))
         except ArithmeticError:
@@ -248,31 +260,31 @@ class Occam:
         return linear, self._aim(linear, fit), damping
 
     def jacobian(self, fit: Fit) -> Array:
-        """That of the misfit's terms by the free cells. It also sets the state's `sensitivity`."""
-        free, jacobian = self.forward.free, self.misfit.without_shared(fit, self._jacobian(fit))
+        """That of the misfit's terms by the unknowns. It also sets the state's `sensitivity`."""
+        jacobian = self.misfit.without_shared(fit, self._jacobian(fit))
         self.state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
-        return jacobian if free.all() else jacobian[:, free]
+        return self._unknowns.columns(jacobian)
 
-    def refitted(self, bounds: Array, jacobian: Array, fresh: int, enough: float) -> float:
-        """The squares of a copy that is moved within other `bounds`, and then fits again.
+    def frozen(self) -> Self:
+        """A copy that keeps all weights, and goes on with the quickest forward model."""
+        other = copy.copy(self)
+        other.state, other._frozen = replace(self.state, history=[]), self.state.weight or 1.0
+        if (rough := self.forward.roughly()) is not self.forward:
+            other.forward, other._now = rough, None
+            other.correct(other.prediction.values, self._values(self.prediction))
+        return other
 
-        It keeps all weights. It steps by this `jacobian`, then by up to `fresh` others, until its
-        squares are `enough`, or fall too slowly to get there.
-        """
-        other, state = copy.copy(self), self.state
-        other._bounds = (bounds - self.forward.start)[:, self.forward.free]
-        change = np.clip(state.change, *other._bounds)
-        other.state = replace(state, change=change, radius=_REFIT_RADIUS, history=[], stalls=0)
-        other._now, other._frozen = None, state.weight or 1.0
-        squares = [other.fit.squares]
-        for n in range(1 + fresh):
-            if squares[-1] <= enough or other.state.stalls > 1:
-                break
-            other._kept = None if n else jacobian
+    def refit(self, bounds: Array, jacobian: Array) -> Iterator[float]:
+        """The squares of a `frozen` search when it is moved within other `bounds`, and after each
+        further step. The first step takes this `jacobian`."""
+        other = copy.copy(self)
+        other._bounds, other._now, other._kept = self._unknowns.limits(bounds), None, jacobian
+        change = np.clip(self.state.change, *other._bounds)
+        other.state = replace(self.state, change=change, radius=_LONGEST_STEP, history=[])
+        while True:
+            yield other.fit.squares
             other.step()
-            squares.append(other.fit.squares)
-        self.trace = squares
-        return min(squares)
+            other._kept = None
 
     def _jacobian(self, fit: Fit) -> Array:
         """Of the weighted residuals. An approximate one is bent to give the exact gradient."""

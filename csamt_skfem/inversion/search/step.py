@@ -22,6 +22,11 @@ _SETTLED = 0.03
 _FEW_CELLS = 2000
 # An improved step leaves this share of what the one before it left unsolved.
 _IMPROVED = 0.03
+# A cell is held at a bound by a spring this many times as stiff as all else that acts on it.
+# Springs are added at most so often, until no cell is further than this beyond its bound.
+_STIFF, _PASSES, _BEYOND = 300.0, 4, 0.03
+# Patterns that the data see less than this share as strongly as the penalty need no help.
+_FAINT = 0.1
 # A new vector that is this small a share of what it came from is rounding.
 _EXHAUSTED = 1e-5
 
@@ -90,31 +95,70 @@ class Linearised:
         return float(own @ (2 * self._wish - self.strengths * own))
 
     def improved(
-        self, step: Array, penalty: Penalty, weight: float, damping: float, residual: Array
+        self,
+        step: Array,
+        penalty: Penalty,
+        weight: float,
+        damping: float,
+        residual: Array,
+        room: Array,
     ) -> Array:
-        """The step for another P and r, from a `step` that is near it."""
+        """The step for another P and r, from a `step` that is near it.
+
+        A cell that would leave its `room` (2, cells) is held at the edge, and the others make up
+        for it; merely cutting it off there can spoil the whole step.
+        """
         moving, own = self._moving, penalty.matrix[self._moving][:, self._moving]
         stiffness = weight * own + damping * self._penalty
         right = self._backwards(residual) - weight * penalty.pull(self._start)[moving]
+        step, room = step[moving], room[:, moving]
+        for _ in range(_PASSES):
+            held = (inside := np.clip(step, *room)) != step
+            spring = _STIFF * held * (stiffness.diagonal() + self._felt) if held.any() else 0 * step
+            step = self._solved(
+                stiffness + sparse.diags_array(spring),
+                right + spring * inside,
+                inside,
+                weight + damping,
+            )
+            if np.abs(step - np.clip(step, *room)).max() < _BEYOND:
+                break
+        return self._spread(step)
 
+    @functools.cached_property
+    def _felt(self) -> Array:
+        """The diagonal of JᵀJ."""
+        return np.asarray(np.einsum("dc,dc->c", self._jacobian, self._jacobian)[self._moving])
+
+    def _solved(self, stiffness: Any, right: Array, near: Array, weight: float) -> Array:
+        """(JᵀJ + `stiffness`)⁻¹·`right`, which is `near` a known vector."""
         if len(right) <= _FEW_CELLS:
             whole = linalg.cho_factor(
                 self._normal + stiffness, overwrite_a=True, check_finite=False
             )
-            return self._spread(linalg.cho_solve(whole, right, check_finite=False))
+            return np.asarray(linalg.cho_solve(whole, right, check_finite=False))
 
         def product(vector: Array) -> Array:
             seen = self._jacobian @ self._spread(vector).astype(np.float32)
             return np.asarray(self._backwards(seen) + stiffness @ vector)
 
         found = cg(
-            LinearOperator(own.shape, product, dtype=float),
-            right - product(step[moving]),
+            LinearOperator(stiffness.shape, product, dtype=float),
+            right - product(near),
             rtol=_IMPROVED,
             maxiter=_MOST_VECTORS,
-            M=LinearOperator(own.shape, solver_of(stiffness), dtype=float),
+            M=LinearOperator(stiffness.shape, self._nearly_inverse(stiffness, weight), dtype=float),
         )[0]
-        return step + self._spread(found)
+        return np.asarray(near + found)
+
+    def _nearly_inverse(self, stiffness: Any, weight: float) -> Callable[[Array], Array]:
+        """Of JᵀJ + `stiffness`, with JᵀJ only along the vectors that outweigh the penalty."""
+        strong, solve = self.strengths > _FAINT * weight, solver_of(stiffness)
+        turn = self._turn[:, strong] * np.sqrt(self.strengths[strong])
+        patterns = self._penalty @ (self._basis[: self._count].T @ turn)
+        solved = solve(np.asfortranarray(patterns))
+        small = np.linalg.inv(np.eye(turn.shape[1]) + patterns.T @ solved)
+        return lambda vector: solve(vector) - solved @ (small @ (vector @ solved))
 
     @functools.cached_property
     def _normal(self) -> Array:

@@ -1,6 +1,7 @@
 """Fields at one frequency over a 2D earth, and their derivatives by ln resistivity."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,21 +11,29 @@ from ...fem.problem import batches, in_lanes, put_lanes
 from ...fem.system import real_product
 from ...kernel.factorise import Factors
 from ...kernel.products import Terms, add_products
+from ..parameters.properties import Scaling
 from .jobs import Job, Level, Wanted
 
 
 class Sensitivities:
-    """The operations on one job, in an earth whose conductivities are `scale` times the job's.
+    """The operations on one job, in an earth whose conductivities are the job's after a `scaling`.
 
     All values are complex, with one for each of `wanted`.
     """
 
-    def __init__(self, job: Job, level: Level, wanted: Wanted, scale: Array) -> None:
+    def __init__(self, job: Job, level: Level, wanted: Wanted, scaling: Scaling) -> None:
         self._job, self._wanted = job, wanted
+        conduction = (job.sigma - job.displacement) * np.vstack([scaling.factor, [1] * 3])[
+            job.owner
+        ]
+        if scaling.slopes is not None and not level.reused:
+            # The wavenumbers, and E on sloping ground, depend a little on the anisotropy.
+            job = replace(job, sigma=conduction + job.displacement)
         self._layout, problem, self._transform = job.prepared(level)
-        conduction = (job.sigma - job.displacement) * np.append(scale, 1)[job.owner, None]
         self._problem = problem.with_conductivity(conduction + job.displacement)
-        self._conducting = problem.with_conductivity(conduction)
+        own = np.minimum(job.owner, job.parameters - 1)
+        slopes = [1] if scaling.slopes is None else scaling.slopes[:, own]
+        self._conducting = [problem.with_conductivity(conduction * slope) for slope in slopes]
         owner = job.owner[self._problem.setting.materials]
         self._cells = np.argsort(owner, kind="stable")[: np.sum(owner < job.parameters)]
         self._owner, self._numbers = owner[self._cells], self._problem.system.numbers[self._cells]
@@ -38,7 +47,7 @@ class Sensitivities:
         problem, strands = self._problem, len(self._layout.receivers.strands)
         gather, patterns = problem.system.gathering(self._cells), len(self._layout.membership)
         changes = np.zeros((len(self._transform.k), strands, 6, patterns), complex)
-        for own, k, factors, chosen, current in self._currents():
+        for own, k, factors, chosen, (current,) in self._currents():
             load = (current * vector[self._owner, None, None, None]).reshape(-1, *current.shape[2:])
             solution = factors.solve(real_product(gather, load))
             put_lanes(changes, own, chosen, problem.read(k, solution))
@@ -49,7 +58,7 @@ class Sensitivities:
         weights = np.zeros((*self._layout.wanted.shape, 6), complex)
         weights[self._wanted] = vector
         goal, sums = self._layout.at_strands(weights), np.zeros(self._job.parameters, complex)
-        for own, k, factors, chosen, current in self._currents():
+        for own, k, factors, chosen, (current,) in self._currents():
             spread = in_lanes(self._transform.transpose(own, goal))[:, :, chosen]
             adjoint = factors.solve(self._problem.adjoint_load(k, spread))
             np.add.at(sums, self._owner, np.einsum("cfpl,cfpl->c", adjoint[self._numbers], current))
@@ -59,9 +68,9 @@ class Sensitivities:
         """The derivatives (fields, parameters), by one adjoint solve per sensor."""
         problem, (row, station, component) = self._problem, self._wanted
         sensors, terms = self._sensors(6 * station + component, row)
-        sums = np.zeros((self._job.parameters, len(row)), complex)
+        sums = np.zeros((len(self._conducting), self._job.parameters, len(row)), complex)
         fronts, strands = problem.system.tree.above(self._cells), self._layout.receivers.strands
-        for own, k, factors, chosen, current in self._currents():
+        for own, k, factors, chosen, currents in self._currents():
             mine = (terms.pattern >= chosen.start) & (terms.pattern < chosen.stop)
             used = np.unique(terms.column[mine])
             for columns in (used[part] for part in problem.chunks(len(used))):
@@ -76,8 +85,9 @@ class Sensitivities:
                     pattern=terms.pattern[now] - chosen.start,
                     weights=in_lanes(terms.weights[own][:, now]),
                 )
-                add_products(sums, batch, self._owner, self._numbers, adjoint, current)
-        return sums.T
+                for part, current in zip(sums, currents, strict=True):
+                    add_products(part, batch, self._owner, self._numbers, adjoint, current)
+        return sums.reshape(-1, len(row)).T
 
     def rough_jacobian(self) -> Array:
         """What an inversion steps by: `jacobian`, in half the memory."""
@@ -115,20 +125,20 @@ class Sensitivities:
     def _picked(self, spectra: Array) -> Array:
         return np.asarray(self._layout.fields(self._transform, spectra)[self._wanted])
 
-    def _currents(self) -> Iterator[tuple[slice, Array, Factors, slice, Array]]:
+    def _currents(self) -> Iterator[tuple[slice, Array, Factors, slice, list[Array]]]:
         """Solve each batch of wavenumbers for each run of patterns.
 
-        Yields the batch, its factors, the run, and in each free cell −∂A/∂ln ρ times the solution.
+        Yields the batch, its factors, the run, and for each property −∂A/∂p times the solution in
+        each free cell.
         """
         problem, factors = self._problem, None
         for own, k in batches(self._transform.k):
             factors = problem.factorise(k, recycled=factors)
             for chosen in problem.chunks(len(self._layout.membership)):
                 values = factors.solve(problem.load(k, chosen)[0])[self._numbers]
-                current = problem.system.multiply(
-                    self._conducting.conduction(k), self._cells, values
-                )
-                yield own, k, factors, chosen, current
+                operators = (one.conduction(k) for one in self._conducting)
+                currents = [problem.system.multiply(o, self._cells, values) for o in operators]
+                yield own, k, factors, chosen, currents
 
 
 class _Sensors(NamedTuple):

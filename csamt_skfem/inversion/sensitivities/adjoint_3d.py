@@ -15,6 +15,7 @@ from ...forward.finite import REACH, incident_on
 from ...kernel.factorise import Factors
 from ...kernel.lanes import LANES
 from ...mesh.along_strike import StrikeMesh
+from ..parameters.properties import Scaling
 from .jobs import Job, Level, Wanted
 
 # The 2D earth's own field costs little, so it is solved this many orders higher.
@@ -36,13 +37,13 @@ def strike_mesh(job: Job) -> StrikeMesh:
 
 
 class VolumeSensitivities:
-    """The operations of `Sensitivities`, where `scale` has a value for each slab and cell.
+    """The operations of `Sensitivities`, where `scaling` has a real factor for each slab and cell.
 
     Making one checks the memory, and does no work yet.
     """
 
-    def __init__(self, job: Job, level: Level, wanted: Wanted, scale: Array) -> None:
-        self._job, self._level, self._wanted = job, level, wanted
+    def __init__(self, job: Job, level: Level, wanted: Wanted, scaling: Scaling) -> None:
+        self._job, self._level, self._wanted, scale = job, level, wanted, scaling.factor[:, 0]
         self._layout, problem, _ = job.prepared(level)
         mesh, slabs = strike_mesh(job), len(job.edges) - 1
         slab = np.searchsorted(job.edges, mesh.middles) - 1

@@ -11,11 +11,11 @@ from ...errors import InputError
 from ...forward.execute import worker_count
 from ...layered.surface import SurfaceFields, SurfaceResponse
 from ...mesh.geometry import tags_at
-from ...model.materials import nominal_resistivity
 from ...model.model import Model
 from ...model.sources import MagneticDipole, Source
 from ...threads import in_threads
 from ..parameters.cells import ColumnMesh
+from ..parameters.properties import Properties
 from ..parameters.tiling import held_regions
 from ..settings import Settings
 from .cost import Cost, check_size
@@ -172,7 +172,9 @@ class Columns(Forward):
         )
         self._quick = self._layers(np.arange(len(rows)) < fitted, True)
         tags = tags_at(model, *cells.centres.T)
-        self.start = np.log([np.nan, *map(nominal_resistivity, model.materials)])[tags]
+        materials = model.materials
+        self.properties = Properties([materials[tag - 1] for tag in tags])
+        self.start = self.properties.start
         self.free = ~held_regions(model, settings.fixed)[tags]
 
     def _by_column(self, log_rho: Array) -> tuple[Array, Array, int]:

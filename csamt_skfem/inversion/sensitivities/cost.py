@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...fem.modes import StrikeModes
+from ..parameters.properties import Scaling
 from .adjoint_3d import VolumeSensitivities, strike_mesh
 from .fields import FieldMap
 from .jobs import CHEAP, ROUGH
@@ -66,7 +67,7 @@ def estimate(fields: FieldMap, data: int, allowed: float, workers: int | None) -
     if job.edges:
         # The final check must fit too, and this refuses it if it does not.
         checking = CHEAP._replace(order=CHEAP.order + 1, reused=False)
-        VolumeSensitivities(job, checking, requests[0].wanted, np.ones(cells))
+        VolumeSensitivities(job, checking, requests[0].wanted, Scaling(np.ones((cells, 3))))
         mesh = strike_mesh(job)
         modes = len(StrikeModes(mesh.nodes, mesh.degrees(CHEAP.order)).k)
         vector = _PER_PRISM * np.sum(job.owner < job.parameters) * (len(job.edges) - 1)

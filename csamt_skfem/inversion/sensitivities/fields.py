@@ -9,11 +9,13 @@ from scipy import sparse
 from ...constants import HX, Array
 from ...errors import InputError
 from ...forward.accuracy import Measure
-from ...forward.execute import completed, one_thread
+from ...forward.execute import completed
 from ...forward.planning import plan
 from ...forward.readings import Entries
 from ...model.model import Model
 from ...quadrature import lagrange_weights
+from ...threads import one_thread
+from ..parameters.properties import Scaling
 from ..parameters.tiling import Parameters
 from .adjoint import Sensitivities
 from .adjoint_3d import VolumeSensitivities
@@ -22,6 +24,8 @@ from .waves import wave_terms
 
 # Frequencies are interpolated by cubics.
 _STENCIL = 4
+# A method of the sensitivities, and then its arguments.
+_Operation = tuple[Any, ...]
 
 
 class _Request(NamedTuple):
@@ -51,6 +55,7 @@ class FieldMap:
         self.parameters, self.entries, self._pool = parameters, entries, pool
         sources = (model or parameters.model).sources
         self.model = model = parameters.model.model_copy(update={"sources": sources})
+        self._kind = VolumeSensitivities if parameters.edges else Sensitivities
         self._jobs: dict[tuple[int, int], Job] = {}
         self._groups = plan(model.with_solver(formulation="edge"))
         for number, group in enumerate(self._groups):
@@ -116,19 +121,16 @@ class FieldMap:
         self,
         log_rho: Any,
         level: Level,
-        operation: str,
-        *,
-        argument: Callable[[_Request], Any] | None = None,
+        operation: Callable[[_Request], _Operation],
         needed: Array | None = None,
     ) -> Iterator[tuple[int, _Request, Array]]:
         """An operation of the sensitivities on every request, as each finishes."""
         log_rho = self.start if log_rho is None else np.asarray(log_rho, float)
         if log_rho.shape != self.start.shape or not np.all(np.abs(log_rho) < 30):
             raise InputError("log_rho", f"must be {len(self.start)} natural logarithms of ohm·m")
-        scale = self.parameters.scale(log_rho)
-        requests = self.requests(level, needed)
+        requests, scaling = self.requests(level, needed), self.parameters.scaling
         calls = [
-            (r.job, level, r.wanted, scale, operation, (argument(r),) if argument else ())
+            (self._kind, r.job, level, r.wanted, scaling(log_rho, r.job.frequency), operation(r))
             for r in requests
         ]
         for n, answer in completed(_perform, calls, *self._pool, threads=True):
@@ -140,7 +142,7 @@ class FieldMap:
 
     def compute(self, log_rho: Any, level: Level, needed: Array | None = None) -> Array:
         """The entries, in V/m and A/m; those outside the mask `needed` come out as 0."""
-        fields = self._summed(self._run(log_rho, level, "compute", needed=needed))
+        fields = self._summed(self._run(log_rho, level, lambda _: (self._kind.compute,), needed))
         gain, rest = self._gain, self._rest
         if not level.reused:
             gain, rest = wave_terms(self.model, self.parameters, self.entries, log_rho)
@@ -149,7 +151,7 @@ class FieldMap:
     def jvec(self, log_rho: Any, level: Level, vector: Array) -> Array:
         """Their change for a change in the parameters."""
         return self._gain * self._summed(
-            self._run(log_rho, level, "jvec", argument=lambda _: vector * self.free)
+            self._run(log_rho, level, lambda _: (self._kind.jvec, vector * self.free))
         )
 
     def jtvec(
@@ -159,9 +161,8 @@ class FieldMap:
         answers = self._run(
             log_rho,
             level,
-            "jtvec",
-            argument=lambda r: r.spread.T @ (self._gain * weights),
-            needed=needed,
+            lambda r: (self._kind.jtvec, r.spread.T @ (self._gain * weights)),
+            needed,
         )
         return np.asarray(sum(a for *_, a in sorted(answers, key=lambda one: one[0])) * self.free)
 
@@ -173,8 +174,8 @@ class FieldMap:
         slopes = sparse.csr_array(slopes @ sparse.diags_array(self._gain))
         needed = np.isin(np.arange(slopes.shape[1]), slopes.indices)
         found = np.zeros((slopes.shape[0], len(self.start)), np.float32 if rough else complex)
-        operation, waiting, turn = "rough_jacobian" if rough else "jacobian", {}, 0
-        for n, request, part in self._run(log_rho, level, operation, needed=needed):
+        method, waiting, turn = self._kind.rough_jacobian if rough else self._kind.jacobian, {}, 0
+        for n, request, part in self._run(log_rho, level, lambda _: (method,), needed):
             waiting[n] = sparse.csr_array(slopes @ request.spread, dtype=part.dtype), part
             while turn in waiting:
                 (weights, part), turn = waiting.pop(turn), turn + 1
@@ -186,11 +187,10 @@ class FieldMap:
         return found
 
 
-def _perform(call: tuple[Job, Level, Wanted, Array, str, tuple[Any, ...]]) -> Array:
-    job, level, wanted, scale, operation, arguments = call
-    kind = VolumeSensitivities if job.edges else Sensitivities
+def _perform(call: tuple[type, Job, Level, Wanted, Scaling, _Operation]) -> Array:
+    kind, job, level, wanted, scaling, (method, *arguments) = call
     with one_thread():
-        return np.asarray(getattr(kind(job, level, wanted, scale), operation)(*arguments))
+        return np.asarray(method(kind(job, level, wanted, scaling), *arguments))
 
 
 def _interpolation(frequencies: Array, spacing: float) -> Array:

@@ -1,6 +1,7 @@
 """The complex values behind an inversion's data, as a function of the cells' ln ρ."""
 
 import abc
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...fem.scattering import TooLarge
 from ...forward.readings import Readings
 from ...mesh.design import unknowns
 from ...model.sources import PlaneWave
+from ..parameters.properties import Properties
 from ..parameters.tiling import Parameters, Tiling
 from ..parameters.volume import Cells, ParameterVolume
 from ..settings import Settings
@@ -43,14 +45,15 @@ class Forward(abc.ABC):
     """Predicts some rows of observations. The first of them are fitted; the rest were set aside.
 
     Attributes:
-        start: The starting model's ln ρ in each cell.
-        free: Mask of the cells that may change.
+        start: The starting model's ln ρ in each cell, and then any other of its `properties`.
+        free: Mask of the parameters that may change.
         careful: False while `predict` and `jacobian` are those of a rough model.
         tiling: How the cells cover the whole earth, if there is a mesh.
     """
 
     start: Array
     free: Array
+    properties: Properties
     careful: bool = True
     tiling: Tiling | None = None
 
@@ -61,6 +64,10 @@ class Forward(abc.ABC):
     def carefully(self, log_rho: Array) -> Array:
         """The fitted rows with their true sources, at the order of a `careful` prediction."""
         return self.predict(log_rho).values
+
+    def roughly(self) -> "Forward":
+        """Itself as a rough model, if it has one."""
+        return self
 
     @abc.abstractmethod
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:
@@ -130,7 +137,15 @@ class FiniteElements(Forward):
                 places=laid.places | {"source": 0 * laid.places["source"]},
             )
         refuse_natural_fields(laid, rows)
-        parameters = Parameters(laid.model, cells, fixed=settings.fixed, uniform=False)
+        parameters = Parameters(
+            laid.model,
+            cells,
+            fixed=settings.fixed,
+            uniform=False,
+            anisotropy=settings.anisotropy,
+            relaxing=settings.relaxing,
+        )
+        self.properties = parameters.properties
 
         def way(laid: Layout, rows: pd.DataFrame) -> _Way:
             readings = Readings(
@@ -147,7 +162,7 @@ class FiniteElements(Forward):
         )
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
-        self.careful = self._solid or work < _SMALL
+        self.careful = self._small = self._solid or work < _SMALL
         if not self.careful and (far := with_plane_waves(laid, self._rows)):
             self._quick = way(far, self._rows)
         self._last: tuple[tuple[Any, ...], Prediction] | None = None
@@ -176,6 +191,13 @@ class FiniteElements(Forward):
 
     def carefully(self, log_rho: Array) -> Array:
         return self._at(log_rho, self._cheap, self._true).values
+
+    def roughly(self) -> Forward:
+        if self._small or not self.careful:
+            return self
+        other = copy.copy(self)
+        other.careful = False
+        return other
 
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:
         # It must be that of the same model. One that is a third off points uphill near the end.

@@ -1,5 +1,6 @@
 """Read csemx bundles, with the csemx package."""
 
+import functools
 import re
 import zipfile
 from pathlib import Path
@@ -21,6 +22,7 @@ from ...data.observations import (
 )
 from ...data.stated import Stated, doubt, given, refuse
 from ...errors import InputError
+from ...model.layout import distance_to_path
 from ...model.sources import Dipole, Loop, MagneticDipole, Source, Wire
 from ..text import MAX_BYTES
 
@@ -40,6 +42,10 @@ _NUMBERS = re.compile(
 _FEWEST_VERTICES = {"point": 1, "wire": 2, "loop": 3}
 # A loop whose axis is steeper than this sine lies on the ground.
 _FLAT_LOOP = 0.7
+# A loop is level, and a receiving wire straight, within this share of its size.
+_SLIGHT = 0.005
+# A tilted loop is a dipole if it is at least this many of its own sizes from every receiver.
+_FAR_FROM_A_LOOP = 10.0
 
 
 def is_bundle(path: Path) -> bool:
@@ -54,6 +60,12 @@ def parse_bundle(path: Path) -> Stated:
     lines = _lines(tables.get("groups"))
     frame = _frame(tables, lines, crs)
     data = tables["data"]
+    refuse(data, ~(data.frequency >= 0), path, "the frequency must be positive")
+    if (direct := data.frequency == 0).any():
+        doubt(data.index[direct][0], f"{direct.sum()} row(s) at 0 Hz are DC data, and left out")
+        data = data[~direct]
+    if data.empty:
+        raise InputError(str(path), "holds only DC data")
     elements = {}
     for kind in ("tx", "rx"):
         listed = _elements(tables, kind, frame, str(path))
@@ -61,7 +73,6 @@ def parse_bundle(path: Path) -> Stated:
         refuse(data, ~keys.isin(listed.index), path, f"its {kind} is not in the table {kind}")
         elements[kind] = listed.loc[keys].set_axis(data.index)
     tx, rx = elements["tx"], elements["rx"]
-    refuse(data, ~(data.frequency > 0), path, "the frequency must be positive")
     if "altitude" in manifest:
         doubt(path, "its altitudes are not used; heights come from elev")
     # A loop gives the EMF, which is −iωμ0 times the flux of H.
@@ -191,6 +202,8 @@ def _elements(tables: dict[str, pd.DataFrame], kind: str, frame: Frame, place: s
     vertices = tables[f"{kind}_vertices"].sort_values("vertex_index", kind="stable")
     on_map, paths = vertices[["easting", "northing"]].to_numpy(), vertices.groupby(keys).indices
     points = np.column_stack([frame.from_map(on_map), 0.0 - vertices.elev]).round(6) + 0.0
+    sensors = tables["rx_vertices"]
+    sensors = np.column_stack([frame.from_map(sensors[["easting", "northing"]]), -sensors.elev])
     north, found = true_north(frame.crs, *on_map.T), []
     for where, row in listed.iterrows():
         own = paths.get(tuple(row[keys]), [])
@@ -200,7 +213,7 @@ def _elements(tables: dict[str, pd.DataFrame], kind: str, frame: Frame, place: s
             )
         try:
             vector = _vector(row, points[own], north[own[0]] - 90 + frame.x_azimuth)
-            describe = _transmitter if kind == "tx" else _receiver
+            describe = functools.partial(_transmitter, sensors) if kind == "tx" else _receiver
             found.append(describe(row, points[own], vector, place))
         except InputError as error:
             raise error.within(where) from None
@@ -229,7 +242,9 @@ def _vector(row: pd.Series, points: Array, north: float) -> Array:
     return np.asarray(vector)
 
 
-def _transmitter(row: pd.Series, points: Array, vector: Array, place: str) -> dict[str, Any]:
+def _transmitter(
+    sensors: Array, row: pd.Series, points: Array, vector: Array, place: str
+) -> dict[str, Any]:
     size = float(np.linalg.norm(vector))
     azimuth, dip = np.degrees([np.arctan2(vector[1], vector[0]), np.arcsin(vector[2] / size)])
     keys = {"position": points.mean(axis=0), "azimuth": round(azimuth, 4), "dip": round(dip, 4)}
@@ -239,7 +254,16 @@ def _transmitter(row: pd.Series, points: Array, vector: Array, place: str) -> di
             (Dipole(**keys), size) if row.get("ext_point") == 1 else (Wire(points=points), 1)
         )
     elif row.geometry_type == "loop" and abs(vector[2]) > _FLAT_LOOP * size:
-        source, size = Loop(points=points[:, :2] if np.ptp(points[:, 2]) else points), 1
+        across = np.ptp(points, axis=0).max()
+        if np.ptp(points[:, 2]) <= _SLIGHT * across:
+            level = np.round(points[:, 2].mean(), 6)
+            source, size = Loop(points=np.insert(points[:, :2], 2, level, axis=1)), 1
+        elif np.linalg.norm(sensors - keys["position"], axis=1).min() > _FAR_FROM_A_LOOP * across:
+            doubt(place, "a small tilted loop is taken as a magnetic dipole of the same tilt")
+            source = MagneticDipole(**keys)
+        else:
+            ring = points[:-1] if np.array_equal(points[0], points[-1]) else points
+            source, size = Wire(points=[*ring, ring[0]]), 1
     else:
         source = MagneticDipole(**keys)
         if row.geometry_type == "loop":
@@ -253,6 +277,12 @@ def _receiver(row: pd.Series, points: Array, vector: Array, place: str) -> dict[
     size, wire = float(np.linalg.norm(vector)), row.geometry_type == "wire"
     if row.geometry_type == "loop":
         doubt(place, "a receiving loop is taken as a coil at its centre")
+    if wire and (bend := distance_to_path(points[[0, -1]], points).max()) > _SLIGHT * size:
+        doubt(
+            place,
+            f"the wire of receiver '{row.rx_station_id}' is bent by {bend:.3g} m, and is taken as "
+            "straight between its electrodes",
+        )
     x, y, z = (points[0] + points[-1]) / 2 if wire else points.mean(axis=0)
     axis, angles = _orientation(vector / size)
     return {

@@ -28,7 +28,7 @@ from ...data.observations import (
 from ...data.stated import doubt
 from ...errors import InputError
 from ...files import new_folder, replacing
-from ...model.sources import Dipole, FiniteSource, Loop, MagneticDipole, Source, Wire
+from ...model.sources import Dipole, FiniteSource, Loop, MagneticDipole, Source, Wire, is_closed
 from ...model.survey import sensor_axes
 from .bundle import VERSIONS
 
@@ -50,7 +50,10 @@ def write_bundle(observations: pd.DataFrame, path: Path) -> None:
     data = pd.DataFrame(index=values.index)
     names = dict(zip(values.source.unique(), _identifiers(values.source.unique()), strict=True))
     for name, own in values.groupby("source", sort=False):
-        ids = names[name], "M1" if isinstance(sources[name], Loop | MagneticDipole) else "E1"
+        ids = (
+            names[name],
+            "M1" if is_closed(one := sources[name]) or isinstance(one, MagneticDipole) else "E1",
+        )
         _add(tables, "tx", ids, frame, *_transmitter(sources[name], own))
         data.loc[own.index, ["tx_station_id", "tx_component_id"]] = ids
     names = dict(zip(values.station.unique(), _identifiers(values.station.unique()), strict=True))
@@ -128,7 +131,7 @@ def _transmitter(source: Source, values: pd.DataFrame) -> tuple[str, Array, Arra
     assert isinstance(source, FiniteSource)
     points = corners_beside(source, values)
     if isinstance(source, Wire | Loop):
-        return source.type, points[:-1] if isinstance(source, Loop) else points, None
+        return ("loop", points[:-1], None) if is_closed(source) else ("wire", points, None)
     if isinstance(source, Dipole):
         return "wire", points + np.outer([-0.5, 0.5], source.vector), source.vector
     return "point", points, source.vector

@@ -39,7 +39,7 @@ def _codes() -> dict[int, tuple[str, str]]:
 CODES, FIRST_MT = _codes(), 100
 NATURAL = "mt"
 _RECEIVER = ["x", "y", "z", "rotation", "dip", "roll", "length"]
-# The numbers in a row of each block. Older files end before `length`.
+# The numbers in a row of each block. Versions 2.0 and 2.1 have no `length`.
 BLOCKS = {
     "csem frequencies": ["frequency"],
     "transmitters": ["x", "y", "z", "azimuth", "dip", "length"],
@@ -48,7 +48,14 @@ BLOCKS = {
     "mt receivers": [*_RECEIVER, "static"],
     "data": ["type", "frequency", "transmitter", "receiver", "value", "error", "response"],
 }
-_ORIGIN = "utm of x,y origin"
+_VERSIONS = ("2.0", "2.1", "2.2", "2.3")
+# Other spellings of keys.
+_KEYS = {"csem transmitters": "transmitters", "phase": "phase convention", "ndata": "data"}
+_KEYS |= {"reciprocity": "reciprocity used", "origin": "utm"}
+# Data types from this one up are DC.
+_FIRST_DC = 200
+# SolveStatic asks for a shift of these components.
+STATICS = {0: (), 1: ("zxy", "zyx"), 2: ("zxy",), 3: ("zyx",)}
 _TYPES = ("edipole", "bdipole")
 
 
@@ -99,69 +106,96 @@ def parse_emdata(text: str, place: str) -> EmData:
     if not looks_like_emdata(text):
         raise InputError(place, "has no line 'Format: EMData_2.2' or 'Format: EMResp_2.2'")
     version = re.search(r"(?i)format\s*:\s*em(?:data|resp)_?([\d.]*)", text)
-    if version and version[1] not in ("2.0", "2.1", "2.2", "2.3"):
+    if version and version[1] not in _VERSIONS:
         raise InputError(place, f"has format version '{version[1]}'; 2.0 to 2.3 are read")
+    assert version is not None
     while position < len(lines):
         (number, line), position = lines[position], position + 1
         key, colon, value = (part.strip() for part in line.partition(":"))
         key, where = " ".join(key.lower().lstrip("#").split()), f"{place}, line {number}"
-        if not colon:
+        key = _KEYS.get(key, key)
+        if not colon and _is_number(line.replace(",", " ").split()[0]):
             raise InputError(where, "is not 'Key: value'; is the count of the block above too low?")
-        if key not in BLOCKS:
+        if key.endswith("receiver names"):
+            table = found.blocks.get(key.replace(" names", "s"))
+            if table is None or position + len(table) > len(lines):
+                raise InputError(where, "needs its receivers above it, and a name for each")
+            table["name"] = [name for _, name in lines[position : position + len(table)]]
+            position += len(table)
+        elif key in BLOCKS or (key.startswith("dc ") and value.isdecimal()):
+            if key in found.blocks or not value.isdecimal():
+                raise InputError(where, f"'{key}' must come once, with the number of its rows")
+            rows = _rows_of(key, lines[position : position + int(value)], int(value), where)
+            position += len(rows)
+            if key in BLOCKS:
+                found.blocks[key] = _block(key, rows, version[1], place)
+        else:
             _read_header(found, key, value, where)
-            continue
-        if key in found.blocks or not value.isdecimal():
-            raise InputError(where, f"'{key}' must come once, with the number of its rows")
-        rows = lines[position : position + int(value)]
-        if key.endswith("frequencies"):
-            rows = [row for row in rows if ":" not in row[1]]
-        elif any(text.startswith("#") for _, text in rows):
-            rows = []
-        if len(rows) < int(value):
-            raise InputError(where, f"announces {int(value)} rows of {key}, but fewer follow")
-        found.blocks[key], position = _block(key, rows, place), position + len(rows)
-    found.blocks = {key: found.blocks.get(key, _block(key, [], place)) for key in BLOCKS}
+    found.blocks = {key: found.blocks.get(key, _block(key, [], "2.2", place)) for key in BLOCKS}
     _check_indices(found)
     return found
 
 
+def _rows_of(
+    key: str, rows: list[tuple[int, str]], count: int, place: str
+) -> list[tuple[int, str]]:
+    if key.endswith("frequencies"):
+        rows = [row for row in rows if ":" not in row[1]]
+    if len(rows) < count or any(text.startswith("#") for _, text in rows):
+        raise InputError(place, f"announces {count} rows of {key}, but fewer follow")
+    return rows
+
+
 def _read_header(found: EmData, key: str, value: str, place: str) -> None:
-    if key.startswith(_ORIGIN):
-        origin = re.fullmatch(r"(\d+)\s*([A-Za-z]?)[\s,]+(.*)", value)
-        if not origin or len(words := origin[3].replace(",", " ").split()) != 3:
-            raise InputError(place, "must give a zone, N or S, northing, easting and strike")
-        northing, easting, strike = numbers(words, place)
-        base = {"N": 32600, "S": 32700}.get(origin[2].upper())
-        crs = f"EPSG:{base + int(origin[1])}" if base and 1 <= int(origin[1]) <= 60 else ""
-        if crs or northing or easting or strike:
-            found.frame = Frame.geographic(crs, easting, northing, strike)
+    if key.startswith("utm"):
+        found.frame = _origin(value, place) if value else Frame()
     elif key == "phase convention":
         if value.lower() not in ("lag", "lead", ""):
             raise InputError(place, "the phase convention must be lag or lead")
         found.lag = value.lower() != "lead"
     elif key == "reciprocity used":
         found.reciprocity = value
+        if value.lower() not in ("yes", "no", ""):
+            doubt(place, f"reciprocity '{value[:40]}' is neither yes nor no, and is taken as no")
     elif key != "format":
         doubt(place, f"'{key[:60]}' is not known, and is skipped")
 
 
-def _block(key: str, lines: list[tuple[int, str]], place: str) -> pd.DataFrame:
+def _origin(value: str, place: str) -> Frame:
+    origin = re.fullmatch(r"(\d+)\s*([A-Za-z]?)[\s,]+(.*)", value)
+    if not origin or len(words := origin[3].replace(",", " ").split()) != 3:
+        raise InputError(place, "must give a zone, N or S, northing, easting and strike")
+    (northing, easting, strike), zone, letter = (
+        numbers(words, place),
+        int(origin[1]),
+        origin[2].upper(),
+    )
+    # Any other letter is a band of latitude, and those from N on are northern.
+    base = 32600 if letter >= "N" and letter != "S" else 32700
+    crs = f"EPSG:{base + zone}" if letter and 1 <= zone <= 60 else ""
+    if zone and not crs:
+        doubt(place, f"'{origin[1]} {letter}' is no zone with its hemisphere; see --crs")
+    anywhere = crs or northing or easting or strike
+    return Frame.geographic(crs, easting, northing, strike) if anywhere else Frame()
+
+
+def _block(key: str, lines: list[tuple[int, str]], version: str, place: str) -> pd.DataFrame:
     names, values, texts = BLOCKS[key], [], []
-    least = {"data": 6, "transmitters": 5}.get(key, min(6, len(names)))
-    for number, line in lines:
-        where, words = f"{place}, line {number}", line.replace(",", " ").split()
-        count = len(words)
-        if key.endswith("receivers") or key == "transmitters":
-            count = next((n for n, word in enumerate(words) if not _is_number(word)), count)
-            count = min(count, len(names) + (key == "transmitters"))
+    least = {"data": 6, "transmitters": 5, "mt receivers": 6}.get(key, min(6, len(names)))
+    split = [line.replace(",", " ").split() for _, line in lines]
+    most = _numbers_in_a_row(key, split, version, place) if "length" in names else 0
+    for (number, _), words in zip(lines, split, strict=True):
+        where, count = f"{place}, line {number}", min(most, _leading(words)) if most else len(words)
         if count < least or (key == "data" and count not in (6, 8)) or (least == 1 < count):
             raise InputError(where, f"has {count} numbers where a row of {key} needs {least}")
-        row = numbers(words[:count], where)[: len(names)]
+        row = numbers(words[:count], where)
+        if most and any(row[len(names) :]):
+            doubt(place, f"SolveCorr of {key} is not honoured")
         if not np.isfinite(row[: 4 if key == "data" else None]).all():
             raise InputError(where, "holds a number that is not finite")
         if key == "mt receivers" and count == len(names) - 1:
             row.insert(-1, 0.0)
-        values.append(row + [np.nan if key == "data" else 0.0] * (len(names) - len(row)))
+        values.append([*row, *[np.nan if key == "data" else 0.0] * len(names)][: len(names)])
         texts.append(words[count:])
     table = pd.DataFrame(values, [number for number, _ in lines], names, dtype=float)
     if key == "transmitters":
@@ -171,6 +205,30 @@ def _block(key: str, lines: list[tuple[int, str]], place: str) -> pd.DataFrame:
         refuse(table, table.length < 0, place, "the length is negative")
         table["name"] = [" ".join(words) for words in texts]
     return table
+
+
+def _leading(words: list[str]) -> int:
+    return next((n for n, word in enumerate(words) if not _is_number(word)), len(words))
+
+
+def _numbers_in_a_row(key: str, rows: list[list[str]], version: str, place: str) -> int:
+    """Before its type or its name, which may be a number too. The version says how many, unless
+    the rows cannot be of that version."""
+    if key == "transmitters":
+        return len(BLOCKS[key]) + 1
+    count = len(BLOCKS[key]) - (version < "2.2") + (version == "2.3" and key == "csem receivers")
+    if not rows or any(_leading(words) < count for words in rows):
+        return count
+    last, beyond = ([w[n] for w in rows if _leading(w) > n] for n in (count - 1, count))
+    if count > len(BLOCKS[key]) and not set(numbers(last, place)) <= set(STATICS):
+        return count - 1
+    named = all(len(words) > count + 1 for words in rows)
+    flags = key == "csem receivers" and set(numbers(beyond, place)) <= {0, 1}
+    no_names = len(beyond) == len(rows) and (named or len(set(beyond)) == 1 < len(rows))
+    if no_names and (version < "2.2" or flags):
+        doubt(place, f"its {key} have a column more than version {version}, which is read too")
+        return count + 1
+    return count
 
 
 def _check_indices(found: EmData) -> None:
@@ -187,6 +245,7 @@ def _check_indices(found: EmData) -> None:
         most = np.where(natural, len(blocks[magnetotelluric]), len(blocks[controlled]))
         least = np.where(natural & (column == "transmitter"), 0, 1)
         wrong = (index < least) | (index > most) | (index % 1 != 0)
+        wrong &= data.type < _FIRST_DC
         refuse(data, wrong, found.place, f"its {label} is not among those that the file lists")
 
 
@@ -227,9 +286,11 @@ def stated_of(found: EmData) -> Stated:
     known = data.type.isin(CODES)
     if not known.all():
         codes = ", ".join(f"{code:g}" for code in data.type[~known].unique())
+        codes += " (DC resistivity)" * bool((data.type[~known] >= _FIRST_DC).all())
         doubt(place, f"{(~known).sum()} rows of the types {codes} are not supported, and left out")
-    if found.reciprocity.lower() not in ("", "no"):
-        doubt(place, "says that reciprocity was used; its transmitters are taken as it lists them")
+    if count := (known & (data.error < 0)).sum():
+        doubt(place, f"{count} errors are negative, and their size is taken")
+        data = data.assign(error=data.error.abs())
     data = data[known].astype(dict.fromkeys(("frequency", "transmitter", "receiver"), int))
     parts = [_rows(found, own, bool(mt)) for mt, own in data.groupby(data.type >= FIRST_MT)]
     return Stated(place, pd.concat(parts).sort_index() if parts else pd.DataFrame())
@@ -250,7 +311,11 @@ def _rows(found: EmData, data: pd.DataFrame, natural: bool) -> pd.DataFrame:
         remote = (data.transmitter > 0) & (data.transmitter != data.receiver)
         others = receivers[[name.removeprefix("reference_") for name in REFERENCE]].to_numpy()
         rows[REFERENCE] = np.where(remote.to_numpy()[:, None], others[data.transmitter - 1], np.nan)
+        flags = receivers.static.to_numpy()[data.receiver - 1]
         return rows.assign(
+            solve_static=[
+                c in STATICS.get(n, STATICS[1]) for c, n in zip(rows.component, flags, strict=True)
+            ],
             source=NATURAL,
             transmitter=transmitter_text(PlaneWave()),
             lag=False,
@@ -260,10 +325,31 @@ def _rows(found: EmData, data: pd.DataFrame, natural: bool) -> pd.DataFrame:
     sources = [_source(row, f"{found.place}, line {row.Index}") for row in listed.itertuples()]
     moments = listed.length.where((listed.length > 0) & (listed.type == "edipole"), 1.0).to_numpy()
     index = data.transmitter - 1
-    return rows.assign(
+    rows = rows.assign(
+        solve_static=False,
         source=np.array(_unique_names(listed, "tx", (NATURAL,)))[index],
         transmitter=np.array([transmitter_text(source) for source in sources], object)[index],
         lag=found.lag,
         factor=moments[index] * np.where(rows.component.str.startswith("h"), TESLA, 1),
         phase_offset=0.0,
+    )
+    magnetic = (listed.type == "bdipole").to_numpy()[index]
+    return (
+        _without_reciprocity(rows, magnetic, found.lag)
+        if found.reciprocity.lower() == "yes"
+        else rows
+    )
+
+
+def _without_reciprocity(rows: pd.DataFrame, magnetic: Any, lag: bool) -> pd.DataFrame:
+    """Sources and sensors changed places, so the file has what the true sensor measured: B from an
+    electric source times iω, and E from a `magnetic` one times −i/ω, in exp(−iωt)."""
+    # The field is the file's value times (i/ω)^power, in exp(+iωt).
+    power = rows.component.str.startswith("h").to_numpy(int) - magnetic
+    swapped = rows.part.map({"real": "imag", "imag": "real"}).where(power != 0)
+    sign = np.where(swapped.notna(), power * np.where(swapped == "real", -1, 1) * (1 - 2 * lag), 1)
+    return rows.assign(
+        part=swapped.fillna(rows.part),
+        factor=rows.factor * sign * (2 * np.pi * rows.frequency) ** -power,
+        phase_offset=90.0 * power,
     )

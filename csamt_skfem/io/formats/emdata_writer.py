@@ -21,8 +21,9 @@ from ...data.observations import (
     transmitters,
 )
 from ...data.stated import doubt
-from ...model.sources import Line, Loop, MagneticDipole, PlaneWave, Source, Wire
-from .emdata import BLOCKS, CODES, FIRST_MT, EmData, stated_of
+from ...data.turning import turned_back
+from ...model.sources import Line, Loop, MagneticDipole, PlaneWave, Source, Wire, is_closed
+from .emdata import BLOCKS, CODES, FIRST_MT, STATICS, EmData, stated_of
 
 _TITLES = {
     "csem frequencies": "CSEM Frequencies",
@@ -97,7 +98,7 @@ def with_responses(found: EmData, values: Array) -> EmData:
 
 def emdata_of(observations: pd.DataFrame, place: str) -> EmData:
     """The nearest that the format comes to some observations; the rest draws a warning."""
-    rows, sources = _held(completed(observations), place)
+    rows, sources = _held(turned_back(completed(observations), place), place)
     natural = (rows.type >= FIRST_MT).to_numpy()
     names = list(rows.source[~natural].unique())
     listed = [_transmitter(sources[name], name, rows, place) for name in names]
@@ -177,8 +178,11 @@ def _receivers(rows: pd.DataFrame, kind: str) -> tuple[pd.DataFrame, Array, Arra
     number = both.groupby(list(both), sort=False).ngroup().to_numpy() + 1
     references = np.zeros(len(rows))
     references[rows.reference_y.notna()] = number[len(rows) :]
-    table = both.drop_duplicates().assign(static=0.0)[[*BLOCKS[f"{kind} receivers"], "name"]]
-    return table, number[: len(rows)], references
+    table, flags = both.drop_duplicates(), {c: float(n) for n, c in STATICS.items()}
+    shifted = rows.component.where(rows.solve_static).groupby(number[: len(rows)]).unique()
+    asked = (shifted.get(n + 1, ()) for n in range(len(table)))
+    table = table.assign(static=[flags[tuple(c for c in STATICS[1] if c in own)] for own in asked])
+    return table[[*BLOCKS[f"{kind} receivers"], "name"]], number[: len(rows)], references
 
 
 def _transmitter(source: Source, name: str, rows: pd.DataFrame, place: str) -> list[float | str]:
@@ -187,10 +191,11 @@ def _transmitter(source: Source, name: str, rows: pd.DataFrame, place: str) -> l
     points = corners_beside(source, rows)
     if np.isnan(source.levels).any():
         doubt(place, "needs a z for each transmitter; those without get their nearest station's")
-    kind = "bdipole" if isinstance(source, Loop | MagneticDipole) else "edipole"
+    closed = is_closed(source)
+    kind = "bdipole" if closed or isinstance(source, MagneticDipole) else "edipole"
     if not isinstance(source, Wire | Loop):
         return [*points[0], source.azimuth, source.dip, 0.0, kind, name, 1.0]
-    if isinstance(source, Loop):
+    if closed:
         doubt(place, f"cannot hold the loop '{name}', and has a magnetic dipole in its place")
         centre = points[:-1].mean(axis=0)
         vector = np.cross(points[:-1] - centre, points[1:] - centre).sum(axis=0) / 2
@@ -200,5 +205,5 @@ def _transmitter(source: Source, name: str, rows: pd.DataFrame, place: str) -> l
         centre, vector = (points[0] + points[-1]) / 2, points[-1] - points[0]
     size = float(np.linalg.norm(vector))
     angles = np.degrees([np.arctan2(vector[1], vector[0]), np.arcsin(vector[2] / size)]).round(9)
-    length, moment = (0.0, size) if isinstance(source, Loop) else (size, 1.0)
+    length, moment = (0.0, size) if closed else (size, 1.0)
     return [*centre.round(9), *angles, length, kind, name, moment]

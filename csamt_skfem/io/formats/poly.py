@@ -6,12 +6,13 @@ import shapely
 from ...constants import Array
 from ...errors import InputError
 from ...mesh.geometry import SNAP
+from ...mesh.wedges import Outlines
 from ...model.model import MAX_MODEL_VERTICES
 from .emdata import content_lines, numbers
 
 
-def parse_poly(text: str, place: str) -> tuple[Array, Array]:
-    """The polygons that a file's segments bound, and each one's region number."""
+def parse_outlines(text: str, place: str) -> tuple[Outlines, Array]:
+    """A file's segments, and rows of its seeds: a number, y, z and a region."""
     lines = iter(content_lines(text, "#!%"))
 
     def block(what: str, width: int) -> Array:
@@ -43,11 +44,17 @@ def parse_poly(text: str, place: str) -> tuple[Array, Array]:
     ends = segments[:, 1:3] - points[0, 0]
     for line in segments[((ends < 0) | (ends >= len(points))).any(axis=1), -1]:
         raise InputError(f"{place}, line {line:.0f}", "joins a point that does not exist")
-    noded = shapely.union_all(shapely.linestrings(points[ends.astype(int), 1:3]), grid_size=SNAP)
+    return Outlines(points[:, 1:3], ends.astype(int)), seeds
+
+
+def parse_poly(text: str, place: str) -> tuple[Array, Array]:
+    """The polygons that a file's segments bound, and each one's region number."""
+    (points, segments), seeds = parse_outlines(text, place)
+    noded = shapely.union_all(shapely.linestrings(points[segments]), grid_size=SNAP)
     polygons = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
     seed, polygon = shapely.STRtree(polygons).query(shapely.points(seeds[:, 1:3]), "intersects")
     regions = np.zeros(len(polygons), int)
-    regions[polygon] = seeds[seed, 3]
+    regions[polygon] = np.abs(seeds[seed, 3])
     slivers = shapely.area(polygons) < SNAP * shapely.length(polygons)
     for bare in polygons[(regions < 1) & ~slivers]:
         y, z = bare.representative_point().coords[0]
@@ -59,17 +66,13 @@ def parse_poly(text: str, place: str) -> tuple[Array, Array]:
 
 def poly_text(polygons: Array) -> str:
     """Polygons that share all the vertices between them, as the regions 1, 2 and so on."""
-    corners, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
-    points, index = np.unique(corners, axis=0, return_inverse=True)
-    index = index.ravel() + 1
-    pairs = np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]]
-    segments = np.unique(np.sort(pairs, axis=1), axis=0)
+    points, segments = Outlines.of(polygons)
     seeds = shapely.get_coordinates(shapely.point_on_surface(polygons))
     lines = [
         f"{len(points)} 2 0 0",
         *(f"{n} {y:.15g} {z:.15g}" for n, (y, z) in enumerate(points, start=1)),
         f"{len(segments)} 1",
-        *(f"{n} {a} {b} 1" for n, (a, b) in enumerate(segments, start=1)),
+        *(f"{n} {a} {b} 1" for n, (a, b) in enumerate(segments + 1, start=1)),
         "0",
         f"{len(seeds)}",
         *(f"{n} {y:.15g} {z:.15g} {n} -1" for n, (y, z) in enumerate(seeds, start=1)),

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ...constants import Array
+from ...constants import PROJECT, Array
 from ...data.stated import doubt
 from ...errors import InputError
 from ...files import PathLike
 from ...model.from_polygons import geology_of
-from ...model.materials import Anisotropic, ColeCole, Material
+from ...model.materials import Anisotropic, ColeCole, ConstantPhase, Material
 from ...model.model import MAX_BODIES
-from ..model_file import PROJECT
 from ..text import read_text
 from .emdata import EmData, content_lines, numbers, parse_emdata
 from .poly import parse_poly
@@ -28,6 +27,7 @@ ANISOTROPY = {
     "tiz": ((1, 1, 0), 2),
     "triaxial": ((0, 1, 2), 3),
     "isotropic_ip": ((0, 0, 0), 4),
+    "isotropic_complex": ((0, 0, 0), 2),
 }
 # A region this resistive, in ohm·m, is the air if it reaches the top of the model.
 _AIR, _MOST_RESISTIVE = 1e7, 1e9
@@ -44,18 +44,29 @@ _OF_INVERSION = re.compile(
 @dataclass(frozen=True, kw_only=True)
 class Project:
     """`keys` are those of a model with no survey. `free` holds the polygons that may change, and
-    `fixed` the names of the other regions. `inversion` has the settings that carry over."""
+    `fixed` the names of the other regions. `inversion` has the settings that carry over.
+
+    `rows` holds those of the free regions, after their number, for this `kind` of anisotropy.
+    """
 
     keys: dict[str, Any]
     free: tuple[shapely.Polygon, ...]
     fixed: tuple[str, ...]
     inversion: dict[str, Any]
-    unhonoured: list[str]
+    place: str
+    kind: str
+    rows: Array
+    penalty_file: Path | None
     data_file: Path
 
     def data(self, encoding: str | None = None) -> EmData:
         """The content of the data file."""
         return parse_emdata(read_text(self.data_file, encoding), str(self.data_file))
+
+
+def row_length(width: int) -> int:
+    """The numbers after a region's own in its row, where it has `width` values."""
+    return 6 * width + width * (width - 1)
 
 
 def is_project(path: PathLike) -> bool:
@@ -99,6 +110,7 @@ def read_project(path: PathLike, encoding: str | None = None) -> Project:
     solver = _solver(
         _beside(path, header.pop("settings file", "") or "mare2dem.settings"), encoding
     )
+    penalty = header.get("penalty file")
     for key in header:
         if not _OF_INVERSION.fullmatch(key):
             doubt(place, f"'{key[:60]}' is not honoured")
@@ -107,7 +119,10 @@ def read_project(path: PathLike, encoding: str | None = None) -> Project:
         free=tuple(polygons[free & ~air]),
         fixed=fixed,
         inversion=_inversion(header, place),
-        unhonoured=_unhonoured(rows[free], width),
+        place=place,
+        kind=kind,
+        rows=rows[free & ~air],
+        penalty_file=_beside(path, penalty) if penalty else None,
         data_file=data_file,
     )
 
@@ -125,7 +140,8 @@ def _beside(path: PathLike, name: str) -> Path:
 
 
 def _regions(lines: list[tuple[int, str]], header: dict[str, str], kind: str, place: str) -> Array:
-    """A row per region: its values, their parameter numbers, their bounds and their prejudices."""
+    """A row per region: its values, their parameter numbers, their bounds and their prejudices,
+    and then the prejudices on their ratios."""
     count, width = header.pop("number of regions"), ANISOTROPY[kind][1]
     if not count.isdecimal() or int(count) != len(lines):
         raise InputError(
@@ -133,7 +149,7 @@ def _regions(lines: list[tuple[int, str]], header: dict[str, str], kind: str, pl
         )
     if len(lines) > MAX_BODIES:
         raise InputError(place, f"has {len(lines):,} regions; the limit is {MAX_BODIES:,}")
-    table = np.zeros((len(lines), 6 * width))
+    table = np.zeros((len(lines), row_length(width)))
     for row, (number, line) in zip(table, lines, strict=True):
         where = f"{place}, line {number}"
         values = numbers(line.replace(",", " ").split(), where)[1 : 1 + len(row)]
@@ -147,7 +163,13 @@ def _material(row: Array, kind: str, place: str) -> Material:
     x, y, z = np.minimum(row[list(ANISOTROPY[kind][0])], _MOST_RESISTIVE).tolist()
     try:
         axes = Anisotropic(x=x, y=y, z=z)
-        if kind == "isotropic_ip" and row[1]:
+        if kind == "isotropic_complex":
+            # Its imaginary part is for exp(−iωt).
+            return ConstantPhase(real=x, imag=0.0 - row[1]) if row[1] or row[3] else x
+        if kind == "isotropic_ip" and row[1] and not row[3]:
+            # With an exponent of 0, half the chargeability acts at every frequency.
+            return x * (1 - float(np.clip(row[1], 0, 1)) / 2)
+        if kind == "isotropic_ip" and (row[1] or row[5]) and row[2] and row[3]:
             return ColeCole(rho0=x, chargeability=row[1], tau=row[2], exponent=row[3])
     except InputError as error:
         name = "resistivity" if len(error.place) == 1 else error.place
@@ -175,17 +197,5 @@ def _inversion(header: dict[str, str], place: str) -> dict[str, Any]:
     for key, name in (("global bounds", "bounds"), ("target misfit", "target_rms")):
         values = numbers(header.get(key, "").replace(",", " ").split(), f"{place}, {key}")
         if len(values) == (2 if name == "bounds" else 1) and min(values) > 0:
-            settings[name] = values if name == "bounds" else values[0]
+            settings[name] = sorted(values) if name == "bounds" else values[0]
     return settings
-
-
-def _unhonoured(free: Array, width: int) -> list[str]:
-    """What the rows of the free regions ask of an inversion, and ours does not do."""
-    parameters = free[:, 0 + width][free[:, width] > 0]
-    asked = {
-        "bounds of single regions": free[:, 2 * width : 4 * width].any(),
-        "prejudices": free[:, 4 * width :].any(),
-        "regions that share a parameter": len(np.unique(parameters)) < len(parameters),
-        "free anisotropy or IP, which keep their proportions": width > 1 and len(free),
-    }
-    return ["its penalty file", *(name for name, present in asked.items() if present)]

@@ -1,79 +1,115 @@
 """Write a model and its data as a MARE2DEM project."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
 
 from ...constants import Array
 from ...data.observations import transmitter_text, transmitters
 from ...data.stated import doubt
-from ...files import write_texts
 from ...mesh.geometry import Box, Face, faces, user_section
 from ...mesh.neighbours import Sides
 from ...mesh.section import AIR
+from ...mesh.wedges import blunted
 from ...model import layout
-from ...model.materials import Anisotropic, ColeCole, Material
+from ...model.materials import ColeCole, ConstantPhase, Material, axes_of
 from ...model.model import Model
 from ...model.solver import Solver
 from ...model.sources import FiniteSource, Loop, Wire
 from .emdata import EmData
 from .emdata_writer import emdata_text
+from .penalty import penalty_text
 from .poly import poly_text
 from .project import ANISOTROPY
+from .project_rules import LEAST_ANGLE, write_checked
 
 _AIR = 1e13
 # The box reaches this far in m past the survey, or this many times its size.
 _MARGIN, _SURVEY_SIZES = 1e5, 5.0
 # MARE2DEM wants whatever lies on the ground this far under it, in m.
 BURIAL = 0.1
+# A straight wire that leaves the ground by more than this many m is named.
+_OFF_THE_GROUND = 1.0
+# Degrees, so that rounding leaves no angle under the least.
+_SPARE_ANGLE = 0.5
 
 
-def write_project(
-    path: Path, model: Model, data: EmData, fixed: Collection[str] | None = None
-) -> None:
+class Freedom(NamedTuple):
+    """How another inversion is to go on from a section.
+
+    Attributes:
+        cell: That of each free region, by the region's name.
+        kind: The anisotropy that is free.
+        columns: For each free column of that kind, a row for each cell: whether it is free, its
+            bounds, its prejudice and the weight of that.
+        cuts: The share of the usual weight between some pairs of cells.
+        header: More lines of the .resistivity file.
+    """
+
+    cell: Mapping[str, int]
+    kind: str
+    columns: Mapping[int, Array]
+    cuts: Mapping[tuple[int, int], float]
+    header: Mapping[str, Any]
+
+
+def write_project(path: Path, model: Model, data: EmData, freedom: Freedom | None = None) -> None:
     """Write NAME.0.resistivity and the files beside it, with a .resp if the data have responses.
 
-    All regions are free but those named in `fixed`; without it, none is.
+    Without a `freedom`, all regions are fixed and keep their shapes.
     """
     _name_losses(model, path)
-    name, tiles = (
-        re.sub(r"[\s!%:]+", "_", re.sub(r"(\.\d+)?$", "", path.stem, count=1)),
-        _tiles(model),
-    )
-    regions = [None if tile.tag == AIR else model.regions[tile.tag - 1] for tile in tiles]
-    kind, values = _values([_AIR if r is None else r.resistivity for r in regions], path)
-    free = np.array([r is not None and fixed is not None and r.name not in fixed for r in regions])
-    width, polygons = values.shape[1], np.array([tile.polygon for tile in tiles])
-    parameters = np.zeros(values.shape, int)
-    moving = 1 if kind == "isotropic_ip" else width
-    parameters[free, :moving] = 1 + np.arange(free.sum() * moving).reshape(-1, moving)
+    name = re.sub(r"[\s!%:]+", "_", re.sub(r"(\.\d+)?$", "", path.stem, count=1))
+    regions, tiles = model.regions, _tiles(model)
+    tags, polygons = np.array([t.tag for t in tiles]), np.array([t.polygon for t in tiles])
+    cells = np.array([-1, *(freedom.cell.get(r.name, -1) if freedom else -1 for r in regions)])
+    if freedom:
+        # The ground stays as it is, and a fixed region as far as it can.
+        rank = np.where(tags == AIR, np.inf, cells[tags] < 0)
+        stations = layout.station_centres(model.survey.stations, model.ground)[:, 1:]
+        polygons, own = blunted(polygons, LEAST_ANGLE + _SPARE_ANGLE, rank, rank > 0, stations)
+        tags = tags[own]
+    materials = [_AIR, *model.materials]
+    kind, values = _values([materials[tag] for tag in tags], freedom and freedom.kind, path)
+    rows = _rows(values, cells[tags], freedom.columns if freedom else {})
     header = {
         **{"Format": "mare2dem_1.1", "Model File": f"{name}.poly", "Data File": f"{name}.emdata"},
         **{"Settings File": f"{name}.settings", "Penalty File": f"{name}.penalty"},
         **{"Maximum Iterations": 100, "Target Misfit": 1, "Lagrange Value": 5},
-        **{"Anisotropy": kind, "Number of regions": len(tiles)},
+        **(freedom.header if freedom else {}),
+        **{"Anisotropy": kind, "Number of regions": len(rows)},
     }
     lines = [f"{key}: {value}" for key, value in header.items()]
-    lines.append("!# Values, parameters, lower and upper bounds, prejudices and their weights")
-    lines += [
-        " ".join(f"{value:.10g}" for value in (n, *own, *numbers, *[0] * 4 * width))
-        for n, (own, numbers) in enumerate(zip(values, parameters, strict=True), start=1)
-    ]
+    lines.append("!# Values, parameters, bounds, prejudices and their weights, and those of ratios")
+    lines += [" ".join(f"{v + 0:.10g}" for v in (n, *row)) for n, row in enumerate(rows, start=1)]
+    numbers = rows[:, values.shape[1] : 2 * values.shape[1]].astype(int)
     texts = {
         path: "\n".join(lines) + "\n",
         path.with_name(f"{name}.poly"): poly_text(polygons),
         path.with_name(f"{name}.emdata"): emdata_text(data, responses=False),
         path.with_name(f"{name}.settings"): f"Tolerance (%): {100 * model.solver.tolerance:g}\n",
-        path.with_name(f"{name}.penalty"): _penalty(polygons[free], moving),
+        path.with_name(f"{name}.penalty"): _penalty(polygons, numbers, cells[tags], freedom),
     }
     if data.blocks["data"].response.notna().any():
         texts[path.with_suffix(".resp")] = emdata_text(data, responses=True)
-    write_texts(texts)
+    write_checked(texts)
+
+
+def _rows(values: Array, cell: Array, columns: Mapping[int, Array]) -> Array:
+    """Those of the regions, each of which lies in a `cell`, or in −1."""
+    width = values.shape[1]
+    rest = np.zeros((len(values), width, 5))
+    for column, table in columns.items():
+        rest[cell >= 0, column] = table[cell[cell >= 0]]
+    free = rest[..., 0] > 0
+    numbers = np.cumsum(free).reshape(free.shape) * free
+    parts = [values, numbers, *(rest[..., n : n + 2].reshape(len(values), -1) for n in (1, 3))]
+    return np.hstack([*parts, np.zeros((len(values), width * (width - 1)))])
 
 
 def _name_losses(model: Model, path: Path) -> None:
@@ -100,46 +136,55 @@ def _tiles(model: Model) -> list[Face]:
     return faces(model, Box(*np.round([*low, *high], -2)))
 
 
-def _values(materials: list[Material], path: Path) -> tuple[str, Array]:
-    """The simplest kind of anisotropy that holds the materials, and its columns."""
-    real = [m.rho0 if isinstance(m, ColeCole) else m for m in materials]
-    axes = np.array([(m.x, m.y, m.z) if isinstance(m, Anisotropic) else (m,) * 3 for m in real])
-    polarised = any(isinstance(m, ColeCole) for m in materials)
+def _values(materials: list[Material], free: str | None, path: Path) -> tuple[str, Array]:
+    """The simplest kind of anisotropy that holds the materials and what is `free`; its columns."""
+    axes = np.array([axes_of(material) for material in materials])
     kept = {
         kind: axes[:, [columns.index(n) for n in sorted(set(columns))]]
         for kind, (columns, _) in ANISOTROPY.items()
     }
-    kind = next(k for k, own in kept.items() if np.array_equal(own[:, ANISOTROPY[k][0]], axes))
-    values = kept[kind]
-    if polarised and kind != "isotropic":
-        doubt(path, "cannot hold IP together with anisotropy, so the IP is left out")
-    elif polarised:
+    wanted = [free, "triaxial"] if free in kept and free != "isotropic" else kept
+    kind = next(k for k in wanted if np.array_equal(kept[k][:, ANISOTROPY[k][0]], axes))
+    complex_ = {type(m) for m in materials if isinstance(m, ColeCole | ConstantPhase)}
+    if complex_ and (not kind.startswith("isotropic") or len(complex_) > 1):
+        doubt(
+            path, "cannot hold IP together with anisotropy or another kind of IP, so leaves it out"
+        )
+    elif ColeCole in complex_:
         rest = [
             (m.chargeability, m.tau, m.exponent) if isinstance(m, ColeCole) else (0, 0, 0)
             for m in materials
         ]
-        return "isotropic_ip", np.column_stack([values, rest])
-    return kind, values
+        return "isotropic_ip", np.column_stack([kept[kind], rest])
+    elif complex_:
+        imaginary = [-m.imag if isinstance(m, ConstantPhase) else 0 for m in materials]
+        return "isotropic_complex", np.column_stack([kept[kind], imaginary])
+    return kind, kept[kind]
 
 
-def _penalty(polygons: Array, width: int) -> str:
-    """The differences between neighbouring free regions, by rows of a sparse matrix."""
-    matrix = sparse.csr_array((0, 1))
-    if len(polygons):
-        matrix = sparse.csr_array(sparse.kron(Sides.of(polygons).differences(), np.eye(width)))
-        matrix.eliminate_zeros()
-    lines = ["Format: CSR_penalty_1.0", f"{matrix.nnz} {matrix.shape[0]}"]
-    lines += [f"{n + 1} {value:.6g}" for n, value in zip(matrix.indices, matrix.data, strict=True)]
-    return "\n".join([*lines, *(f" {n + 1}" for n in matrix.indptr)]) + "\n"
+def _penalty(polygons: Array, numbers: Array, cell: Array, freedom: Freedom | None) -> str:
+    """The differences between neighbouring regions, in each column of `numbers` that both free."""
+    sides, cuts = Sides.of(polygons), freedom.cuts if freedom else {}
+    pairs = np.sort([cell[sides.first], cell[sides.second]], axis=0).T.tolist()
+    weights = np.sqrt(sides.size / sides.gap) * [cuts.get((a, b), 1.0) for a, b in pairs]
+    ends = np.stack([numbers[sides.first], numbers[sides.second]], axis=-1)
+    both = ends.all(axis=-1)
+    return penalty_text(ends[both], np.broadcast_to(weights[:, None], both.shape)[both])
 
 
-def buried(rows: pd.DataFrame, model: Model) -> pd.DataFrame:
+def buried(rows: pd.DataFrame, model: Model, path: Path) -> pd.DataFrame:
     """Observations with a z for all that lies on the ground, just under it."""
     texts = {}
     for name, source in transmitters(rows).items():
         if isinstance(source, FiniteSource) and np.isnan(source.levels).any():
             points = layout.source_points(source, model.ground)
-            points = layout.resolved(points, model.ground) + BURIAL * np.isnan(points)
+            draped, straight = (
+                layout.draped(points, model.ground),
+                layout.resolved(points, model.ground),
+            )
+            if (gap := layout.distance_to_path(straight, draped).max()) > _OFF_THE_GROUND:
+                doubt(path, f"its wire '{name}' is straight, and up to {gap:.0f} m off the ground")
+            points = straight + BURIAL * np.isnan(points)
             if isinstance(source, Loop):
                 points[:, 2] = points[:, 2].mean()
             keys = (
@@ -148,6 +193,8 @@ def buried(rows: pd.DataFrame, model: Model) -> pd.DataFrame:
             texts[name] = transmitter_text(source.replace(**keys))
     surface = model.ground_z(rows.y)
     on_it = ~((rows.z - surface).abs() > layout.ON_GROUND)
+    if (rows.length[on_it] > 0).any() and np.ptp(model.ground[:, 1]):
+        doubt(path, "its dipoles are straight, and do not follow the ground")
     return rows.assign(
         z=rows.z.mask(on_it, surface + BURIAL),
         transmitter=[texts.get(*pair) for pair in zip(rows.source, rows.transmitter, strict=True)],
