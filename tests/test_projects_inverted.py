@@ -21,11 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::csamt_skfem.DataWarning")
 EARTH, QUICK = cs.Earth(resistivity=[100]), Settings(band=False, targets=False)
 IN_LINE = [cs.Wire(name=f"t{y}", points=[(0, y - 50), (0, y + 50)]) for y in (-700, 700)]
 EDGES, LEVELS = np.arange(-400, 401, 100), [0, 50, 100, 200, 300, 500]
-BOXES = [
-    shapely.box(y, a, y + 100, b)
-    for a, b in itertools.pairwise(LEVELS)
-    for y in EDGES[:-1]
-]
+BOXES = [shapely.box(y, a, y + 100, b) for a, b in itertools.pairwise(LEVELS) for y in EDGES[:-1]]
 IN_BLOCK = np.array([box.centroid.within(shapely.box(-200, 100, 200, 300)) for box in BOXES])
 
 
@@ -66,17 +62,19 @@ def test_a_chargeable_body_is_recovered(tmp_path):
 
 def test_anisotropic_layers_are_recovered(tmp_path):
     earth = cs.Earth(resistivity=[100, {"x": 50, "y": 50, "z": 300}], thickness=[100])
-    sources = [*IN_LINE, cs.Wire(points=[(-100, -800), (100, -800)])]
+    sources = [*IN_LINE, cs.PlaneWave()]
     model = small_model(
-        frequencies=[8, 128], y=range(-350, 351, 100), sources=sources, earth=earth, bodies=[]
+        frequencies=[16, 128, 1024],
+        y=range(-350, 351, 100),
+        sources=sources,
+        earth=earth,
+        bodies=[],
     )
-    rows = observed(model, ["ex", "ey"], 0.01)
-    rows = rows[(rows.source == "tx") == (rows.component == "ex")]
+    rows = observed(model, ["zxy", "ey"], 0.01)
     found = invert(EARTH, rows, QUICK.replace(anisotropy="tiz"), cells=ParameterMesh(BOXES))
     z, level, down = found.cells.centres[:, 1], found.resistivity, found.properties["resistivity_z"]
     assert found.converged
-    close(np.median(level[z > 200]), 50, rtol=0.2)
-    close(np.median(down[z > 200]), 300, rtol=0.35)
+    close([np.median(level[z > 100]), np.median(down[z > 100])], [50, 300], rtol=0.25)
     assert np.median((down / level)[z < 50]) < 2
     write_as_project(found, tmp_path / "a.0.resistivity")
     assert inversion_of(read_project(tmp_path / "a.0.resistivity"), None)[0]["anisotropy"] == "tiz"
@@ -132,7 +130,7 @@ def test_a_sea_is_recognised_held_and_left_without_cells():
         earth=earth, bodies=[body], sources=sources, survey=survey, solver={"tolerance": 0.02}
     )
     rows = observed(model, ["ey"], 0.03)
-    found = invert_line(rows, QUICK.replace(static_shifts=False, judge=False, max_iterations=8))
+    found = invert_line(rows, QUICK.replace(static_shifts=False, judge=False))
     assert "towed" in found.steps["sea"][0]
     assert found.settings.fixed == ("sea",)
     close(shapely.total_bounds(found.cells.polygons)[1], 800)

@@ -43,6 +43,10 @@ def main() -> None:
     # Loading the libraries makes a million objects that stay, and no garbage worth collecting.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
+    if not any(word.startswith("--scheduler") for word in sys.argv):
+        # xarray would spend half a second on loading these, only because they are installed.
+        for name in ("dask", "distributed"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     try:
         app(prog_name="csamt-skfem")
     except (CsamtError, OSError) as error:

@@ -45,7 +45,8 @@ def completed(
     """Each job's position and answer, as they finish.
 
     `executor` is a `concurrent.futures` executor or a Dask client. Without one, `workers`
-    processes are used, by default one per core. With `threads`, a few workers are threads.
+    processes are used, by default one per core. With `threads`, a few workers are threads, and
+    the caller can get on with something else meanwhile.
     """
     _check_workers(workers)
     if hasattr(executor, "get_executor"):
@@ -55,7 +56,7 @@ def completed(
             raise InputError("executor", "must be a concurrent.futures executor or a Dask client")
         yield from _gather(function, jobs, executor, None)
         return
-    if threads and jobs and 1 < (count := workers or loky.cpu_count()) <= _MOST_THREADS:
+    if threads and jobs and (count := workers or loky.cpu_count()) <= _MOST_THREADS:
         with one_thread():
             yield from in_threads(function, jobs, count)
         return

@@ -27,7 +27,7 @@ from .parameters.volume import Cells, ParameterVolume, section_of
 from .prepare.plan import Plan, Start, keys_of
 from .problem import Problem
 from .search import checkpoint
-from .search.check import Checked, check
+from .search.check import Checked, calibrate, check
 from .search.occam import Occam
 from .sensitivities.cost import Cost
 from .settings import Settings
@@ -176,6 +176,9 @@ def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
     path = Path(run.checkpoints) / f"{_fingerprint(problem)}.npz" if run.checkpoints else None
     if not (path and checkpoint.resume(occam, path)):
         occam.begin(_from_sections(problem, run.sections) if run.sections else problem.first_model)
+        # A small section can afford it.
+        if problem.forward.careful and settings.dimension == 2 and settings.max_iterations:
+            calibrate(occam)
     else:
         moves = problem.wire_moves(None)
         occam.go_on_with(problem.lay_wires(moves) if moves else problem.forward)

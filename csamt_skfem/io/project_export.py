@@ -23,7 +23,9 @@ def write_as_project(found: Inversion, path: Path) -> None:
     rows["solve_static"] |= (rows.static_shift != 1) & rows.component.isin(["zxy", "zyx"])
     if ((rows.static_shift != 1) & ~rows.solve_static).any():
         doubt(path, "cannot hold the static shifts of fields, which only its responses include")
-    model = found.as_model().replace(solver={WAVES: found.model.solver.displacement_currents})
+    # The predictions are no better than the inversion's own tolerance.
+    kept = {key: getattr(found.model.solver, key) for key in (WAVES, "tolerance")}
+    model = found.as_model().replace(solver=kept)
     data = emdata_of(buried(rows, found.model, path), str(path))
     write_project(path, model, data, _freedom(found, model, path))
 

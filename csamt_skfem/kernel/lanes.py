@@ -4,13 +4,14 @@ The operations are LLVM's own vector instructions, so they compile for any proce
 lanes is flat float64: entry n holds four real parts, then four imaginary parts.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic, models, register_model
 
 from ..constants import Array
@@ -22,6 +23,25 @@ _PAIR = ir.ArrayType(_VECTOR, 2)
 _intrinsic: Any = intrinsic
 # Lets a product and a sum become one instruction.
 _FUSED = ("contract",)
+
+
+class _Announcer(event.Listener):
+    """Says why the first run after an install seems to hang."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"].py_func.__module__.startswith(
+            __package__
+        ):
+            self.said = True
+            logging.getLogger(__name__).warning("Compiling the solver, once; it takes about 10 s.")
+
+    def on_end(self, happening: Any) -> None:
+        """Nothing more to say."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiled(function: Callable[..., Any]) -> Any:

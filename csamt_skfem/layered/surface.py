@@ -9,7 +9,6 @@ import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from ..constants import Array, admittivity, air_wavenumber, impedivity
 from ..model.base import unit_vector
@@ -172,6 +171,9 @@ def _combine(
 
 def _thinned(wavenumbers: Array) -> tuple[Array, Array]:
     """Fewer wavenumbers, and the matrix (all, fewer) that interpolates from them."""
+    # It is slow to load, and a forward run never gets here.
+    from scipy.interpolate import make_interp_spline
+
     logs = np.log(wavenumbers)
     nodes = np.linspace(logs[0], logs[-1], int(np.ptp(logs) / _KERNEL_STEP) + 1)
     return np.exp(nodes), make_interp_spline(nodes, np.eye(len(nodes)), _KERNEL_DEGREE)(logs)

@@ -25,6 +25,11 @@ from .sizes import Footprint, corner_scales, nearest, size_field
 # A station within this, in m, counts as lying on a corner.
 ON_CORNER = 2e-3
 _LARGEST_DOMAIN = 1e9
+# Domains grow by this factor at a time. It costs a few triangles, and saves meshing afresh.
+_DOMAIN_STEP = 8.0
+# So many bodies are the cells of a section. Like those of an inversion they get few triangles,
+# and only buried corners of over this strength get more.
+_TILED, _STRONG = 200, 0.2
 # From this `mesh_scale` up, meshing takes no longer than predicting the mesh's size would.
 _SURELY_AFFORDABLE = 0.5
 # A first mesh may exceed `max_unknowns`, which bounds refinement, by this factor.
@@ -45,7 +50,11 @@ def domain_floor(model: Model, sources: tuple[Source, ...], frequency: float) ->
     if isinstance(sources[0], FiniteSource):
         return 0.0
     sigma = np.abs(model.conductivities(frequency)[1:]).min()
-    return float(2.0 ** np.ceil(np.log2(skin_depths(np.array([[sigma]]), frequency)[0])))
+    skin = skin_depths(np.array([[sigma]]), frequency)[0]
+    # A skin depth within the survey's own size leaves the domain as it is.
+    if skin <= np.ptp(model.arms.start[:, 1]):
+        return 0.0
+    return float(_DOMAIN_STEP ** np.ceil(np.log(skin) / np.log(_DOMAIN_STEP)))
 
 
 def unknowns(cells: float, order: int) -> int:
@@ -203,7 +212,17 @@ def _design(
         )
         outline = skeleton(tiles)
     corners = find_corners(outline, kinds.most_contrasting(0.0))
-    sizes = size_field(footprint, corners, span, solver.mesh_scale, cuts, bool(model.finite_bodies))
+    felt = corners
+    if len(model.bodies) > _TILED and not (cuts or model.finite_bodies):
+        cuts = tuple(
+            t.polygon
+            for t in tiles
+            if np.ptp(np.reshape(t.polygon.bounds, (2, 2)), axis=0).max() < span
+        )
+        y, z = corners.points.T
+        kept = (corners.strength > _STRONG) | (z < model.ground_z(y) + ON_CORNER)
+        felt = Corners(*(part[kept] for part in corners))
+    sizes = size_field(footprint, felt, span, solver.mesh_scale, cuts, bool(model.finite_bodies))
     if solver.subdivisions or solver.mesh_scale < _SURELY_AFFORDABLE:
         cells = sizes.triangles(outline.points.min(axis=0), outline.points.max(axis=0))
         check_size(cells * 4**solver.subdivisions, solver)

@@ -34,6 +34,8 @@ _LEAST_SQUEEZE = 0.35
 _TOUCHING = 1e-3
 # Whatever lies more than this many m deep is in a borehole.
 _BURIED = 10.0
+# Near one, rows are this share of their distance from it thick.
+_NEAR_A_HOLE = 0.3
 # Stations on the sea floor are far apart, and the sources towed between them resolve more.
 _PER_MARINE_STATION = 2
 
@@ -67,7 +69,9 @@ class ParameterMesh:
         cls, model: Model, scales: "Scales", width: float | None, depth: float | None
     ) -> Self:
         """`under`, for a survey that has these `scales`."""
-        return cls(_tiles(*_grid(model, scales, width, depth), _LEAST_WIDTH, len(scales.buried) > 0))
+        return cls(
+            _tiles(*_grid(model, scales, width, depth), _LEAST_WIDTH, len(scales.buried) > 0)
+        )
 
     @property
     def centres(self) -> Array:
@@ -248,7 +252,9 @@ def _levels(scales: Scales, first: float, width: float, depth: float, deepest: f
     levels, growth = [0.0], _ROW_GROWTH - 1
     while levels[-1] < depth:
         gap = np.abs(scales.buried - levels[-1]).min(initial=np.inf)
-        levels.append(levels[-1] + min(first + growth * levels[-1], width + 2 * growth * gap))
+        levels.append(
+            levels[-1] + min(first + growth * levels[-1], max(width, _NEAR_A_HOLE * (gap + width)))
+        )
     while levels[-1] < deepest:
         levels.append(_DEEP_GROWTH * levels[-1])
     return np.array(levels)

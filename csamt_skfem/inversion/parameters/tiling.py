@@ -163,12 +163,7 @@ class Parameters:
 
     def job(self, sources: tuple[Source, ...], frequency: float, outputs: Array) -> Job:
         """Some sources at one frequency, on a mesh that follows the cells."""
-        # A skin depth within the survey's own size leaves the domain as it is.
-        floor, size = (
-            domain_floor(self.model, sources, frequency),
-            np.ptp(self.model.arms.start[:, 1]),
-        )
-        key = sources, floor * (floor > size)
+        key = sources, domain_floor(self.model, sources, frequency)
         if key not in self._designs:
             self._designs[key] = self._design(sources, frequency)
         design, tiling = self._designs[key]

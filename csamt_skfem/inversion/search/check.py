@@ -34,24 +34,42 @@ class Checked(NamedTuple):
 def check(occam: Occam, last: bool) -> Checked | None:
     """The accurate fit. If it does not hold and this is not the `last` chance, None: the
     difference then corrects the cheap model, and the iterations go on."""
-    state, forward, count = occam.state, occam.forward, len(occam.misfit.rows)
+    state, forward = occam.state, occam.forward
     log_rho, goal = occam.log_rho(), _HOLDS * max(occam.fit.misfit, occam.target or 0)
     lower = None if last or forward.careful else forward.carefully(log_rho)
     if lower is not None and occam.misfit.fit(lower).misfit > goal:
         _go_on(occam, lower)
         return None
+    checked = _climbed(occam, lower)
+    if not last and state.corrections < _MOST_CORRECTIONS and checked.fit.misfit > goal:
+        _go_on(occam, checked.fit.values)
+        return None
+    return checked
+
+
+def calibrate(occam: Occam) -> None:
+    """Correct the cheap model before the first step, if it is off by more than the data's errors.
+
+    Much of its error is that of the mesh round the sources and sensors, which the model hardly
+    changes. Otherwise all iterations might be spent in fitting that.
+    """
+    fit, better = occam.fit, _climbed(occam, None).fit
+    if _compared(better.values, better, fit.values).in_errors > 1:
+        occam.correct(occam.prediction.values, better.values)
+
+
+def _climbed(occam: Occam, lower: Array | None) -> Checked:
+    """On the first rung that agrees with the one below, whose values may be known as `lower`."""
+    state, forward, count = occam.state, occam.forward, len(occam.misfit.rows)
+    log_rho = occam.log_rho()
+    if state.rung > 1:
+        lower = forward.accurate(log_rho, state.rung - 1)
+    elif lower is None:
+        lower = forward.carefully(log_rho)
     values = forward.accurate(log_rho, state.rung)
     while True:
-        assert values is not None
-        fit = occam.misfit.fit(values[:count])
-        if not last and state.corrections < _MOST_CORRECTIONS and fit.misfit > goal:
-            _go_on(occam, fit.values)
-            return None
-        if lower is None:
-            below = state.rung - 1
-            lower = forward.accurate(log_rho, below) if below else forward.carefully(log_rho)
-        assert lower is not None
-        checked = _compared(values, fit, lower[:count])
+        assert values is not None and lower is not None
+        checked = _compared(values, occam.misfit.fit(values[:count]), lower[:count])
         if checked.agree or (higher := forward.accurate(log_rho, state.rung + 1)) is None:
             return checked
         lower, values, state.rung = values, higher, state.rung + 1

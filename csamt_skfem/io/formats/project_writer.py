@@ -182,7 +182,8 @@ def buried(rows: pd.DataFrame, model: Model, path: Path) -> pd.DataFrame:
                 layout.draped(points, model.ground),
                 layout.resolved(points, model.ground),
             )
-            if (gap := layout.distance_to_path(straight, draped).max()) > _OFF_THE_GROUND:
+            gap = layout.distance_to_path(straight, draped).max()
+            if gap > _OFF_THE_GROUND and rows.component[rows.source == name].str.match("e|h").any():
                 doubt(path, f"its wire '{name}' is straight, and up to {gap:.0f} m off the ground")
             points = straight + BURIAL * np.isnan(points)
             if isinstance(source, Loop):
