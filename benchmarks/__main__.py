@@ -1,8 +1,10 @@
 """Speed, memory and score.
 
 python -m benchmarks [cases] [kernel] [lines] [projects] [scaling] [bisection] [peers]
+    [inversions] [growth] [surveys] [examples]
 
-All run by default. `projects` needs CSAMT_PUBLIC_FILES, a folder with formats/mare2dem in it.
+All run by default. `projects`, `examples` and one of the `inversions` need CSAMT_PUBLIC_FILES, a
+folder with formats/mare2dem and field in it.
 """
 
 import cProfile
@@ -21,7 +23,7 @@ from csamt_skfem.io.model_file import toml_text
 from csamt_skfem.mesh import design
 from tests.oracle import CASES, case_error
 
-from . import kernel, peers
+from . import kernel, peers, waiting
 from .lines import production_line
 from .measure import command, yardstick
 
@@ -148,6 +150,9 @@ if __name__ == "__main__":
         "scaling": scaling,
         "bisection": bisection,
         "peers": peers.main,
+        **{
+            name: getattr(waiting, name) for name in ("inversions", "growth", "surveys", "examples")
+        },
     }
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)

@@ -23,12 +23,13 @@ from tests.oracle import CASES
 from .measure import command
 
 FIELD = Path(os.environ.get("CSAMT_PUBLIC_FILES", "absent")) / "field"
+KEYS = ["frequency", "x", "y", "mode"]
 OPTIONS = {
     "prism-equatorial": "",
     "prism-broadside": "",
     "line-broadside": "--static-shifts",
     "block-broadside": "--dimension 3",
-    "block-masking": "--dimension 3 --fit e --error-floor 0.01",
+    "block-masking": "--dimension 3 --fit e --error-floor 0.01 --norm compact",
     "L07": "",
     "Ball": "--static-shifts",
 }
@@ -88,6 +89,22 @@ def describe(name, cells):
         )
 
 
+def without_the_deep_conductor(name):
+    """The misfit of the true model, and of that with no deep conductor and nothing refitted."""
+    truth, data = cs.load_model(CASES / f"{name}.toml"), noisy_case(name)[1].sort_values(KEYS)
+    conductors = [body for body in truth.bodies if body.resistivity < truth.earth.resistivity[0]]
+    deep = max(conductors, key=lambda body: body.shape.bounds[1])
+    for label, bodies in (
+        ("the truth", truth.bodies),
+        ("without the deep conductor", [b for b in truth.bodies if b is not deep]),
+    ):
+        fields = cs.soundings_of(cs.simulate(truth.replace(bodies=bodies)), stronger_only=True)
+        both = data.merge(fields, on=KEYS, suffixes=("", "_model"))
+        turn = np.radians((both.e_phase - both.e_phase_model + 90) % 180 - 90)
+        miss = np.append(np.log(both.e / both.e_model), turn) / 0.01
+        print(f"  {label}: RMS {np.sqrt(np.mean(miss**2)):.3f} of {len(miss):,} data")
+
+
 def main(names):
     for name in names or [n for n in OPTIONS if FIELD.is_dir() or "-" in n]:
         with tempfile.TemporaryDirectory() as folder:
@@ -104,6 +121,8 @@ def main(names):
         )
         if "-" in name:
             describe(name, cells)
+        if name == "block-masking":
+            without_the_deep_conductor(name)
         sys.stdout.flush()
 
 

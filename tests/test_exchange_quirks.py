@@ -201,6 +201,7 @@ def test_a_rotated_tensor_is_turned_back(tmp_path_factory, rotation):
 def test_blunting_leaves_no_wedge_and_moves_little(seed):
     rng, box = np.random.default_rng(seed), shapely.box(0, 0, 1000, 400)
     lines = [shapely.LineString([(0, a), (1000, b)]) for a, b in rng.uniform(10, 390, (6, 2))]
+    lines += [shapely.LineString([(y, 400), (1000, rng.uniform(250, 390))]) for y in (0, 300)]
     noded = shapely.union_all([box.boundary, *lines], grid_size=1e-3)
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
     none = np.zeros(len(faces), bool)

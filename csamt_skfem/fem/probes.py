@@ -104,9 +104,16 @@ class Probes:
 
     def spread(self, recovery: Array, materials: Array, weights: Array) -> Array:
         """The transpose of `read`."""
-        fields = self.mixing.T @ weights.reshape(6 * len(weights), -1)
-        fields = fields.reshape(-1, *weights.shape[1:])
+        # Often only a few strands are loaded, and only their groups need any work.
+        flat = weights.reshape(6 * len(weights), -1)
+        mixing = self.mixing[loaded := np.flatnonzero(flat.any(axis=1))]
+        groups = np.unique(mixing.indices // 6)
+        fields = mixing[:, (6 * groups[:, None] + np.arange(6)).ravel()].T @ flat[loaded]
+        fields = fields.reshape(len(groups), *weights.shape[1:])
         jets = np.zeros((len(fields), recovery.shape[2], *weights.shape[2:]), complex)
         for component, jet, factor in self._terms(recovery, materials):
-            jets[:, jet] += factor * fields[:, component]
-        return real_product(self._jets.T, jets.reshape(-1, *weights.shape[2:]))
+            jets[:, jet] += (factor[groups] if self._by_material else factor) * fields[:, component]
+        if not len(groups):
+            return np.zeros((self._jets.shape[1], *weights.shape[2:]), complex)
+        rows = (recovery.shape[2] * groups[:, None] + np.arange(recovery.shape[2])).ravel()
+        return real_product(self._jets[rows].T, jets.reshape(-1, *weights.shape[2:]))

@@ -46,7 +46,7 @@ class Outlines(NamedTuple):
 def blunted(
     polygons: Array, least: float, rank: Array, kept: Array, survey: Array
 ) -> tuple[Array, Array]:
-    """Faces with no angle under `least` degrees, and the one of `polygons` that each stands for.
+    """Faces with no angle under `least` degrees, and which of the `polygons` of a box each is.
 
     A tip goes to the neighbour of lower `rank`. Those of the faces `kept` stay, and so do those
     that have only faces of infinite rank beside them. `survey` holds (y, z) points in m.
@@ -54,8 +54,12 @@ def blunted(
     outlines, tree = Outlines.of(polygons), shapely.STRtree(polygons)
     box = shapely.STRtree(shapely.points(survey))
 
+    rim = shapely.box(*shapely.total_bounds(polygons))
+    # The outside is one more face, which gains and loses nothing.
+    rank, kept = np.append(rank, np.inf), np.append(kept, True)
+
     def face_at(point: Array) -> int:
-        return int(tree.nearest(shapely.Point(point)))
+        return int(tree.nearest(shapely.Point(point))) if shapely.contains_xy(rim, *point) else -1
 
     def width_at(point: Array) -> float:
         gap = box.query_nearest(shapely.Point(point), return_distance=True)[1][0]

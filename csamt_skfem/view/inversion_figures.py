@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
-from ..inversion.appraise.extent import extent
+from ..inversion.appraise.extent import extent, seen_within
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.properties import CHARGEABILITY
 from ..inversion.parameters.volume import ParameterVolume
@@ -22,6 +22,7 @@ from .section import (
     colour_limits,
     plot_inversion,
     plot_values,
+    scale_for,
     section_colours,
     strongest_change,
 )
@@ -104,9 +105,11 @@ def section_figure(found: Inversion) -> Figure:
 
 
 def band_figure(found: Inversion) -> Figure:
-    """The two ends of the band on the section's own scale, and the factor between them."""
+    """The two ends of the band on one scale, and the factor between them."""
     figure, axes = _panels(3, 1, 3.3)
-    low, high, clim = found.resistivity_low, found.resistivity_high, colour_limits(found)
+    low, high = found.resistivity_low, found.resistivity_high
+    seen = seen_within(found, extent(found)[1])[1]
+    clim = scale_for(np.append(low[seen], high[seen]), isinstance(found.cells, ParameterVolume))
     for ax, values, title in zip(axes, (low, high), ("At least", "At most"), strict=False):
         plot_values(found, values, None, ax, clim=clim).set(title=title, xlabel="")
     style = {"clim": _BAND_FACTORS, "colours": "magma_r", "label": "Most over least"}

@@ -48,10 +48,11 @@ def _measured(one: Anomaly, samples: Samples, log_rho: Array, band: Array) -> di
     cells, inside = samples.cell[slab, :, column], one.core[slab, :, column]
     rho, thickness = np.exp(log_rho[cells]), samples.thickness * inside
     top = int(inside.argmax())
-    # The top is at least as deep as the band allows it, and no deeper than the band demands it.
+    # The top is at least as deep as the band allows it, and no deeper than the band demands it,
+    # or than the body's middle.
     sure, possible = np.sort(one.sign * (band[:, cells] - one.level), axis=0) >= 0
     highest = 1 + max(np.flatnonzero(~possible[:top]), default=-1)
-    lowest = min(np.flatnonzero(sure & inside), default=np.flatnonzero(inside)[-1])
+    lowest = min([*np.flatnonzero(sure & inside), row])
     tops = np.append(0, (samples.depth[1:] + samples.depth[:-1]) / 2)
     peak = np.flatnonzero(inside)[(one.sign * rho[inside]).argmax()]
     return {

@@ -31,12 +31,17 @@ _LONGEST_STEP, _STRAYS, _TRIES = 2.0, 0.005, 4
 _STEPS_PER_CORRECTION = 3
 # The search has settled when a step takes less than this share off what is minimised.
 _SETTLED = 0.01
+# On target it only smooths the model, and needs to take off this share to go on.
+_SMOOTHED = 0.035
+# A Jacobian that is dear serves so many more steps, as long as each takes off this share.
+_REUSES, _WORTH_REUSING = 2, 0.04
 # The misfit is on target within this factor.
 _ON_TARGET = 1.01
 # Times that the prior is linearised afresh within a step, which sharpens contacts at little cost.
 _REWEIGHTINGS = 3
 # Such a step may be this many times as long as the radius, and is corrected at most so often.
 _OVERREACH, _CORRECTIONS = 1.5, 2
+# The shares of a step that are weighed against it.
 _SHARES = (1, 0.7, 0.5, 0.3, 0.1)
 # The weight may rise by this factor in a step.
 _WEIGHT_RISE = 8.0
@@ -165,7 +170,8 @@ class Occam:
         if len(state.history) % _STEPS_PER_CORRECTION == 0 and not self._frozen:
             self._correct_if_rough()
         fit = self.fit
-        linear, aim, damping = self._linearise(fit)
+        jacobian = self.jacobian(fit) if self._kept is None else self._kept.copy()
+        linear, aim, damping = self._linearise(jacobian, fit)
         before = fit.squares + aim.weight * self._prior.value(state.change)
         for _ in range(_TRIES):
             trial, expected = self._best_trial(linear, aim.weight, damping, before)
@@ -175,15 +181,39 @@ class Occam:
                 break
             damping = linear.damping_for(aim.weight, lambda step: _length(step) / state.radius)
         if gained > 0:
+            for _ in range(_REUSES * (self.forward.dear and gained > _WORTH_REUSING)):
+                trial, aim, fit, going_well = self._again(jacobian, fit, trial, aim)
+                if not going_well:
+                    break
             assert trial.fit is not None
             self._now, state.change, state.weight = trial.prediction, trial.change, aim.weight
             self._record(fit := trial.fit if self._frozen else self.misfit.reweigh(trial.fit))
-        on_the_way = gained > 0 and aim.for_target and fit.misfit > _ON_TARGET * (self.target or 0)
-        state.stalls = (state.stalls + 1) * (gained < _SETTLED)
+        on_target = fit.misfit <= _ON_TARGET * (self.target or 0)
+        on_the_way = gained > 0 and aim.for_target and not on_target
+        state.stalls = (state.stalls + 1) * (gained < (_SMOOTHED if on_target else _SETTLED))
         hopeless = gained <= 0 or expected < _SETTLED or state.stalls > 1
         if hopeless and not on_the_way and not self._frozen:
             state.settled = not self.misfit.lose_patience(fit)
             state.radius, state.stalls = max(state.radius, _LONGEST_STEP / 2), 0
+
+    def _again(
+        self, jacobian: Array, fit: Fit, taken: _Trial, aim: _Aim
+    ) -> tuple[_Trial, _Aim, Fit, bool]:
+        """Go on from a step that was `taken` from a `fit`, with Broyden's update of its Jacobian.
+
+        Returns the better model with its aim, the fit that it came from, and whether it went well.
+        """
+        state, step = self.state, (taken.change - self.state.change).astype(np.float32)
+        assert taken.fit is not None
+        missed = self.misfit.terms(fit) - self.misfit.terms(taken.fit) - jacobian @ step
+        _add_outer(jacobian, missed, step / (step @ step))
+        state.change, state.weight = taken.change, aim.weight
+        linear, further, damping = self._linearise(jacobian, taken.fit)
+        before = taken.fit.squares + further.weight * self._prior.value(state.change)
+        trial, expected = self._best_trial(linear, further.weight, damping, before)
+        if (gained := 1 - trial.total / before) <= 0:
+            return taken, aim, taken.fit, False
+        return trial, further, taken.fit, gained > max(_WORTH_REUSING, _POOR_GAIN * expected)
 
     def _best_trial(
         self, linear: Linearised, weight: float, damping: float, before: float
@@ -244,9 +274,8 @@ class Occam:
         elif gained < _POOR_GAIN:
             state.radius = min(length, state.radius) * (0.6 if gained > 0 else 0.4)
 
-    def _linearise(self, fit: Fit) -> tuple[Linearised, _Aim, float]:
+    def _linearise(self, jacobian: Array, fit: Fit) -> tuple[Linearised, _Aim, float]:
         state, (low, high) = self.state, self._bounds
-        jacobian = self.jacobian(fit) if self._kept is None else self._kept
         penalty, moving = self._prior.near(state.change), np.ones(len(low), bool)
         for last in (False, False, True):
             linear = Linearised(jacobian, self.misfit.terms(fit), penalty, state.change, moving)
@@ -293,9 +322,7 @@ class Occam:
         residual = self.misfit.row_residuals(fit)
         if (exact := self.forward.gradient(self.prediction, factors * residual)) is not None:
             missing = (exact - residual.astype(np.float32) @ jacobian) / (residual @ residual)
-            for start in range(0, len(missing), _BLOCK):
-                own = slice(start, start + _BLOCK)
-                jacobian[:, own] += np.outer(residual, missing[own])
+            _add_outer(jacobian, residual, missing)
         return jacobian
 
     def _choose(self, linear: Linearised, fit: Fit) -> tuple[float, float]:
@@ -317,6 +344,12 @@ class Occam:
         highest = max(given, 100 * linear.strengths.max(initial=0))
         highest = min(highest, max(given, _WEIGHT_RISE * (self.state.weight or highest)))
         return _Aim(linear.weight_for(gain, lowest, highest), True)
+
+
+def _add_outer(matrix: Array, column: Array, row: Array) -> None:
+    """In place, and with no second matrix of that size."""
+    for start in range(0, len(row), _BLOCK):
+        matrix[:, start : start + _BLOCK] += np.outer(column, row[start : start + _BLOCK])
 
 
 def _length(step: Array) -> float:

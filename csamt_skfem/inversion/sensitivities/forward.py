@@ -28,6 +28,8 @@ from .source_effect import SourceEffect
 
 # With fewer triangles times fields than this, a rough model saves nothing worth having.
 _SMALL = 5e5
+# With more values than this at one frequency, a Jacobian is dear.
+_MANY_VALUES = 500
 _LAST_ORDER = 6
 # The Jacobian of Hx is interpolated between stations this share of the source's distance apart.
 _COILS = 0.12
@@ -48,6 +50,7 @@ class Forward(abc.ABC):
         start: The starting model's ln ρ in each cell, and then any other of its `properties`.
         free: Mask of the parameters that may change.
         careful: False while `predict` and `jacobian` are those of a rough model.
+        dear: Whether a Jacobian costs as much as many predictions.
         tiling: How the cells cover the whole earth, if there is a mesh.
     """
 
@@ -55,6 +58,7 @@ class Forward(abc.ABC):
     free: Array
     properties: Properties
     careful: bool = True
+    dear: bool = False
     tiling: Tiling | None = None
 
     @abc.abstractmethod
@@ -162,6 +166,7 @@ class FiniteElements(Forward):
         )
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
+        self.dear = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
         self.careful = self._small = self._solid or work < _SMALL
         if not self.careful and (far := with_plane_waves(laid, self._rows)):
             self._quick = way(far, self._rows)
