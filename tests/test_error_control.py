@@ -27,7 +27,7 @@ def test_each_kind_of_error_is_flagged(handicap):
 
 
 def test_a_narrow_domain_is_flagged_under_a_plane_wave():
-    model = small_model(cs.PlaneWave(), [10], bodies=[cs.structures.contact(100, 1)])
+    model = small_model(cs.PlaneWave(), [1.6], bodies=[cs.structures.contact(100, 1)])
     with pytest.warns(cs.AccuracyWarning):
         narrow = cs.simulate(model.with_solver(padding=1))
     wrong = (abs(narrow.zxy / cs.simulate(model).zxy - 1) > 0.005).values
@@ -54,7 +54,8 @@ def test_a_point_station_on_a_contact_is_flagged_and_a_dipole_is_not():
 
 def test_a_station_just_beside_a_kink_is_within_tolerance():
     ridge = cs.Earth(resistivity=[100], topography=[(-600, 0), (0, -100), (600, 0)])
-    model = small_model(cs.PlaneWave(), y=[-1.5, 0.2, 300], earth=ridge, bodies=[])
+    # At some of these, Gmsh spans the whole ridge with one triangle.
+    model = small_model(cs.PlaneWave(), [4, 64, 256], [-1.5, 0.2, 300], earth=ridge, bodies=[])
     finer = model.with_solver(tolerance=1e-4, mesh_scale=0.5)
     np.testing.assert_allclose(cs.simulate(model).zyx, cs.simulate(finer).zyx, rtol=0.002)
 

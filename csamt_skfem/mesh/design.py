@@ -24,6 +24,8 @@ from .sizes import Footprint, corner_scales, nearest, size_field
 
 # A station within this, in m, counts as lying on a corner.
 ON_CORNER = 2e-3
+# A station within this share of a corner's own length lies among the corner's rings.
+_AMONG_RINGS = 0.25
 _LARGEST_DOMAIN = 1e9
 # Domains grow by this factor at a time. It costs a few triangles, and saves meshing afresh.
 _DOMAIN_STEP = 8.0
@@ -144,6 +146,7 @@ class MeshDesign:
         by_skin = 4 * thinnest[vertices] * np.exp(np.minimum(cover, opacity))
         by_skin = np.maximum(by_skin, scales * (allowed / 0.03) ** 0.75)
         radii = np.maximum(np.minimum(radii, by_skin), 1e-5)
+        dense = np.zeros(len(vertices), bool)
         if self.footprint.pointwise.any():
             # A point station inside the cell at a kink would miss the kink's own field.
             gap = nearest(corners.points, self.footprint.points[self.footprint.pointwise])
@@ -151,7 +154,9 @@ class MeshDesign:
             on_ground |= self.footprint.buried.any()
             felt = on_ground & (corners.strength > 1.5 * accuracy) & (gap > ON_CORNER)
             radii = np.where(felt, np.minimum(radii, 0.35 * gap), radii)
-        section, parents = ring_corners(self.base, vertices[lit], radii[lit])
+            # One that lies among the rings samples E in them, and not only their energy.
+            dense = felt & (gap < _AMONG_RINGS * scales)
+        section, parents = ring_corners(self.base, vertices[lit], radii[lit], dense[lit])
 
         # Ignoring the skin layer at distance d from the survey costs about δ/d.
         reach = np.inf if isinstance(self.sources[0], PlaneWave) else 4 / accuracy

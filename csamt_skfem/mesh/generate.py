@@ -32,12 +32,13 @@ _OPTIONS = {
     "Mesh.SubdivisionAlgorithm": 0,
     "Mesh.ToleranceEdgeLength": 0,
 }
-# (algorithm, jitter as a fraction of a face's extent), tried in turn. Gmsh's default jitter
-# exceeds the smallest features of a domain thousands of kilometres wide.
-_ATTEMPTS = ((6, 1e-12), (5, 1e-14), (1, 1e-10))
-# An algorithm now and then gives up over rough ground, and leaves triangles this many times too
-# large. Halving those would make thousands of slivers, so the next one is tried.
-_OVERSIZED = 30.0
+# An algorithm now and then gives up over rough ground, and leaves triangles far too large. Halving
+# those makes slivers, on which the error is misjudged. A good mesh has none over 4 times too large.
+_DOUBTFUL, _OVERSIZED = 10.0, 30.0
+# (algorithm, jitter as a fraction of a face's extent, the oversize from which the next is tried).
+# Gmsh's default jitter exceeds the smallest features of a domain thousands of kilometres wide. The
+# last algorithm is slow.
+_ATTEMPTS = ((6, 1e-12, _DOUBTFUL), (5, 1e-14, _OVERSIZED), (1, 1e-10, _OVERSIZED))
 _MOST_PIECES = 60_000
 # Gmsh's algorithm that only joins a face's own nodes, and the most nodes that it is used for.
 _OUTLINE_ONLY, _FEW_NODES = 3, 9
@@ -74,7 +75,7 @@ def generate(tiles: list[Face], sizes: SizeField, sparing: bool = False) -> Sect
 
     loops = [[divided(ring) for ring in face] for face in rings]
     failure, valid = "its triangles do not tile the section", []
-    for algorithm, jitter in _ATTEMPTS:
+    for algorithm, jitter, limit in _ATTEMPTS:
         options = {**_OPTIONS, "Mesh.Algorithm": algorithm, "Mesh.RandomFactor": jitter}
         with gmsh_model(options) as gmsh:
             try:
@@ -86,12 +87,14 @@ def generate(tiles: list[Face], sizes: SizeField, sparing: bool = False) -> Sect
         areas = np.bincount(face_of, np.abs(section.determinants) / 2, len(tiles))
         expected = [face.polygon.area for face in tiles]
         if np.allclose(areas, expected, rtol=1e-5) and np.all(section.determinants != 0):
-            valid.append(section)
             longest = section.edge_lengths[section.cell_edges].max(axis=1)
-            if np.all(longest < _OVERSIZED * sizes(section.points)[section.cells].min(axis=1)):
-                return section
+            oversize = np.max(longest / sizes(section.points)[section.cells].min(axis=1))
+            valid.append((float(oversize), algorithm, section))
+            # Parameter cells are left large on purpose.
+            if min(valid)[0] < (_OVERSIZED if sparing else limit):
+                break
     if valid:
-        return valid[0]
+        return min(valid)[2]
     raise CsamtError(f"Gmsh could not mesh this geometry: {failure}")
 
 

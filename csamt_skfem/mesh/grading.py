@@ -39,8 +39,11 @@ def corner_vertices(section: Section, corners: Corners) -> Array:
     return np.array([candidates[np.argmin(np.abs(located - point))] for point in wanted], int)
 
 
-def ring_corners(section: Section, vertices: Array, radii: Array) -> tuple[Section, Array]:
-    """Cut rings round each of `vertices` until the innermost is within its radius, in m."""
+def ring_corners(
+    section: Section, vertices: Array, radii: Array, dense: Array
+) -> tuple[Section, Array]:
+    """Cut rings round each of `vertices` until the innermost is within its radius, in m. Those
+    that are `dense` get twice as many."""
     target = np.full(len(section.points), np.inf)
     target[vertices] = radii
     # A cell must serve one corner only.
@@ -48,9 +51,10 @@ def ring_corners(section: Section, vertices: Array, radii: Array) -> tuple[Secti
     section, parents = halve_edges(section, np.flatnonzero(crowded))
     target = np.concatenate([target, np.full(len(section.points) - len(target), np.inf)])
     ratio = target[section.edges] / section.edge_lengths[:, None]
-    rings = np.ceil(np.log(np.minimum(ratio * 1.5, 1)) / np.log(_RING_RATIO)).astype(int)
+    shrink = np.where(np.isin(section.edges, vertices[dense]), _RING_RATIO**0.5, _RING_RATIO)
+    rings = np.ceil(np.log(np.minimum(ratio * 1.5, 1)) / np.log(shrink)).astype(int)
     edge, end, ring = np.nonzero(rings[:, :, None] > np.arange(rings.max(initial=0)))
-    fraction = _RING_RATIO ** (ring + 1.0)
+    fraction = shrink[edge, end] ** (ring + 1.0)
     section, more = cut_edges(section, edge, np.where(end == 0, fraction, 1 - fraction))
     return section, parents[more]
 
