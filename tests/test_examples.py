@@ -21,6 +21,7 @@ LONG = {
     "crew_line.py",
     "inversion.py",
     "invert_3d.py",
+    "invert_line.py",
     "paper_masking.py",
     "paper_static_shift.py",
     "strike_length.py",

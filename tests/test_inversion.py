@@ -76,7 +76,8 @@ def test_wide_field_amplitudes_are_fitted_and_a_misplaced_wire_is_pointed_out():
     )
     data = cs.soundings_of(cs.simulate(model), stronger_only=True).assign(impedance=np.nan)
     start = model.replace(earth=cs.Earth(resistivity=[100]))
-    found = invert(start, data, Settings(**COARSE))
+    # At an RMS of 1, no one of twelve values can be more than 3.5 errors off.
+    found = invert(start, data, Settings(error_floor=0.02, **COARSE))
     assert found.converged
     np.testing.assert_allclose(found.data.e_predicted, data.e, rtol=0.07)
     # From the true earth nothing is left to fit, so the current was taken out once.

@@ -194,7 +194,7 @@ def test_the_report_works_offline_and_names_stay_text(survey, tmp_path):
     assert page.count("<option") == 7
     # The rejected value is drawn too, hollow.
     assert (page.count("<circle"), page.count('fill="white"')) == (8, 1)
-    assert page.count('src="data:image/png') == 4
+    assert page.count('src="data:image/png') == 5
     assert "1 rejected by the file" in page
 
 
@@ -314,6 +314,7 @@ def test_a_section_can_be_the_earth_of_a_volume(survey):
     np.testing.assert_allclose(found.resistivity[: len(section.resistivity)], section.resistivity)
 
 
+@pytest.mark.slow
 def test_an_exported_section_can_be_the_earth_of_a_volume(survey, out, tmp_path):
     cs.write_csv(survey[survey.source == "tx"], tmp_path / "data.csv")
     project, options = out / "mare2dem/model.0.resistivity", ["--max-iterations", 0, "--no-plots"]

@@ -226,14 +226,17 @@ def test_any_names_give_safe_and_distinct_folders(names):
 
 
 def test_a_volume_starts_from_the_sections(tmp_path):
-    survey_table().query("frequency < 2000").to_csv(tmp_path / "a.csv", index=False)
+    # Each line sees a half-space of its own, which a section gets exactly.
+    table = survey_table().query("frequency == 256 and line != 'Tie'")
+    table = table.assign(rho=np.where(table.line == "L1", 300, 30))
+    table.to_csv(tmp_path / "a.csv", index=False)
     settings = Settings(
         **QUICK | {"dimension": 3, "max_iterations": 0, "cell_width": 150, "depth": 300}
     )
     survey = cs.invert_survey(tmp_path / "a.csv", tmp_path, settings, workers=1, pictures=False)
     element = omf.OMFReader(str(tmp_path / "model.omf")).get_project().elements
     mesh, models = discretize.TensorMesh.from_omf(next(e for e in element if e.name == "volume"))
-    places = np.array([(190, 30, -60), (-160, 30, -60), (-160, -180, -60)])
+    places = np.array([(190, 30, -60), (-160, -180, -60), (-160, 30, -60)])
     found = models["resistivity"][mesh.point2index(places + np.array([EAST, NORTH, HEIGHT]))]
     expected = cs.inversion.appraise.placed.between_sections(
         survey.sections, places[:, :2] + np.array([EAST, NORTH]), np.array([60.0])

@@ -26,7 +26,7 @@ from .objective.crew import (
 from .objective.knowledge import Knowledge
 from .objective.misfit import Fit, Misfit
 from .objective.noise import Noise
-from .objective.prior import Prior
+from .objective.prior import SQUARES, Prior
 from .objective.shared import SharedError, StaticShifts, stated_shifts
 from .parameters.cells import ColumnMesh, Scales
 from .parameters.choice import cells_for
@@ -61,6 +61,7 @@ class Problem:
             aside, which have a `cause`.
         laid: The rows on the model that is meshed.
         sea: The names of the regions that are held, since they are the sea over the stations.
+        floor: (y, z) points of the ground, or of the floor of any sea.
         layers: The start, if it was fitted to the data.
         sources: Those of the plan, with each guessed wire where it now lies.
     """
@@ -86,7 +87,7 @@ class Problem:
         usual = float(np.nan_to_num(np.nanmedian(relative_errors(fitted)), nan=1))
         self._tolerance = float(np.clip(_MESH_SHARE * usual, *_MESH_TOLERANCES))
         self._lay_out_all(fitted)
-        self.sea = scales.sea.names if cells is None else ()
+        self.sea, self.floor = scales.sea.names if cells is None else (), scales.sea.floor
         self.settings = (
             self.settings.replace(fixed=tuple(dict.fromkeys([*self.settings.fixed, *self.sea])))
             if self.sea
@@ -122,7 +123,7 @@ class Problem:
             self.cells,
             self.distance,
             self.unknowns,
-            self.settings.norm,
+            SQUARES if own and self.settings.norm == "smooth" else self.settings.norm,
             names=self.names,
             known=self.knowledge.known(start, logs),
             expected=None if own else first - start,

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...constants import Array
+from ...model.layout import ground_z
 from ...model.model import Model
 from ..parameters.volume import Cells, ParameterVolume, section_of
 
@@ -39,10 +40,11 @@ class Samples(NamedTuple):
     cell: Array
 
     @classmethod
-    def of(cls, cells: Cells, model: Model, box: Array) -> Self:
-        """Over a `box` (3, 2) of x, y and z, closer together near the top."""
+    def of(cls, cells: Cells, model: Model, floor: Array, box: Array) -> Self:
+        """Over a `box` (3, 2) of x, y and z, closer together near the top. `floor` holds the (y, z)
+        points of the ground, which under a sea is its floor."""
         y = np.linspace(box[1, 0], box[1, 1], _COLUMNS)
-        ground = model.ground_z(y)
+        ground = ground_z(floor, y)
         depth = (box[2, 1] - ground.mean()) * ((np.arange(_ROWS) + 1) / _ROWS) ** 2
         z = ground + depth[:, None]
         cell = section_of(cells).locate(np.resize(y, z.size), z.ravel()).reshape(1, *z.shape)

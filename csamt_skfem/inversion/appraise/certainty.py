@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ...constants import Array
-from ..parameters.volume import ParameterVolume
 from ..problem import Problem
 from ..search.occam import Occam
 from .anomalies import Samples, find_anomalies
@@ -18,9 +17,6 @@ from .holes import compare_holes
 from .refit import Refits
 from .result import Inversion
 from .targets import anomalies_table, probes_table
-
-# So many targets are tested in a section, and in a volume, where each costs far more.
-_MOST_TARGETS, _MOST_IN_3D = 8, 3
 
 
 def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
@@ -38,12 +34,13 @@ def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
     if logs:
         steps["holes"] = tuple(compare_holes(problem, occam, jacobian, refits.variance))
     if settings.targets:
-        samples, seen = Samples.of(found.cells, found.model, extent(found)), found.visibility >= 0.5
-        most = _MOST_IN_3D if isinstance(found.cells, ParameterVolume) else _MOST_TARGETS
-        targets = find_anomalies(samples, log_rho, seen & free)
-        more["anomalies"] = anomalies_table(targets[:most], samples, log_rho, ends, refits)
-        more["anomaly_cells"] = tuple(np.unique(samples.cell[t.core]) for t in targets[:most])
-        steps["targets"] = tuple(_of_targets(more["anomalies"], len(targets), found.converged))
+        samples = Samples.of(found.cells, found.model, problem.floor, extent(found))
+        targets = find_anomalies(samples, log_rho, (found.visibility >= 0.5) & free)
+        more["anomalies"] = table = anomalies_table(targets, samples, log_rho, ends, refits)
+        more["anomaly_cells"] = tuple(
+            np.unique(samples.cell[t.core]) for t in targets[: len(table)]
+        )
+        steps["targets"] = tuple(_of_targets(table, len(targets), found.converged))
     if settings.probes:
         x = float(found.observations.x.median())
         more["probes"] = probes_table(settings.probes, found.cells, x, log_rho, free, refits)

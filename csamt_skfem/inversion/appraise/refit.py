@@ -19,6 +19,9 @@ OBJECTION = 64.0
 _HOPELESS, _SLOW = 30.0, 0.75
 # It takes at most so many steps.
 _MOST_STEPS = 6
+# Refits have the time of this share of the search's iterations. A step of a rough model takes the
+# second of an iteration.
+_OF_THE_SEARCH, _ROUGH_STEP = 0.6, 0.25
 
 
 class Verdict(NamedTuple):
@@ -37,6 +40,13 @@ class Refits:
         self.jacobian = self._occam.jacobian(self._fit)
         # Data that do not fit have larger errors than they say.
         self.variance = max(1.0, self._fit.misfit**2)
+        step = 1 if self._occam.forward.careful else _ROUGH_STEP
+        self._steps_left = _OF_THE_SEARCH * len(occam.state.history) / step
+
+    @property
+    def spent(self) -> bool:
+        """Whether they have had their time. It is counted in steps, so that any machine agrees."""
+        return self._steps_left <= 0
 
     def forcing(self, cells: Array, log_rho: Array, sign: int) -> Verdict:
         """With some cells at `log_rho` or above it for a `sign` of +1, and below it for −1."""
@@ -49,4 +59,5 @@ class Refits:
             slow = steps > 1 and rise > _SLOW * before
             if rise <= OBJECTION or hopeless or slow or steps == _MOST_STEPS:
                 break
+        self._steps_left -= steps
         return Verdict(rise, rise > OBJECTION)

@@ -18,6 +18,8 @@ ANOMALIES = ["name", "kind", "x", "y", "z", "depth_to_top", "depth_to_top_low", 
 ANOMALIES += ["width", "thickness", "resistivity", "host", "conductance", "misfit_rise", "required"]
 PROBES = ["name", "kind", "x", "y", "z", "resistivity", "host", "misfit_rise", "excluded"]
 _KINDS = {-1: "conductor", 1: "resistor"}
+# So many targets are always tested, and up to so many while the refits have time left.
+_FEWEST_TARGETS, _MOST_TARGETS = 2, 8
 # A probe with no resistivity of its own conducts this many times as well as the model there.
 _PROBE_CONTRAST = 10.0
 # A cell takes part in a probe if that changes its ln ρ by this, or by most of any.
@@ -27,12 +29,16 @@ _TOUCHED = 0.05
 def anomalies_table(
     found: Sequence[Anomaly], samples: Samples, log_rho: Array, band: Array, refits: Refits
 ) -> pd.DataFrame:
-    """A row for each anomaly, with its test. `band` (2, cells) holds the range of each ln ρ."""
-    rows, counts = [], dict.fromkeys(_KINDS, 0)
-    for one in found:
+    """A row for each of the first anomalies, with its test. `band` (2, cells) holds the range of
+    each ln ρ."""
+    rows: list[dict[str, object]] = []
+    counts = dict.fromkeys(_KINDS, 0)
+    for one in found[:_MOST_TARGETS]:
+        if len(rows) >= _FEWEST_TARGETS and refits.spent:
+            break
         counts[one.sign] += 1
         kind, verdict = _KINDS[one.sign], refits.forcing(one.cells, one.host, -one.sign)
-        row = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}
+        row: dict[str, object] = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}
         tested = {"misfit_rise": verdict.rise, "required": verdict.object}
         rows.append(row | _measured(one, samples, log_rho, band) | tested)
     return pd.DataFrame(rows, columns=ANOMALIES)

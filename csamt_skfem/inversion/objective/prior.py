@@ -27,7 +27,8 @@ class _Norm(NamedTuple):
     """A unit jump along a unit of level contact costs `contact`, and `upright` times that if it is
     upright. A slope under `gentle`, in ln ρ per unit length, costs its square, and a jump above
     `large` only its logarithm. Any change at all costs `support` for each unit of area, and one of
-    `unlikely` in ln ρ costs 1 more, which grows as the fourth power."""
+    `unlikely` in ln ρ costs 1 more, which grows as the fourth power. A contact's cost grows as the
+    `power` of its distance from the stations."""
 
     contact: float = 1.5
     upright: float = 3.0
@@ -35,16 +36,19 @@ class _Norm(NamedTuple):
     large: float = 1e9
     support: float = 0.0
     unlikely: float = 1.7
+    power: float = 2 / 3
 
 
-# Only the first has no false minima.
+SQUARES = "squares"
+# Only the first two have no false minima.
 _NORMS = {
     "smooth": _Norm(),
-    "blocky": _Norm(gentle=0.03, large=0.5),
+    # What a penalty file means by smooth: squares of slopes, alike at every depth.
+    SQUARES: _Norm(contact=7.5, gentle=1.5, power=0),
+    # The logarithm halves the cost of a usual jump, and the contact's cost makes up for that.
+    "blocky": _Norm(contact=3.0, gentle=0.03, large=0.5),
     "compact": _Norm(contact=0.5, upright=1.0, support=5.5, unlikely=1.4),
 }
-# Rule 2: the cost of a contact grows as this power of its distance from the stations.
-_DEPTH_POWER = 2 / 3
 # Rule 3: over a unit of area, a change in ln ρ costs its square over that of this.
 _LIKELY = 3.0
 # Rule 4: the factor on rule 3 at the cells' typical distance, less 1, which grows as the square of
@@ -125,7 +129,7 @@ class Prior:
         self._rough = (
             own.contact * (sides.size * sides.across * known.ties)[side] / scale**dimension
         )
-        self._rough *= between(far) ** _DEPTH_POWER * np.where(sides.upright[side], own.upright, 1)
+        self._rough *= between(far) ** own.power * np.where(sides.upright[side], own.upright, 1)
         area = sizes_of(cells) / distance**dimension
         if believed is not None:
             conductive = np.exp(_CONDUCTIVE * (np.median(believed[moving]) - believed))

@@ -43,8 +43,8 @@ _REWEIGHTINGS = 3
 _OVERREACH, _CORRECTIONS = 1.5, 2
 # The shares of a step that are weighed against it.
 _SHARES = (1, 0.7, 0.5, 0.3, 0.1)
-# The weight may rise by this factor in a step.
-_WEIGHT_RISE = 8.0
+# The weight may rise by this factor in a step, and near the target fall by the second.
+_WEIGHT_RISE, _WEIGHT_FALL = 8.0, 3.0
 _BLOCK = 512
 
 
@@ -341,6 +341,8 @@ class Occam:
         lowest = _WITHIN_REACH * given if aim == target else given
         if linear.gain(lowest) < gain:
             return _Aim(given, False)
+        # The last of the misfit comes with better Jacobians; a rash weight only adds artefacts.
+        lowest = max(lowest, self.state.weight / _WEIGHT_FALL * (aim == target))
         highest = max(given, 100 * linear.strengths.max(initial=0))
         highest = min(highest, max(given, _WEIGHT_RISE * (self.state.weight or highest)))
         return _Aim(linear.weight_for(gain, lowest, highest), True)
