@@ -74,7 +74,7 @@ class SurfaceResponse:
             return np.asarray((kernel[..., column, :, :] @ (weights[:, :, None] + 0j))[..., 0])
 
         zeta = impedivity(frequency)[:, None]
-        sigma = np.moveaxis(np.array(sigma, ndmin=3), -1, 0)[..., None]
+        sigma = np.moveaxis(np.array(sigma, ndmin=3), -1, 0).copy()[..., None]
         air = admittivity(frequency)[:, None] if self._waves else 0.0
         u_air = np.sqrt(self._lam**2 + zeta * air) if self._waves and not self._lit else self._lam
         u = np.sqrt(self._lam**2 + zeta * (sigma + air))
@@ -182,19 +182,10 @@ def _thinned(wavenumbers: Array) -> tuple[Array, Array]:
 def _admittance(
     own: Array, d_own: Array, decay: Array, du: Array, thickness: Array
 ) -> tuple[Array, Array]:
-    """The input admittance of a stack of lines, and its derivative by each one's ln σ.
+    """`input_admittance`, for arrays (layers, ...) of any shape."""
+    # Numba is slow to load, and a run over plain layers never gets here.
+    from .stack import input_admittance
 
-    `decay` is that of a wave on its way down through each line and back.
-    """
-    below, local, passed = own[-1], np.empty_like(own), np.ones_like(own)
-    local[-1] = d_own[-1]
-    for n in reversed(range(len(thickness))):
-        half = 1 / (1 + decay[n])
-        tanh, sech2 = 2 * half - 1, 4 * decay[n] * half**2
-        inverse = 1 / (own[n] + below * tanh)
-        ratio, through = (below + own[n] * tanh) * inverse, own[n] * sech2 * inverse**2
-        passed[n + 1] = own[n] * through
-        by_tanh = (own[n] ** 2 - below**2) * thickness[n] * du[n]
-        local[n] = d_own[n] * ratio + through * (by_tanh - below * d_own[n])
-        below = own[n] * ratio
-    return below, local * np.cumprod(passed, axis=0)
+    flat = (one.reshape(len(one), own[0].size) for one in (own, d_own, decay, du))
+    values, slopes = input_admittance(*flat, np.array(thickness, float))
+    return values.reshape(own.shape[1:]), slopes.reshape(own.shape)

@@ -34,7 +34,7 @@ class Markup(str):
 
 def png_of(figure: Figure, dpi: int = 130) -> bytes:
     """A figure, drawn."""
-    figure.savefig(content := io.BytesIO(), format="png", dpi=dpi)
+    figure.savefig(content := io.BytesIO(), format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return content.getvalue()
 
 

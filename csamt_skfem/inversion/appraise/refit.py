@@ -19,9 +19,9 @@ OBJECTION = 64.0
 _HOPELESS, _SLOW = 30.0, 0.75
 # It takes at most so many steps.
 _MOST_STEPS = 6
-# Refits have the time of this share of the search's iterations. A step of a rough model takes the
-# second of an iteration.
-_OF_THE_SEARCH, _ROUGH_STEP = 0.6, 0.25
+# Refits have the time of this share of the search's steps. A careful step takes as long as so many
+# rough ones.
+_OF_THE_SEARCH, _CAREFUL_STEP = 0.6, 4
 
 
 class Verdict(NamedTuple):
@@ -40,8 +40,10 @@ class Refits:
         self.jacobian = self._occam.jacobian(self._fit)
         # Data that do not fit have larger errors than they say.
         self.variance = max(1.0, self._fit.misfit**2)
-        step = 1 if self._occam.forward.careful else _ROUGH_STEP
-        self._steps_left = _OF_THE_SEARCH * len(occam.state.history) / step
+        dearer = 0 if self._occam.forward.careful else occam.state.careful_steps
+        self._steps_left = _OF_THE_SEARCH * (
+            len(occam.state.history) + (_CAREFUL_STEP - 1) * dearer
+        )
 
     @property
     def spent(self) -> bool:

@@ -35,7 +35,7 @@ class _Norm(NamedTuple):
     gentle: float = 0.3
     large: float = 1e9
     support: float = 0.0
-    unlikely: float = 1.7
+    unlikely: float = 1.6
     power: float = 2 / 3
 
 

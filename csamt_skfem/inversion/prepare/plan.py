@@ -21,6 +21,9 @@ Start = Model | Earth | Mapping[str, Any]
 _ANY_EARTH = {"resistivity": [100.0]}
 _GUESSED = "(guessed)"
 
+# Errors that follow the residuals tighten slowly, so a raw line gets more iterations.
+_RAW_ITERATIONS = 26
+
 
 class Plan(NamedTuple):
     """The model's `keys`, the data and the settings of one inversion.
@@ -53,7 +56,11 @@ class Plan(NamedTuple):
         target = settings.target_rms if "target_rms" in settings.model_fields_set else None
         # Layers take what a section does to E and H for a change in the wire, so they leave it be.
         settings = settings.with_defaults(
-            judge=True, robust=True, static_shifts=True, refine_wire=settings.dimension > 1
+            judge=True,
+            robust=True,
+            static_shifts=True,
+            refine_wire=settings.dimension > 1,
+            max_iterations=_RAW_ITERATIONS if settings.dimension == 2 else settings.max_iterations,
         )
         keys, data, _, placed = place_job(keys, data)
         keys, selection, physics = with_physics(keys, select(data, settings), settings, True)

@@ -31,6 +31,9 @@ _LONGEST_STEP, _STRAYS, _TRIES = 2.0, 0.005, 4
 _STEPS_PER_CORRECTION = 3
 # The search has settled when a step takes less than this share off what is minimised.
 _SETTLED = 0.01
+# Errors that follow the residuals hide how much is left to fit. While those are still this many
+# times too large, the second share is enough to go on.
+_UNFITTED, _STILL_FITTING = 1.1, 0.004
 # On target it only smooths the model, and needs to take off this share to go on.
 _SMOOTHED = 0.035
 # A Jacobian that is dear serves so many more steps, as long as each takes off this share.
@@ -54,7 +57,7 @@ class State:
 
     The cheap model's values are multiplied by `ratio`, and `offset` is added; `corrections` counts
     how often these were set, by the accurate model's `rung`. A `careful` run has left the rough
-    model behind.
+    model behind, for so many `careful_steps`.
     """
 
     change: Array
@@ -64,6 +67,7 @@ class State:
     weight: float = 0.0
     radius: float = _LONGEST_STEP
     careful: bool = False
+    careful_steps: int = 0
     settled: bool = False
     stalls: int = 0
     corrections: int = 0
@@ -167,6 +171,7 @@ class Occam:
     def step(self) -> None:
         """Linearise, choose a weight, and take the longest step that lowers what is minimised."""
         state = self.state
+        state.careful_steps += state.careful
         if len(state.history) % _STEPS_PER_CORRECTION == 0 and not self._frozen:
             self._correct_if_rough()
         fit = self.fit
@@ -190,8 +195,9 @@ class Occam:
             self._record(fit := trial.fit if self._frozen else self.misfit.reweigh(trial.fit))
         on_target = fit.misfit <= _ON_TARGET * (self.target or 0)
         on_the_way = gained > 0 and aim.for_target and not on_target
-        state.stalls = (state.stalls + 1) * (gained < (_SMOOTHED if on_target else _SETTLED))
-        hopeless = gained <= 0 or expected < _SETTLED or state.stalls > 1
+        least = _STILL_FITTING if self.misfit.noise.levels and fit.misfit > _UNFITTED else _SETTLED
+        state.stalls = (state.stalls + 1) * (gained < (_SMOOTHED if on_target else least))
+        hopeless = gained <= 0 or expected < least or state.stalls > 1
         if hopeless and not on_the_way and not self._frozen:
             state.settled = not self.misfit.lose_patience(fit)
             state.radius, state.stalls = max(state.radius, _LONGEST_STEP / 2), 0

@@ -133,9 +133,10 @@ class Linearised:
     def _solved(self, stiffness: Any, right: Array, near: Array, weight: float) -> Array:
         """(JᵀJ + `stiffness`)⁻¹·`right`, which is `near` a known vector."""
         if len(right) <= _FEW_CELLS:
-            whole = linalg.cho_factor(
-                self._normal + stiffness, overwrite_a=True, check_finite=False
-            )
+            # The sum is symmetric, and its transpose is in the order that needs no copy.
+            whole = stiffness.toarray(order="C")
+            whole += self._normal
+            whole = linalg.cho_factor(whole.T, lower=True, overwrite_a=True, check_finite=False)
             return np.asarray(linalg.cho_solve(whole, right, check_finite=False))
 
         def product(vector: Array) -> Array:
