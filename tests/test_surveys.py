@@ -113,6 +113,7 @@ def test_the_exported_project_gives_its_own_responses_and_can_be_a_start(out, tm
     assert summary_of(tmp_path)["iterations"] == 0
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_model(out, tmp_path):
     words = ["invert", out / "start.toml", out / "data.emdata", "--out", tmp_path, "--no-plots"]
     with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True) as running:
@@ -254,7 +255,9 @@ def volume(tmp_path_factory):
     model = small_model(bodies=[block], tolerance=0.02)
     model = model.replace(survey={"frequencies": [32, 512], "stations": stations})
     cs.write_csv(observed(model, ["ex"]), folder / "data.csv")
-    (folder / "start.toml").write_text("[earth]\nresistivity = [100]\n[inversion]\ndepth = 400\n")
+    (folder / "start.toml").write_text(
+        "[earth]\nresistivity = [100]\n[inversion]\ndepth = 400\ntargets = false\n"
+    )
     done = cli(
         "invert", folder / "start.toml", folder / "data.csv", "--out", folder, "--dimension", 3
     )
@@ -303,6 +306,7 @@ def test_ubc_files_on_a_turned_map_with_hills(survey, tmp_path):
     np.testing.assert_allclose(values[index], [10, 100, 100, NO_VALUE], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_section_can_be_the_earth_of_a_volume(survey):
     rows = survey[survey.source == "tx"]
     section = invert(EARTH, rows, SETTINGS)

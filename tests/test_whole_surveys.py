@@ -225,6 +225,7 @@ def test_any_names_give_safe_and_distinct_folders(names):
         assert folder not in ("CON", "report.html")
 
 
+@pytest.mark.slow
 def test_a_volume_starts_from_the_sections(tmp_path):
     # Each line sees a half-space of its own, which a section gets exactly.
     table = survey_table().query("frequency == 256 and line != 'Tie'")

@@ -18,6 +18,7 @@ from ..data.stated import doubt
 from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
+from ..threads import one_thread
 from .appraise.account import before_the_fit
 from .appraise.certainty import appraised
 from .appraise.placed import PlacedSection, between_sections
@@ -118,7 +119,9 @@ def _invert(
     settings: Settings | None,
     run: _Run,
 ) -> Inversion:
-    with recorded_warnings() as notes:
+    # Steps are many small products. Their own threads would gain little, and on a busy machine
+    # would wait for each other ten times as long as they work.
+    with recorded_warnings() as notes, one_thread():
         problem = Problem(planner(keys, data, settings or Settings()), run.cells, run.pool)
         cost = problem.forward.cost(problem.settings)
         for sentences in before_the_fit(problem).values() if run.explain else ():

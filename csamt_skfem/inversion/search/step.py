@@ -19,7 +19,7 @@ _MOST_VECTORS, _VECTORS_PER_LOOK = 500, 24
 # Vectors are added until they change the step by less than this share.
 _SETTLED = 0.03
 # Up to this many cells, factorising is quicker than conjugate gradients.
-_FEW_CELLS = 2000
+_FEW_CELLS = 1200
 # An improved step leaves this share of what the one before it left unsolved.
 _IMPROVED = 0.03
 # A cell is held at a bound by a spring this many times as stiff as all else that acts on it.
