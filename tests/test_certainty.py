@@ -18,6 +18,7 @@ from csamt_skfem.data.frame import Frame
 from csamt_skfem.inversion import Borehole, Fault, Region, Settings, invert
 from csamt_skfem.inversion.appraise.band import deviations
 from csamt_skfem.inversion.objective.prior import Penalty
+from csamt_skfem.io.geology import read_probes
 
 from .helpers import BLOCK, ROOT, chromium, cli, observed, problem_of, small_model
 
@@ -200,3 +201,9 @@ def test_a_hole_whose_place_changes_by_row(tmp_path_factory, sine, collar):
     (hole,) = cs.read_boreholes(path)
     _, inclination, bearing = np.radians([*hole.survey, (0, 0, 0)][0])
     close([hole.y, np.sin(inclination) * np.sin(bearing)], [collar, sine], atol=1e-6)
+
+
+def test_a_misspelt_probe_is_named(tmp_path):
+    (path := tmp_path / "p.csv").write_text("name,y,z\nLens,0,9\nlens,9,9\nlens,9,20\nlens,0,20\n")
+    with pytest.raises(cs.InputError, match="probe 'Lens' has 1 corner"):
+        read_probes(path)

@@ -116,6 +116,9 @@ def read_probes(path: PathLike, *, encoding: str | None = None) -> tuple[Probe, 
     rows["z"] = given(rows, "z", -given(rows, "elevation"))
     require_values(rows, ["y", "z"], path)
     names = given(rows, "name", "").replace("", np.nan).ffill().fillna(Path(path).stem)
+    for name, count in names.value_counts().items():
+        if count < 3:
+            raise InputError(str(path), f"probe '{name}' has {count} corner(s), and needs 3")
     try:
         return tuple(
             Probe(
