@@ -18,6 +18,8 @@ from .run import run
 from .view import view
 
 _OBJECTS_PER_COLLECTION = 300_000
+# In s: how long a thread that comes back from the solver waits for Python's lock, at most.
+_LOCK_WAIT = 2e-4
 
 app = typer.Typer(
     add_completion=False,
@@ -42,6 +44,7 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     # Loading the libraries makes a million objects that stay, and no garbage worth collecting.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    sys.setswitchinterval(_LOCK_WAIT)
     atexit.register(gc.freeze)
     if not any(word.startswith("--scheduler") for word in sys.argv):
         # xarray would spend half a second on loading these, only because they are installed.

@@ -21,7 +21,7 @@ from .formulation import POTENTIALS, Formulation
 from .probes import Probes, Touches
 from .receivers import Receivers
 from .system import System
-from .unknowns import Walls, rim_parts
+from .unknowns import BOTH_MODES, Modes, Walls, rim_parts
 
 # Loads that are solved together are limited to this many values, which is 64 MB.
 _VALUES_AT_ONCE = 4_000_000
@@ -31,7 +31,7 @@ class Setting(NamedTuple):
     """What the orders that solve one problem share.
 
     `sigma` is (materials, 3) in S/m, and `materials` each cell's row in it. `static` problems
-    have only the wavenumber 0.
+    have only the wavenumber 0, and may leave out one of the `modes`.
     """
 
     section: Section
@@ -42,6 +42,7 @@ class Setting(NamedTuple):
     patterns: Sequence[Pattern]
     receivers: Receivers
     static: bool
+    modes: Modes = BOTH_MODES
 
 
 def batches(wavenumbers: Array) -> Iterator[tuple[slice, Array]]:
@@ -77,7 +78,7 @@ class Problem(abc.ABC):
         self.setting, self.order, self.electric_walls = setting, order, electric_walls
         section, receivers = setting.section, setting.receivers
         walls = Walls.around(section, electric_walls, self._lit_from_above())
-        self.system = System(section, self.formulation, order, walls, setting.static)
+        self.system = System(section, self.formulation, order, walls, setting.static, setting.modes)
         touches = Touches.of(section, receivers.strands, self.formulation is POTENTIALS)
         self.probes = self._probes_at(touches, receivers.voltage)
 

@@ -14,7 +14,7 @@ from ..kernel.plan import make_plan
 from ..kernel.tree import Tree
 from ..mesh.section import AIR, Section, Site
 from .formulation import EDGE, INTERIOR, POTENTIALS, VERTEX, Formulation, reference_cell
-from .unknowns import Walls, supports
+from .unknowns import BOTH_MODES, Modes, Walls, supports
 
 # Integrals over the unit triangle that are smaller than this are zero by orthogonality.
 _ROUNDING = 1e-14
@@ -64,12 +64,18 @@ class System:
     """
 
     def __init__(
-        self, section: Section, formulation: Formulation, order: int, walls: Walls, static: bool
+        self,
+        section: Section,
+        formulation: Formulation,
+        order: int,
+        walls: Walls,
+        static: bool,
+        modes: Modes = BOTH_MODES,
     ) -> None:
         self.section, self.formulation, self.tree = section, formulation, _tree(section)
         self.order, self.reference = order, reference_cell(formulation.vector, order)
         field, place, owner, rank = self.reference.labels.T
-        support = supports(section, formulation, walls, static)
+        support = supports(section, formulation, walls, static, modes)
 
         # Vertices and edges are the nodes; all unknowns of a node are numbered together.
         cell_nodes = np.hstack([section.cells, len(section.points) + section.cell_edges])

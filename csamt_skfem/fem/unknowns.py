@@ -38,6 +38,16 @@ def rim_parts(section: Section) -> tuple[Array, Array, Array]:
     return section.rim & ~sides & air, sides, section.rim & ~sides & ~air
 
 
+class Modes(NamedTuple):
+    """Which modes to solve for. At k = 0 they do not mix, and one costs an eighth of both."""
+
+    te: bool = True
+    tm: bool = True
+
+
+BOTH_MODES = Modes()
+
+
 class Support(NamedTuple):
     """Masks of the vertices, edges and cells where one field has unknowns."""
 
@@ -55,7 +65,7 @@ def _support(section: Section, cells: Array, held: Array) -> Support:
 
 
 def supports(
-    section: Section, formulation: Formulation, walls: Walls, static: bool
+    section: Section, formulation: Formulation, walls: Walls, static: bool, modes: Modes
 ) -> list[Support]:
     """Where each field of the formulation is unknown; `static` means k = 0."""
     earth, everywhere = section.tags != AIR, np.ones(len(section.cells), bool)
@@ -73,7 +83,12 @@ def supports(
         scalar.vertices[roots] = False
     vector = _support(section, everywhere, walls.tm)
     vector.edges[_spanning_tree(section, roots)] = False
-    return [vector, _support(section, everywhere, walls.te), scalar]
+    fields = vector, _support(section, everywhere, walls.te), scalar
+    nowhere = _support(section, ~everywhere, section.rim)
+    return [
+        field if wanted else nowhere
+        for field, wanted in zip(fields, (modes.tm, modes.te, modes.tm), strict=True)
+    ]
 
 
 def _spanning_tree(section: Section, roots: Array) -> Array:

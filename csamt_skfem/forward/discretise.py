@@ -10,7 +10,7 @@ from ..fem.problem import Problem, Setting, TotalField, Unloaded
 from ..fem.receivers import Receivers
 from ..fem.secondary import SecondaryField
 from ..fem.strands import Quadrature, Strand
-from ..fem.unknowns import rim_parts
+from ..fem.unknowns import BOTH_MODES, Modes, rim_parts
 from ..fem.wavenumbers import AlongStrike, Geometry, Transform, shared_transform
 from ..mesh.refine import extrude
 from ..mesh.section import Section
@@ -88,6 +88,7 @@ class Discretisation:
             patterns=found,
             receivers=self.receivers,
             static=static,
+            modes=self._modes_read(),
         )
         earth = np.abs(sigma[sigma[:, 0] != 0])
         self.stretch = round(max(1.0, float((earth[:, 1] / earth[:, 0]).max()) ** 0.5), 9)
@@ -102,6 +103,12 @@ class Discretisation:
         self.primary: Array | float = 0.0
         if formulation != "edge":
             self.primary = layered_fields(model, sources, frequency)
+
+    def _modes_read(self) -> Modes:
+        if self.measure is not Measure.MODES:
+            return BOTH_MODES
+        parities = PARITY[self.receivers.mixing.indices % 6]
+        return Modes(te=0 in parities, tm=1 in parities)
 
     def problem(self, order: int) -> Problem:
         """The discrete problem at one element order.

@@ -85,9 +85,11 @@ class Readings:
         other = HX + HY - lower
         a2 = np.where(both, entry(1, station, upper), entry(0, reference, other))
         a2 = np.where(ellipse, entry(0, station, upper + 1), a2)
+        # The other H of a ratio only shows a null, and a plane wave has none.
+        paired = (ratio & (measure != Measure.MODES)) | ellipse | both
         index = [
             np.where(uncoupled, _ZERO, entry(0, station, upper)),
-            np.where(ratio | ellipse | both, a2, _ZERO),
+            np.where(paired, a2, _ZERO),
             np.where(ratio, entry(0, reference, lower), _ONE),
             np.where(tensor, entry(1, reference, lower), _ZERO),
             np.where(tensor, entry(0, reference, other), _ZERO),

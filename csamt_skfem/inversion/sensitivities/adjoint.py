@@ -10,6 +10,7 @@ from ...constants import PARITY, Array
 from ...fem.problem import batches, in_lanes, put_lanes
 from ...fem.system import real_product
 from ...kernel.factorise import Factors
+from ...kernel.lanes import LANES
 from ...kernel.products import Terms, add_products
 from ..parameters.properties import Scaling
 from .jobs import Job, Level, Wanted
@@ -70,23 +71,29 @@ class Sensitivities:
         sensors, terms = self._sensors(6 * station + component, row)
         sums = np.zeros((len(self._conducting), self._job.parameters, len(row)), complex)
         fronts, strands = problem.system.tree.above(self._cells), self._layout.receivers.strands
+        # A lone wavenumber fills all lanes alike, so each lane can take another sensor.
+        abreast = LANES if len(self._transform.k) == 1 else 1
         for own, k, factors, chosen, currents in self._currents():
             mine = (terms.pattern >= chosen.start) & (terms.pattern < chosen.stop)
             used = np.unique(terms.column[mine])
-            for columns in (used[part] for part in problem.chunks(len(used))):
-                weights = np.zeros((len(strands), 6, len(columns), len(k)), complex)
-                vectors = sensors.vector[columns, :, None]
-                weights[sensors.strand[columns], :, np.arange(len(columns))] = vectors
+            for part in problem.chunks(-(-len(used) // abreast)):
+                columns = used[abreast * part.start : abreast * part.stop]
+                load, lane = np.divmod(np.arange(len(columns)), abreast)
+                lanes = np.arange(LANES) % abreast == lane[:, None]
+                weights = np.zeros((len(strands), 6, load[-1] + 1, LANES), complex)
+                vectors = sensors.vector[columns, :, None] * lanes[:, None]
+                np.add.at(weights.swapaxes(1, 2), (sensors.strand[columns], load), vectors)
                 adjoint = factors.solve(problem.adjoint_load(k, weights), fronts)
                 now = mine & (terms.column >= columns[0]) & (terms.column <= columns[-1])
+                at = np.searchsorted(columns, terms.column[now])
                 batch = Terms(
                     row=terms.row[now],
-                    column=np.searchsorted(columns, terms.column[now]),
+                    column=load[at],
                     pattern=terms.pattern[now] - chosen.start,
-                    weights=in_lanes(terms.weights[own][:, now]),
+                    weights=in_lanes(terms.weights[own][:, now].repeat(abreast, 0)) * lanes[at],
                 )
-                for part, current in zip(sums, currents, strict=True):
-                    add_products(part, batch, self._owner, self._numbers, adjoint, current)
+                for total, current in zip(sums, currents, strict=True):
+                    add_products(total, batch, self._owner, self._numbers, adjoint, current)
         return sums.reshape(-1, len(row)).T
 
     def rough_jacobian(self) -> Array:

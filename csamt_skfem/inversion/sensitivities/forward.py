@@ -30,9 +30,11 @@ from .source_effect import SourceEffect
 _SMALL = 5e5
 # With more values than this at one frequency, a Jacobian is dear.
 _MANY_VALUES = 500
-_LAST_ORDER = 6
+_LAST_ORDER, _LOOSEST = 6, 0.2
 # The Jacobian of Hx is interpolated between stations this share of the source's distance apart.
-_COILS = 0.12
+_COILS = 0.05
+# A model that is corrected anyway takes the wavenumbers of this many times the tolerance.
+_FEWER_WAVENUMBERS = 4.0
 
 
 class Prediction(NamedTuple):
@@ -162,13 +164,16 @@ class FiniteElements(Forward):
         self.start, self.free, self.tiling = parameters.start, parameters.free, parameters.tiling
         tolerance = self._solver.tolerance
         self._cheap = CHEAP._replace(
-            tolerance=min(3 * tolerance, 0.2), quadrature=tolerance / 10, residual=tolerance / 10
+            tolerance=min(3 * tolerance, _LOOSEST),
+            quadrature=tolerance / 10,
+            residual=tolerance / 10,
         )
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
         self.dear = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
         self.careful = self._small = self._solid or work < _SMALL
-        if not self.careful and (far := with_plane_waves(laid, self._rows)):
+        first = self.start if first is None else first
+        if not self._small and (far := with_plane_waves(laid, self._rows, parameters, first)):
             self._quick = way(far, self._rows)
         self._last: tuple[tuple[Any, ...], Prediction] | None = None
 
@@ -189,7 +194,10 @@ class FiniteElements(Forward):
 
     @property
     def _level(self) -> Level:
-        return self._cheap if self.careful else ROUGH._replace(tolerance=self._cheap.tolerance)
+        if self._small:
+            return self._cheap
+        tolerance = min(_FEWER_WAVENUMBERS * self._cheap.tolerance, _LOOSEST)
+        return (self._cheap if self.careful else ROUGH)._replace(tolerance=tolerance)
 
     def predict(self, log_rho: Array) -> Prediction:
         return self._at(log_rho, self._level, self._quick)
@@ -206,6 +214,7 @@ class FiniteElements(Forward):
 
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:
         # It must be that of the same model. One that is a third off points uphill near the end.
+        # Nor may it skip frequencies, which would put it 90 % off at the transition zone's notch.
         level = self._level._replace(coils=_COILS)
         slopes = sparse.diags_array(factors) @ prediction.slopes
         slopes.eliminate_zeros()

@@ -75,6 +75,7 @@ class Job:
 
     def prepared(self, level: Level) -> tuple[Discretisation, Problem, Transform]:
         """All that does not depend on the parameters."""
+        level = level._replace(spacing=1.0, coils=0.0)
         if level in self.memory:
             return self.memory[level]  # type: ignore[no-any-return]
         solver = self.model.solver.replace(tolerance=level.tolerance)
