@@ -11,8 +11,9 @@ from ...model.model import Model
 from ..parameters.volume import Cells, ParameterVolume, section_of
 
 _COLUMNS, _ROWS = 160, 70
-# A target differs from its host by at least this factor.
-_CONTRAST = 2.0
+# A target differs from its host by at least these factors, by its sign. A resistor needs more,
+# since a section overshoots beside a conductor.
+_CONTRAST = {-1: 2.2, 1: 3.0}
 # No host is more extreme than this share of its level, so a gap between two bodies is no body.
 _OF_THE_LEVEL = 0.75
 # A target is held to its host as far as it has this share of its contrast, and this share of its
@@ -27,6 +28,9 @@ _SWOLLEN = 1.5
 _FEWEST_CELLS, _SKIN = 12, 1.3
 # A body thinner than this share of its depth is only a contact that lies a little higher or lower.
 _THINNEST = 0.45
+# But not one that differs by this factor from all rock between half and twice its depth, along most
+# of the line.
+_UNLIKE_ANY_LAYER = 30.0
 
 
 class Samples(NamedTuple):
@@ -90,14 +94,15 @@ def _of_sign(samples: Samples, log_rho: Array, seen: Array, sign: int) -> list[A
     host = np.maximum(_host(values), _level_host(samples, values))
     excess, found = values - host, []
     free = seen[samples.cell].copy()
-    while (peak := np.where(free, excess, 0)).max() > np.log(_CONTRAST):
+    while (peak := np.where(free, excess, 0)).max() > np.log(_CONTRAST[sign]):
         at = np.unravel_index(peak.argmax(), peak.shape)
         core, halo = (_joined(excess > share * excess[at], at) for share in (0.5, _HALO))
         alone, level = not (core & ~free & seen[samples.cell]).any(), values[at] - excess[at] / 2
         free &= ~halo
         if (
             alone
-            and _is_large(samples, core)
+            and (_is_thick(samples, core) or _is_unlike_any_layer(samples, values, at))
+            and _is_more_than_a_shift(samples, core)
             and _is_local(samples, core, _joined(values > level + excess[at] / 4, at))
         ):
             held = _widened(samples, halo, samples.depth[at[1]])
@@ -131,13 +136,20 @@ def _joined(mask: Array, at: tuple[np.intp, ...]) -> Array:
     return np.asarray(labels == labels[at])
 
 
-def _is_large(samples: Samples, core: Array) -> bool:
+def _is_thick(samples: Samples, core: Array) -> bool:
+    depth = samples.depth[core.any(axis=(0, 2))].mean()
+    return bool((samples.thickness @ core).max() > _THINNEST * depth)
+
+
+def _is_unlike_any_layer(samples: Samples, values: Array, at: tuple[np.intp, ...]) -> bool:
+    rows = np.abs(np.log2(samples.depth / samples.depth[at[1]])) <= 1
+    return bool(values[at] - np.median(values[:, rows].max(axis=1)) > np.log(_UNLIKE_ANY_LAYER))
+
+
+def _is_more_than_a_shift(samples: Samples, core: Array) -> bool:
     width = np.ptp(samples.y) / len(np.unique(samples.cell[0, 0]))
     depth = samples.depth[core.any(axis=(0, 2))].mean()
-    thick = (samples.thickness @ core).max() > _THINNEST * depth
-    return bool(
-        thick and (depth > _SKIN * width or len(np.unique(samples.cell[core])) >= _FEWEST_CELLS)
-    )
+    return bool(depth > _SKIN * width or len(np.unique(samples.cell[core])) >= _FEWEST_CELLS)
 
 
 def _is_local(samples: Samples, core: Array, alike: Array) -> bool:

@@ -20,10 +20,10 @@ _PATTERNS, _DRAWS = 600, 256
 # Nearby is within this share of a cell's distance from the stations.
 _NEARBY = 0.25
 # The band reaches so many deviations to either side.
-_DEVIATIONS = 1.15
+_DEVIATIONS = 0.9
 # Downwards and upwards, it adds these shares of the way to the most extreme value nearby, and these
 # of the way back to the start. It reaches further up, since the data hardly feel a resistor.
-_OF_THE_RANGE, _OF_THE_CHANGE = np.array([[0.75], [1.4]]), np.array([[0.2], [0.4]])
+_OF_THE_RANGE, _OF_THE_CHANGE = np.array([[0.75], [1.4]]), np.array([[0.15], [0.3]])
 # A log or a preferred value of this precision in ln ρ halves what is added.
 _PINNED = 8.0
 

@@ -11,12 +11,12 @@ import numpy as np
 from ...constants import Array
 from ..search.occam import Occam
 
-# The data object if their sum of squares rises by this: eight errors. Five would be too few, since
+# The data object if their sum of squares rises by this: ten errors. Five would be too few, since
 # a target is picked from many places, and its cells also fit some noise.
-OBJECTION = 64.0
+OBJECTION = 100.0
 # A refit stops when it is still this many objections away after a step, or when a step with a fresh
 # Jacobian leaves more than the second of the rise.
-_HOPELESS, _SLOW = 30.0, 0.75
+_HOPELESS, _SLOW = 20.0, 0.75
 # It takes at most so many steps.
 _MOST_STEPS = 6
 # Refits have the time of this share of the search's steps. A careful step takes as long as so many

@@ -20,6 +20,8 @@ PROBES = ["name", "kind", "x", "y", "z", "resistivity", "host", "misfit_rise", "
 _KINDS = {-1: "conductor", 1: "resistor"}
 # So many targets are always tested, and up to so many while the refits have time left.
 _FEWEST_TARGETS, _MOST_TARGETS = 2, 8
+# A target's middle lies this share of its thickness under its top.
+_MIDDLE = 1 / 3
 # A probe with no resistivity of its own conducts this many times as well as the model there.
 _PROBE_CONTRAST = 10.0
 # A cell takes part in a probe if that changes its ln ρ by this, or by most of any.
@@ -50,10 +52,13 @@ def _measured(one: Anomaly, samples: Samples, log_rho: Array, band: Array) -> di
     # A section smears a body downwards, so its upper part counts most.
     weights = np.sqrt(np.maximum(values[one.core], 1e-6)) / samples.depth[index[:, 1]]
     middle = np.average(index, axis=0, weights=weights)
-    slab, row, column = index[np.linalg.norm(index - middle, axis=1).argmin()]
+    slab, _, column = index[np.linalg.norm(index - middle, axis=1).argmin()]
     cells, inside = samples.cell[slab, :, column], one.core[slab, :, column]
     rho, thickness = np.exp(log_rho[cells]), samples.thickness * inside
-    top = int(inside.argmax())
+    top, row = (
+        int(inside.argmax()),
+        np.searchsorted(np.cumsum(thickness), _MIDDLE * thickness.sum()),
+    )
     # The top is at least as deep as the band allows it, and no deeper than the band demands it,
     # or than the body's middle.
     sure, possible = np.sort(one.sign * (band[:, cells] - one.level), axis=0) >= 0
