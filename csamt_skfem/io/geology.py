@@ -116,20 +116,14 @@ def read_probes(path: PathLike, *, encoding: str | None = None) -> tuple[Probe, 
     rows["z"] = given(rows, "z", -given(rows, "elevation"))
     require_values(rows, ["y", "z"], path)
     names = given(rows, "name", "").replace("", np.nan).ffill().fillna(Path(path).stem)
-    for name, count in names.value_counts().items():
-        if count < 3:
-            raise InputError(str(path), f"probe '{name}' has {count} corner(s), and needs 3")
-    try:
-        return tuple(
-            Probe(
-                name=name,
-                polygon=own[["y", "z"]].to_numpy(),
-                resistivity=next(iter(given(own, "resistivity").dropna()), None),
-            )
-            for name, own in rows.groupby(names.to_numpy(), sort=False)
-        )
-    except InputError as error:
-        raise error.within(path) from None
+    probes = []
+    for name, own in rows.groupby(names.to_numpy(), sort=False):
+        rho = next(iter(given(own, "resistivity").dropna()), None)
+        try:
+            probes.append(Probe(name=name, polygon=own[["y", "z"]].to_numpy(), resistivity=rho))
+        except InputError as error:
+            raise error.within(f"{path}, probe '{name}'") from None
+    return tuple(probes)
 
 
 def with_holes_read(table: Mapping[str, Any], folder: Path, encoding: str | None) -> dict[str, Any]:
