@@ -124,16 +124,55 @@ def test_they_can_be_turned_off_and_leave_no_file(out, tmp_path):
 
 def test_a_hole_improves_the_section_and_narrows_the_band(data, plain):
     found = invert(EARTH, data, SETTINGS.replace(boreholes=[Borehole(y=10, log=TRUE_LOG)]))
-    y, z = found.cells.centres.T
-    near, true = (np.abs(y) < 120) & (z > 100) & (z < 450), truth(found.cells)
-    errors = [np.log(one.resistivity / true)[near].std() for one in (found, plain)]
-    widths = [
-        np.log(one.resistivity_high / one.resistivity_low)[near].mean() for one in (found, plain)
-    ]
+    y, z = np.mgrid[-115:120:10, 105:450:10].reshape(2, -1)
+    true, errors, widths = np.where(z < 300, 5, 100), [], []
+    for one in (found, plain):
+        near = one.cells.locate(y, z)
+        errors.append(np.log(one.resistivity[near] / true).std())
+        widths.append(np.log(one.resistivity_high / one.resistivity_low)[near].mean())
     assert found.converged
     assert errors[0] < 0.7 * errors[1]
     assert widths[0] < 0.7 * widths[1]
     assert "agrees with the data" in found.steps["holes"][0]
+
+
+def test_a_run_with_a_hole_resumes_to_the_same_section(data, tmp_path):
+    settings = SETTINGS.replace(boreholes=[Borehole(y=10, log=TRUE_LOG)], max_iterations=4)
+    whole, seen = invert(EARTH, data, settings), []
+
+    def interrupt(iteration, rms):
+        if iteration == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        invert(EARTH, data, settings, checkpoints=tmp_path, progress=interrupt)
+    resumed = invert(
+        EARTH, data, settings, checkpoints=tmp_path, progress=lambda n, _: seen.append(n)
+    )
+    assert seen[0] == 3
+    close(resumed.resistivity, whole.resistivity, rtol=1e-6)
+
+
+def test_cells_are_halved_only_near_a_logged_contact(data, plain):
+    def cells_with(log):
+        settings = SETTINGS.replace(boreholes=[Borehole(y=-400, log=log)])
+        return problem_of({"earth": EARTH}, data, settings).cells
+
+    cells = cells_with([(0, 150, 100), (150, 450, 5)])
+    y, z = np.array([-400, -400, -400, 400]), np.array([150, 20, 400, 150])
+    shares = cells.areas[cells.locate(y, z)] / plain.cells.areas[plain.cells.locate(y, z)]
+    close(shares, [0.5, 1, 1, 1])
+    close(cells.areas.sum(), plain.cells.areas.sum())
+    assert len(cells_with([(0, 450, 100)]).areas) == len(plain.cells.areas)
+
+
+def test_a_log_does_not_pull_across_a_contact_that_the_section_shows(data):
+    settings = SETTINGS.replace(boreholes=[Borehole(y=-100, log=[(0, 450, 100)])])
+    problem = problem_of({"earth": EARTH}, data, settings)
+    (log,), y = problem.knowledge.logs, problem.cells.centres[:, 0]
+    guided = log.guided_by(np.log(np.where(y < 0, 40, 5)))
+    close(guided.precision[y < 0], log.precision[y < 0])
+    assert guided.precision[y > 0].max() < 0.01 * log.precision[y > 0].max()
 
 
 def test_a_hole_that_disagrees_is_named(data):
@@ -205,5 +244,5 @@ def test_a_hole_whose_place_changes_by_row(tmp_path_factory, sine, collar):
 
 def test_a_misspelt_probe_is_named(tmp_path):
     (path := tmp_path / "p.csv").write_text("name,y,z\nLens,0,9\nlens,9,9\nlens,9,20\nlens,0,20\n")
-    with pytest.raises(cs.InputError, match="probe 'Lens' has 1 corner"):
+    with pytest.raises(cs.InputError, match=r"probe 'Lens'.*polygon"):
         read_probes(path)

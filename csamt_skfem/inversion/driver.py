@@ -30,6 +30,7 @@ from .problem import Problem
 from .search import checkpoint
 from .search.check import Checked, calibrate, check
 from .search.occam import Occam
+from .search.second_start import try_a_second_start
 from .sensitivities.cost import Cost
 from .settings import Settings
 
@@ -185,18 +186,30 @@ def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
     else:
         moves = problem.wire_moves(None)
         occam.go_on_with(problem.lay_wires(moves) if moves else problem.forward)
+        if len(occam.state.guide):
+            occam.prior = problem.add_the_logs(occam.state.guide)
     while True:
         if path:
             checkpoint.save(occam, path)
         state = occam.state
         if shown < (shown := len(state.history) - 1) and run.progress:
             run.progress(shown, state.history[-1]["rms"])
-        spent = shown >= settings.max_iterations
+        spent, half_spent = (shown >= settings.max_iterations // n for n in (1, 2))
+        if problem.knowledge.logs and not len(state.guide) and (occam.slowing or half_spent):
+            state.guide = occam.log_rho()
+            occam.prior = problem.add_the_logs(state.guide)
+            state.unsettle()
         if state.settled or spent:
             if checked := check(occam, last=spent):
                 return occam, checked
             continue
         occam.step()
+        if (
+            problem.plan.needs_start
+            and len(problem.names) == 1
+            and shown + 1 < settings.max_iterations
+        ):
+            try_a_second_start(occam, problem.first_parameters)
         if moves := problem.wire_moves(occam.fit):
             before = occam.prediction.values
             occam.go_on_with(problem.lay_wires(moves))

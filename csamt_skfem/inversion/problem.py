@@ -24,13 +24,15 @@ from .objective.crew import (
     wire_length,
 )
 from .objective.knowledge import Knowledge
+from .objective.logs import logged_contacts
 from .objective.misfit import Fit, Misfit
 from .objective.noise import Noise
 from .objective.prior import SQUARES, Prior
 from .objective.shared import SharedError, StaticShifts, stated_shifts
-from .parameters.cells import ColumnMesh, Scales
+from .parameters.cells import ColumnMesh, ParameterMesh, Scales
 from .parameters.choice import cells_for
 from .parameters.constraints import ConstrainedMesh
+from .parameters.halving import halved_near
 from .parameters.properties import AXES
 from .parameters.unknowns import Unknowns
 from .parameters.volume import Cells, sizes_of, station_distances
@@ -94,6 +96,9 @@ class Problem:
             else self.settings
         )
         self.cells = cells_for(self.laid.model, scales, self.settings, cells)
+        if cells is None and self.settings.dimension == 2 and isinstance(self.cells, ParameterMesh):
+            logged = logged_contacts(self.settings.boreholes, self.laid.model, Frame.of(self.rows))
+            self.cells = halved_near(self.cells, logged, self.laid.model)
         check_size(self.fitted, len(sizes_of(self.cells)), self.settings.max_memory)
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
         noise = Noise(fitted, spikes=self.settings.robust, levels=self.settings.judge)
@@ -111,7 +116,14 @@ class Problem:
         if self.knowledge.unknown.max() < 0:
             raise InputError("fixed", "leaves nothing to invert for")
         self.unknowns = Unknowns(start, self.knowledge.unknown)
+        self.prior = self.prior_with(logs=False)
+
+    def add_the_logs(self, section: Array) -> Prior:
+        """Put them in the prior, guided by the `section` of ln ρ found without them."""
+        logs = tuple(log.guided_by(section) for log in self.knowledge.logs)
+        self.knowledge = self.knowledge._replace(logs=logs)
         self.prior = self.prior_with(logs=True)
+        return self.prior
 
     def prior_with(self, logs: bool) -> Prior:
         """The prior, with or without the boreholes."""

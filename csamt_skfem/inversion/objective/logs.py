@@ -1,7 +1,8 @@
 """Borehole logs on the cells: where each hole runs, and how it pulls the model near it."""
 
+import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -20,6 +21,12 @@ _AT_THE_HOLE = 0.2
 # That grows by 1 over this distance in m to the side, plus the second times the depth; and beyond
 # the third of it a log says nothing.
 _RANGE, _RANGE_PER_DEPTH, _SILENT = 250.0, 0.5, 1.2
+# A cell beside a hole is of the rock in it if, without the log, it is within the first of the cell
+# on the hole in ln ρ, or within the second of the log.
+_LIKE_THE_SECTION, _LIKE_THE_LOG = 0.45, 0.8
+# A contact is a change by this factor between beds, which are this share of their depth thick, plus
+# the third in m.
+_CONTACT, _BED, _THINNEST_BED = 1.6, 0.1, 4.0
 _SAMPLES, _OFFSETS = 1500, 20
 # A collar this far in m from the ground is named.
 _OFF_THE_GROUND = 30.0
@@ -29,7 +36,7 @@ class PlacedLog(NamedTuple):
     """A hole in the frame: `points` (n, 3) at each `depth` along it, with the `resistivity` there.
 
     It pulls each cell towards `log_rho` with a `precision`, and runs through the `cells`, in which
-    it has the depths `tops` to `bases`.
+    it has the depths `tops` to `bases`. Each cell has a `twin` among those, at its own depth.
     """
 
     name: str
@@ -41,12 +48,29 @@ class PlacedLog(NamedTuple):
     cells: Array
     tops: Array
     bases: Array
+    twin: Array
+
+    def guided_by(self, section: Array) -> Self:
+        """With a pull that stops at the contacts which a `section` of ln ρ shows without it."""
+        own = section[: len(self.twin)]
+        unlike = np.minimum(
+            np.abs(own - own[self.twin]) / _LIKE_THE_SECTION,
+            np.abs(own - self.log_rho) / _LIKE_THE_LOG,
+        )
+        return self._replace(precision=self.precision * np.exp(-(unlike**2) / 2))
 
 
 def placed_logs(
     holes: tuple[Borehole, ...], cells: Cells, model: Model, frame: Frame
 ) -> Iterator[PlacedLog]:
     """Those that are near enough to the stations to say something; the others are named."""
+    return (_on_cells(*one, cells, model) for one in _near_the_stations(holes, model, frame))
+
+
+def _near_the_stations(
+    holes: tuple[Borehole, ...], model: Model, frame: Frame
+) -> Iterator[tuple[str, Array, Array, Array, Array, Array, Array]]:
+    """The first arguments of `_on_cells`, for the part of each hole that is near enough."""
     x, y = model.survey.stations.positions
     for hole in holes:
         depth, step, sigma = _sampled(hole)
@@ -65,7 +89,21 @@ def placed_logs(
             continue
         nearest = np.abs(points[:, 1:2] - y).argmin(axis=1)
         log = hole.name, points[used], depth[used], 1 / sigma[used]
-        yield _on_cells(*log, step[used], reach[used], x[nearest[used]], cells, model)
+        yield *log, step[used], reach[used], x[nearest[used]]
+
+
+def logged_contacts(holes: tuple[Borehole, ...], model: Model, frame: Frame) -> Array:
+    """The (y, z) in m, shape (n, 2), at which logs near the stations pass into other rock."""
+    found = [np.zeros((0, 2))]
+    with warnings.catch_warnings(action="ignore"):
+        # What is doubtful in them is said when they are placed.
+        passes = list(_near_the_stations(holes, model, frame))
+    for _, points, depth, rho, *_ in passes:
+        beds = np.log(depth + _THINNEST_BED / _BED) // _BED
+        first, bed = np.unique(beds, return_index=True, return_inverse=True)[1:]
+        mean = np.log(np.bincount(bed, 1 / rho) / np.bincount(bed))
+        found.append(points[first[1:][np.abs(np.diff(mean)) > np.log(_CONTACT)], 1:])
+    return np.vstack(found)
 
 
 def _sampled(hole: Borehole) -> tuple[Array, Array, Array]:
@@ -134,7 +172,7 @@ def _on_cells(
     thickness = section.areas / (boxes[:, 2] - boxes[:, 0])
     sigma, cover, slid, scale, own_x = np.zeros((5, count))
     slides = _SILENT * reach.max() * np.linspace(0, 1, _OFFSETS + 1) ** 1.5
-    tree = shapely.STRtree(section.polygons)
+    tree, twin = shapely.STRtree(section.polygons), np.arange(count)
     for slide in np.append(0, np.outer(slides[1:], [1, -1])):
         moved = shapely.points(y + slide, z + model.ground_z(y + slide) - model.ground_z(y))
         sample, cell = tree.query(moved, "within")
@@ -146,10 +184,13 @@ def _on_cells(
         cover[new], slid[new] = np.minimum(1, length / thickness)[new], abs(slide)
         if not slide:
             through = np.unique(cell)
+            on_hole = section.locate(y, z)
             tops, bases = (
                 np.array([end(depth[sample[cell == n]]) for n in through])
                 for end in (np.min, np.max)
             )
+        middle = np.bincount(cell, sample, count)[new] / np.bincount(cell, minlength=count)[new]
+        twin[new] = on_hole[middle.astype(int)]
     middles = cells.middles if isinstance(cells, ParameterVolume) else np.zeros(1)
     slab = np.abs(own_x - middles[:, None]).argmin(axis=0)
     along = np.abs(own_x - middles[:, None]) * (
@@ -158,6 +199,9 @@ def _on_cells(
     far = np.hypot(along, slid) / np.where(cover > 0, scale, 1)
     precision = (cover * (far < _SILENT) / (_AT_THE_HOLE**2 + far**2)).ravel()
     log_rho = np.resize(-np.log(np.where(cover > 0, sigma, 1)), len(precision))
-    return PlacedLog(
-        name, points, depth, rho, log_rho, precision, slab[through] * count + through, tops, bases
+    twin, through = (
+        np.resize(slab[twin] * count + twin, len(precision)),
+        slab[through] * count + through,
     )
+    twin[through] = through
+    return PlacedLog(name, points, depth, rho, log_rho, precision, through, tops, bases, twin)

@@ -16,8 +16,6 @@ _AGREEMENT, _LARGEST_EXCUSE, _OWN_ERROR = 1 / 3, 3.0, 0.5
 # A misfit of hundreds needs to be known only to this share.
 _OF_A_LARGE_MISFIT = 1e-3
 _MOST_CORRECTIONS = 4
-# Iterations go on with at least this radius in ln ρ.
-_FRESH_RADIUS = 0.5
 
 
 class Checked(NamedTuple):
@@ -36,12 +34,15 @@ def check(occam: Occam, last: bool) -> Checked | None:
     difference then corrects the cheap model, and the iterations go on."""
     state, forward = occam.state, occam.forward
     log_rho, goal = occam.log_rho(), _HOLDS * max(occam.fit.misfit, occam.target or 0)
-    lower = None if last or forward.careful else forward.carefully(log_rho)
+    may_go_on = not last and state.corrections < _MOST_CORRECTIONS
+    # The order below is cheaper, and may show enough; but it must not undo a better correction.
+    lower = forward.carefully(log_rho) if may_go_on and not state.accurate else None
     if lower is not None and occam.misfit.fit(lower).misfit > goal:
         _go_on(occam, lower)
         return None
     checked = _climbed(occam, lower)
-    if not last and state.corrections < _MOST_CORRECTIONS and checked.fit.misfit > goal:
+    if may_go_on and checked.fit.misfit > goal:
+        state.accurate = True
         _go_on(occam, checked.fit.values)
         return None
     return checked
@@ -55,6 +56,7 @@ def calibrate(occam: Occam) -> None:
     """
     fit, better = occam.fit, _climbed(occam, None).fit
     if _compared(better.values, better, fit.values).in_errors > 1:
+        occam.state.accurate = True
         occam.correct(occam.prediction.values, better.values)
 
 
@@ -85,9 +87,6 @@ def _compared(values: Array, fit: Fit, lower: Array) -> Checked:
 
 
 def _go_on(occam: Occam, better: Array) -> None:
-    state = occam.state
-    state.careful, state.settled = True, False
-    state.corrections, state.radius = state.corrections + 1, max(state.radius, _FRESH_RADIUS)
-    if not occam.forward.careful:
-        occam.go_on_with(occam.forward)
-    occam.correct(occam.prediction.values, better)
+    occam.state.unsettle()
+    occam.state.corrections += 1
+    occam.go_on_carefully(better)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...files import replacing
-from .occam import Occam, State
+from .occam import Occam
+from .state import State
 
 _OF_THE_MISFIT = "misfit "
 

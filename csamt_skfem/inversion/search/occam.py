@@ -1,13 +1,8 @@
-"""Gauss-Newton steps on misfit + weight × prior, each within a radius that it can be trusted for.
-
-As in Occam's inversion, a step takes the largest weight that brings the misfit down enough. But the
-weight stays at or above the square of the misfit, which is right if the errors are too small by
-that factor. It goes lower only for a target that is within reach, so none is chased in vain.
-"""
+"""Gauss-Newton steps on misfit + weight × prior, each within a radius that can be trusted."""
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,20 +12,19 @@ from ..objective.misfit import Fit, Misfit
 from ..objective.prior import Prior
 from ..parameters.unknowns import Unknowns
 from ..sensitivities.forward import Forward, Prediction
+from .aim import ON_TARGET, Aim, aim_at
+from .state import GOOD_GAIN, LONGEST_STEP, POOR_GAIN, State, length_of
 from .step import Linearised
 
-# A step aims to leave this share of the misfit.
-_AIM = 0.45
-# A target is within reach if it needs no less than this share of the weight that the errors give.
-_WITHIN_REACH = 0.03
-# A step did as predicted if it gained this share of that, and badly below the second.
-_GOOD_GAIN, _POOR_GAIN = 0.6, 0.25
-# The longest step in ln ρ, which all but this share of the cells keep to; and the tries.
-_LONGEST_STEP, _STRAYS, _TRIES = 2.0, 0.005, 4
-# A rough model is corrected by the careful one after so many steps.
-_STEPS_PER_CORRECTION = 3
+# A step is shortened and tried again, so often in all.
+_TRIES = 4
+# A rough model is corrected by the careful one after so many steps. It is given up if that adds
+# this share to the squares, and more than the last step gained.
+_STEPS_PER_CORRECTION, _DRIFTED = 3, 0.06
 # The search has settled when a step takes less than this share off what is minimised.
 _SETTLED = 0.01
+# It is slowing when a step takes off less than this.
+_SLOWING = 0.05
 # Errors that follow the residuals hide how much is left to fit. While those are still this many
 # times too large, the second share is enough to go on.
 _UNFITTED, _STILL_FITTING = 1.1, 0.004
@@ -38,48 +32,13 @@ _UNFITTED, _STILL_FITTING = 1.1, 0.004
 _SMOOTHED = 0.035
 # A Jacobian that is dear serves so many more steps, as long as each takes off this share.
 _REUSES, _WORTH_REUSING = 2, 0.04
-# The misfit is on target within this factor.
-_ON_TARGET = 1.01
 # Times that the prior is linearised afresh within a step, which sharpens contacts at little cost.
 _REWEIGHTINGS = 3
 # Such a step may be this many times as long as the radius, and is corrected at most so often.
 _OVERREACH, _CORRECTIONS = 1.5, 2
 # The shares of a step that are weighed against it.
 _SHARES = (1, 0.7, 0.5, 0.3, 0.1)
-# The weight may rise by this factor in a step, and near the target fall by the second.
-_WEIGHT_RISE, _WEIGHT_FALL = 8.0, 3.0
 _BLOCK = 512
-
-
-@dataclass
-class State:
-    """All that a restart needs. `change` is that of the unknowns.
-
-    The cheap model's values are multiplied by `ratio`, and `offset` is added; `corrections` counts
-    how often these were set, by the accurate model's `rung`. A `careful` run has left the rough
-    model behind, for so many `careful_steps`.
-    """
-
-    change: Array
-    sensitivity: Array
-    ratio: Array
-    offset: Array
-    weight: float = 0.0
-    radius: float = _LONGEST_STEP
-    careful: bool = False
-    careful_steps: int = 0
-    settled: bool = False
-    stalls: int = 0
-    corrections: int = 0
-    rung: int = 1
-    history: list[dict[str, float]] = field(default_factory=list)
-
-
-class _Aim(NamedTuple):
-    """The `weight` of a step, and whether it was chosen `for_target`, or is the errors' own."""
-
-    weight: float
-    for_target: bool
 
 
 class _Trial(NamedTuple):
@@ -106,7 +65,7 @@ class Occam:
         bounds: Array,
         target: float | None,
     ) -> None:
-        self.forward, self.misfit, self._prior, self.target = forward, misfit, prior, target
+        self.forward, self.misfit, self.prior, self.target = forward, misfit, prior, target
         self._unknowns, self._bounds = unknowns, unknowns.limits(bounds)
         self.state = State(
             change=np.clip(0, *self._bounds),
@@ -128,6 +87,11 @@ class Occam:
         forward.careful |= self.state.careful
         self.forward, self._now = forward, None
 
+    @property
+    def slowing(self) -> bool:
+        """Whether the model has taken shape, and further steps will only refine it."""
+        return self.state.settled or self.state.gained < _SLOWING
+
     def correct(self, cheap: Array, better: Array) -> None:
         """From now on, add to the forward model the difference between these two of its values."""
         # Near a null the ratio means nothing, and the difference does.
@@ -135,9 +99,23 @@ class Occam:
         self.state.ratio = np.where(alike, better / np.where(alike, cheap, 1), 1)
         self.state.offset = np.where(alike, 0, better - cheap)
 
-    def _correct_if_rough(self) -> None:
+    def go_on_carefully(self, better: Array) -> None:
+        """Leave any rough model behind, and correct the careful one to these `better` values."""
+        self.state.careful = True
         if not self.forward.careful:
-            self.correct(self.prediction.values, self.forward.carefully(self.log_rho()))
+            self.go_on_with(self.forward)
+        self.correct(self.prediction.values, better)
+
+    def _renew_correction(self) -> None:
+        """That of a rough model, which is given up if it has drifted too far since the last."""
+        if self.forward.careful:
+            return
+        believed, better = self.fit, self.forward.carefully(self.log_rho())
+        drift = self.misfit.fit(better).squares / believed.squares - 1
+        if drift > max(_DRIFTED, self.state.gained):
+            self.go_on_carefully(better)
+        else:
+            self.correct(self.prediction.values, better)
 
     @property
     def prediction(self) -> Prediction:
@@ -153,19 +131,37 @@ class Occam:
         """That of the present state."""
         return self.misfit.fit(self._values(self.prediction))
 
-    def begin(self, log_rho: Array | None = None) -> None:
-        """Record the first model: the forward model's own start, or `log_rho`."""
+    @property
+    def total(self) -> float:
+        """What is minimised, in the present state."""
+        weight = self._frozen or self.state.weight
+        return self.fit.squares + weight * self.prior.value(self.state.change)
+
+    def move_to(self, log_rho: Array | None) -> None:
+        """Go to another model, or stay; and correct a rough forward model there."""
         if log_rho is not None:
             change = self._unknowns.change_to(log_rho)
             self.state.change, self._now = np.clip(change, *self._bounds), None
-        self._correct_if_rough()
+            self.state.radius = LONGEST_STEP
+        if not self.forward.careful:
+            self.correct(self.prediction.values, self.forward.carefully(self.log_rho()))
+
+    def take_over(self, other: Self) -> None:
+        """Go on from where a `frozen` copy has got to, as after one step."""
+        self.state, self._now = replace(other.state, history=self.state.history), other.prediction
+        self.state.unsettle()
+        self._record(self.misfit.reweigh(self.fit))
+
+    def begin(self, log_rho: Array | None = None) -> None:
+        """Record the first model: the forward model's own start, or `log_rho`."""
+        self.move_to(log_rho)
         self._record(fit := self.misfit.begin(self._values(self.prediction)))
         self.state.settled = log_rho is None and fit.misfit <= (self.target or 0)
 
     def _record(self, fit: Fit) -> None:
         state = self.state
         facts = {"rms": self.misfit.rms(fit), "weight": state.weight, "misfit": fit.misfit}
-        roughness = self._prior.value(state.change)
+        roughness = self.prior.value(state.change)
         state.history.append({"iteration": len(state.history), **facts, "roughness": roughness})
 
     def step(self) -> None:
@@ -173,18 +169,18 @@ class Occam:
         state = self.state
         state.careful_steps += state.careful
         if len(state.history) % _STEPS_PER_CORRECTION == 0 and not self._frozen:
-            self._correct_if_rough()
+            self._renew_correction()
         fit = self.fit
         jacobian = self.jacobian(fit) if self._kept is None else self._kept.copy()
         linear, aim, damping = self._linearise(jacobian, fit)
-        before = fit.squares + aim.weight * self._prior.value(state.change)
+        before = fit.squares + aim.weight * self.prior.value(state.change)
         for _ in range(_TRIES):
             trial, expected = self._best_trial(linear, aim.weight, damping, before)
-            gained, length = 1 - trial.total / before, _length(trial.change - state.change)
-            self._adapt_radius(length, gained / max(expected, 1e-300))
+            gained, length = 1 - trial.total / before, length_of(trial.change - state.change)
+            state.adapt_radius(length, gained / max(expected, 1e-300))
             if gained > 0 or expected < _SETTLED:
                 break
-            damping = linear.damping_for(aim.weight, lambda step: _length(step) / state.radius)
+            damping = linear.damping_for(aim.weight, lambda step: length_of(step) / state.radius)
         if gained > 0:
             for _ in range(_REUSES * (self.forward.dear and gained > _WORTH_REUSING)):
                 trial, aim, fit, going_well = self._again(jacobian, fit, trial, aim)
@@ -193,18 +189,19 @@ class Occam:
             assert trial.fit is not None
             self._now, state.change, state.weight = trial.prediction, trial.change, aim.weight
             self._record(fit := trial.fit if self._frozen else self.misfit.reweigh(trial.fit))
-        on_target = fit.misfit <= _ON_TARGET * (self.target or 0)
+        state.gained = max(gained, 0.0)
+        on_target = fit.misfit <= ON_TARGET * (self.target or 0)
         on_the_way = gained > 0 and aim.for_target and not on_target
         least = _STILL_FITTING if self.misfit.noise.levels and fit.misfit > _UNFITTED else _SETTLED
         state.stalls = (state.stalls + 1) * (gained < (_SMOOTHED if on_target else least))
         hopeless = gained <= 0 or expected < least or state.stalls > 1
         if hopeless and not on_the_way and not self._frozen:
             state.settled = not self.misfit.lose_patience(fit)
-            state.radius, state.stalls = max(state.radius, _LONGEST_STEP / 2), 0
+            state.radius, state.stalls = max(state.radius, LONGEST_STEP / 2), 0
 
     def _again(
-        self, jacobian: Array, fit: Fit, taken: _Trial, aim: _Aim
-    ) -> tuple[_Trial, _Aim, Fit, bool]:
+        self, jacobian: Array, fit: Fit, taken: _Trial, aim: Aim
+    ) -> tuple[_Trial, Aim, Fit, bool]:
         """Go on from a step that was `taken` from a `fit`, with Broyden's update of its Jacobian.
 
         Returns the better model with its aim, the fit that it came from, and whether it went well.
@@ -215,11 +212,11 @@ class Occam:
         _add_outer(jacobian, missed, step / (step @ step))
         state.change, state.weight = taken.change, aim.weight
         linear, further, damping = self._linearise(jacobian, taken.fit)
-        before = taken.fit.squares + further.weight * self._prior.value(state.change)
+        before = taken.fit.squares + further.weight * self.prior.value(state.change)
         trial, expected = self._best_trial(linear, further.weight, damping, before)
         if (gained := 1 - trial.total / before) <= 0:
             return taken, aim, taken.fit, False
-        return trial, further, taken.fit, gained > max(_WORTH_REUSING, _POOR_GAIN * expected)
+        return trial, further, taken.fit, gained > max(_WORTH_REUSING, POOR_GAIN * expected)
 
     def _best_trial(
         self, linear: Linearised, weight: float, damping: float, before: float
@@ -233,23 +230,23 @@ class Occam:
         state, step = self.state, linear.step(weight, damping)
         room = self._bounds - state.change
         for _ in range(_REWEIGHTINGS):
-            penalty = self._prior.near(state.change + step)
+            penalty = self.prior.near(state.change + step)
             step = linear.improved(step, penalty, weight, damping, linear.residual, room)
 
         def expected_of(step: Array) -> float:
             change = self._after(step)
             left = linear.residual - linear.explained(change - state.change)
-            return float(before - left @ left - weight * self._prior.value(change))
+            return float(before - left @ left - weight * self.prior.value(change))
 
         # The bounds may cut a step so that a part of it does better than the whole.
         step = max((share * step for share in _SHARES), key=expected_of)
         best, expected = self._trial(step, weight), expected_of(step)
         for _ in range(_CORRECTIONS):
-            if best.fit is None or before - best.total > _GOOD_GAIN * expected:
+            if best.fit is None or before - best.total > GOOD_GAIN * expected:
                 break
             if expected < _SETTLED * before:
                 break
-            step, penalty = best.change - state.change, self._prior.near(best.change)
+            step, penalty = best.change - state.change, self.prior.near(best.change)
             residual = self.misfit.terms(best.fit) + linear.explained(step)
             trial = self._trial(
                 linear.improved(step, penalty, weight, damping, residual, room), weight
@@ -261,7 +258,7 @@ class Occam:
 
     def _after(self, step: Array) -> Array:
         """The change after a step, which is kept near the radius and within the bounds."""
-        step = step / max(1, _length(step) / (_OVERREACH * self.state.radius))
+        step = step / max(1, length_of(step) / (_OVERREACH * self.state.radius))
         return np.asarray(np.clip(self.state.change + step, *self._bounds))
 
     def _trial(self, step: Array, weight: float) -> _Trial:
@@ -271,18 +268,11 @@ class Occam:
         except ArithmeticError:
             return _Trial(change, None, None, np.inf)
         fit = self.misfit.fit(self._values(prediction))
-        return _Trial(change, prediction, fit, fit.squares + weight * self._prior.value(change))
+        return _Trial(change, prediction, fit, fit.squares + weight * self.prior.value(change))
 
-    def _adapt_radius(self, length: float, gained: float) -> None:
-        state = self.state
-        if gained > _GOOD_GAIN:
-            state.radius = min(_LONGEST_STEP, max(state.radius, 1.6 * length))
-        elif gained < _POOR_GAIN:
-            state.radius = min(length, state.radius) * (0.6 if gained > 0 else 0.4)
-
-    def _linearise(self, jacobian: Array, fit: Fit) -> tuple[Linearised, _Aim, float]:
+    def _linearise(self, jacobian: Array, fit: Fit) -> tuple[Linearised, Aim, float]:
         state, (low, high) = self.state, self._bounds
-        penalty, moving = self._prior.near(state.change), np.ones(len(low), bool)
+        penalty, moving = self.prior.near(state.change), np.ones(len(low), bool)
         for last in (False, False, True):
             linear = Linearised(jacobian, self.misfit.terms(fit), penalty, state.change, moving)
             weight, damping = linear.converge(lambda linear=linear: self._choose(linear, fit))  # type: ignore[misc]
@@ -315,7 +305,7 @@ class Occam:
         other = copy.copy(self)
         other._bounds, other._now, other._kept = self._unknowns.limits(bounds), None, jacobian
         change = np.clip(self.state.change, *other._bounds)
-        other.state = replace(self.state, change=change, radius=_LONGEST_STEP, history=[])
+        other.state = replace(self.state, change=change, radius=LONGEST_STEP, history=[])
         while True:
             yield other.fit.squares
             other.step()
@@ -334,31 +324,17 @@ class Occam:
     def _choose(self, linear: Linearised, fit: Fit) -> tuple[float, float]:
         """The weight, and the damping that keeps the step within the trusted radius."""
         weight, radius = self._aim(linear, fit).weight, self.state.radius
-        return weight, linear.damping_for(weight, lambda step: _length(step) / radius)
+        return weight, linear.damping_for(weight, lambda step: length_of(step) / radius)
 
-    def _aim(self, linear: Linearised, fit: Fit) -> _Aim:
+    def _aim(self, linear: Linearised, fit: Fit) -> Aim:
         if self._frozen:
-            return _Aim(self._frozen, False)
+            return Aim(self._frozen, False)
         if self.target is None:
-            return _Aim(1.0 if self.misfit.noise.levels else max(1.0, fit.misfit**2), False)
-        target = self.target / np.sqrt(_ON_TARGET)
-        aim = max(target, _AIM * fit.misfit)
-        given, gain = max(1.0, fit.misfit * aim), fit.squares * (1 - (aim / fit.misfit) ** 2)
-        lowest = _WITHIN_REACH * given if aim == target else given
-        if linear.gain(lowest) < gain:
-            return _Aim(given, False)
-        # The last of the misfit comes with better Jacobians; a rash weight only adds artefacts.
-        lowest = max(lowest, self.state.weight / _WEIGHT_FALL * (aim == target))
-        highest = max(given, 100 * linear.strengths.max(initial=0))
-        highest = min(highest, max(given, _WEIGHT_RISE * (self.state.weight or highest)))
-        return _Aim(linear.weight_for(gain, lowest, highest), True)
+            return Aim(1.0 if self.misfit.noise.levels else max(1.0, fit.misfit**2), False)
+        return aim_at(self.target, linear, fit, self.state.weight)
 
 
 def _add_outer(matrix: Array, column: Array, row: Array) -> None:
     """In place, and with no second matrix of that size."""
     for start in range(0, len(row), _BLOCK):
         matrix[:, start : start + _BLOCK] += np.outer(column, row[start : start + _BLOCK])
-
-
-def _length(step: Array) -> float:
-    return max(float(np.quantile(np.abs(step), 1 - _STRAYS)), float(np.abs(step).max()) / 2, 1e-9)

@@ -1,0 +1,84 @@
+"""The short ways that an inversion takes must not spoil its answer."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose as close
+
+import csamt_skfem as cs
+from csamt_skfem.inversion import ForwardOperator, ParameterMesh, Settings
+from csamt_skfem.inversion.parameters.tiling import Parameters
+from csamt_skfem.inversion.search.second_start import try_a_second_start
+from csamt_skfem.inversion.sensitivities.far_zone import with_plane_waves
+
+from .helpers import observed, problem_of, small_model
+
+
+@pytest.mark.parametrize("component", ["zxy", "zyx"])
+def test_one_mode_of_a_plane_wave_is_as_with_both(component):
+    model = small_model(cs.PlaneWave(), y=np.linspace(-300, 300, 7)).with_solver(order=2)
+    cells = ParameterMesh.under(model, width=150, depth=400)
+    one, both = (
+        ForwardOperator(model, names, cells).linearise()
+        for names in ([component], [component, "zxy", "zyx"])
+    )
+    for alone, together in zip(one, both, strict=True):
+        close(alone, together[: len(alone)], atol=1e-6 * np.abs(alone).max())
+
+
+def far_frequencies(earth):
+    wire = cs.Wire(points=[(-4000, -300), (-4000, 300)])
+    model = small_model(wire, 4.0 ** np.arange(1, 7), earth=earth, bodies=[])
+    data = cs.soundings_of(cs.simulate(model), stronger_only=True)
+    problem = problem_of(model, data, Settings(cell_width=200, depth=600))
+    parameters = Parameters(problem.laid.model, problem.cells, fixed=(), uniform=False)
+    laid = with_plane_waves(problem.laid, problem.rows, parameters, parameters.start)
+    far = problem.rows.frequency[laid.places["source"] == 1].unique()
+    waves = model.replace(sources=[cs.PlaneWave()])
+    ratio = cs.simulate(model).zyx.values / cs.simulate(waves).zyx.values
+    return np.isin(model.survey.frequencies, far), np.abs(ratio - 1).max(axis=(0, 2))
+
+
+@pytest.mark.parametrize("basement", [20, 5000])
+def test_a_plane_wave_stands_for_the_wire_only_where_they_agree(basement):
+    far, difference = far_frequencies(cs.Earth(resistivity=[20, basement], thickness=[150]))
+    assert far[-2:].all()
+    assert difference[far].max() < 0.05 < difference.max()
+
+
+class Valleys:
+    """Stands for a search that has two minima, of these `floors`; the second is more conductive."""
+
+    def __init__(self, at, floors):
+        self.at, self.floors, self.slowing = at, floors, True
+        self.state, self.forward = SimpleNamespace(started_twice=False), SimpleNamespace(careful=0)
+
+    def log_rho(self):
+        return self.at
+
+    @property
+    def total(self):
+        return self.floors[int(self.at.min() < -1.5)]
+
+    def frozen(self):
+        return Valleys(self.at, self.floors)
+
+    def move_to(self, log_rho):
+        self.at = log_rho
+
+    def step(self):
+        pass
+
+    def take_over(self, other):
+        self.at = other.at
+
+
+@pytest.mark.parametrize(
+    ("rise", "floors", "expected"),
+    [(1.5, (9, 5), [-1.6, 0]), (1.5, (5, 9), [-1, 1.5]), (0.5, (9, 5), [-1, 0.5])],
+)
+def test_a_second_start_is_taken_only_after_an_overshoot_and_if_better(rise, floors, expected):
+    search = Valleys(np.array([-1, rise]), floors)
+    try_a_second_start(search, np.zeros(2))
+    close(search.at, expected)
