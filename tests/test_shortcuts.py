@@ -1,5 +1,6 @@
 """The short ways that an inversion takes must not spoil its answer."""
 
+import gc
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose as close
 
 import csamt_skfem as cs
-from csamt_skfem.inversion import ForwardOperator, ParameterMesh, Settings
+from csamt_skfem.inversion import ForwardOperator, ParameterMesh, Settings, invert
 from csamt_skfem.inversion.parameters.tiling import Parameters
 from csamt_skfem.inversion.search.second_start import try_a_second_start
+from csamt_skfem.inversion.search.step import Linearised
 from csamt_skfem.inversion.sensitivities.far_zone import with_plane_waves
 
 from .helpers import observed, problem_of, small_model
@@ -82,3 +84,26 @@ def test_a_second_start_is_taken_only_after_an_overshoot_and_if_better(rise, flo
     search = Valleys(np.array([-1, rise]), floors)
     try_a_second_start(search, np.zeros(2))
     close(search.at, expected)
+
+
+def test_no_step_outlives_the_search():
+    model = small_model(cs.PlaneWave(), [16, 256], tolerance=0.05)
+    data, settings = observed(model, ["zyx"]), Settings(cell_width=150, max_iterations=3)
+    gc.collect()
+    gc.disable()
+    try:
+        invert(cs.Earth(resistivity=[100]), data, settings)
+        kept = [one for one in gc.get_objects() if type(one) is Linearised]
+    finally:
+        gc.enable()
+    assert not kept
+
+
+def test_the_final_check_holds_for_a_slanting_wire():
+    wire = cs.Wire(points=[(-900, -840), (900, -780)])
+    model = small_model(wire, [64], bodies=[], tolerance=0.02)
+    data = observed(model, ["ex", "hy", "hz"])
+    problem = problem_of(model, data, Settings(cell_width=200, depth=400))
+    layered = cs.simulate(model).isel(source=0, frequency=0)
+    exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in data.itertuples()]
+    close(problem.forward.accurate(problem.forward.start, 1), exact, rtol=0.01)

@@ -28,10 +28,11 @@ _SLOWING = 0.05
 # Errors that follow the residuals hide how much is left to fit. While those are still this many
 # times too large, the second share is enough to go on.
 _UNFITTED, _STILL_FITTING = 1.1, 0.004
-# On target it only smooths the model, and needs to take off this share to go on.
+# On target it only smooths the model, and needs to take off this share to go on. So does a search
+# whose Jacobians are dear.
 _SMOOTHED = 0.035
 # A Jacobian that is dear serves so many more steps, as long as each takes off this share.
-_REUSES, _WORTH_REUSING = 2, 0.04
+_REUSES, _WORTH_REUSING = 4, 0.04
 # Times that the prior is linearised afresh within a step, which sharpens contacts at little cost.
 _REWEIGHTINGS = 3
 # Such a step may be this many times as long as the radius, and is corrected at most so often.
@@ -193,7 +194,8 @@ class Occam:
         on_target = fit.misfit <= ON_TARGET * (self.target or 0)
         on_the_way = gained > 0 and aim.for_target and not on_target
         least = _STILL_FITTING if self.misfit.noise.levels and fit.misfit > _UNFITTED else _SETTLED
-        state.stalls = (state.stalls + 1) * (gained < (_SMOOTHED if on_target else least))
+        enough = _SMOOTHED if on_target or self.forward.dear else least
+        state.stalls = (state.stalls + 1) * (gained < enough)
         hopeless = gained <= 0 or expected < least or state.stalls > 1
         if hopeless and not on_the_way and not self._frozen:
             state.settled = not self.misfit.lose_patience(fit)

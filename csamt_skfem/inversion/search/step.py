@@ -211,6 +211,6 @@ def _crossing(rising: Callable[[float], float], low: float, high: float) -> floa
         return low
     if rising(high) <= 0:
         return high
-    return float(
-        np.exp(optimize.brentq(lambda t: rising(np.exp(t)), np.log(low), np.log(high), xtol=0.01))
-    )
+    # SciPy leaves its function in a cycle of references, which must not keep a Jacobian alive.
+    found = optimize.brentq(lambda t, f: f(np.exp(t)), *np.log([low, high]), (rising,), xtol=0.01)
+    return float(np.exp(found))

@@ -33,6 +33,8 @@ _MANY_VALUES = 500
 _LAST_ORDER, _LOOSEST = 6, 0.2
 # The Jacobian of Hx is interpolated between stations this share of the source's distance apart.
 _COILS = 0.05
+# The accurate model takes a slanting wire in steps of at most this share of its distance.
+_FINE_STAIRS = 0.03
 # A model that is corrected anyway takes the wavenumbers of this many times the tolerance.
 _FEWER_WAVENUMBERS = 4.0
 
@@ -244,6 +246,8 @@ class FiniteElements(Forward):
         # Each order has its own wavenumbers, so that their error shows in the comparison.
         tolerance = self._solver.tolerance / 2 ** (rung - 1)
         level = Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
+        # Steps this small change the fields by under a sixth of the tolerance, and halve the work.
+        level = level._replace(stairs=min(tolerance, _FINE_STAIRS))
         try:
             return self._at(log_rho, level, self._true, whole=True).values
         except TooLarge:
