@@ -175,6 +175,15 @@ def test_a_log_does_not_pull_across_a_contact_that_the_section_shows(data):
     assert guided.precision[y > 0].max() < 0.01 * log.precision[y > 0].max()
 
 
+def test_far_from_a_hole_its_contacts_count_for_less_than_its_beds(data):
+    holes = [Borehole(y=-400, log=[(0, 200, 100), (200, 450, 5)])]
+    problem = problem_of({"earth": EARTH}, data, SETTINGS.replace(boreholes=holes))
+    cells = problem.cells.locate(np.array([-400, -400, -200, -200]), np.array([195, 100] * 2))
+    on, on_the_bed, beside, beside_the_bed = problem.knowledge.logs[0].precision[cells]
+    close(on, on_the_bed, rtol=0.05)
+    assert beside < 0.3 * beside_the_bed
+
+
 def test_a_hole_that_disagrees_is_named(data):
     holes = [
         Borehole(name="good", y=-380, log=[(0, 80, 100)]),

@@ -18,9 +18,12 @@ from ..parameters.volume import Cells, ParameterVolume, section_of
 
 # A cell on a hole is expected within this of its log, in ln ρ: the cell is far the larger.
 _AT_THE_HOLE = 0.2
-# That grows by 1 over this distance in m to the side, plus the second times the depth; and beyond
-# the third of it a log says nothing.
-_RANGE, _RANGE_PER_DEPTH, _SILENT = 250.0, 0.5, 1.2
+# Its range is this distance in m to the side, plus the second times the depth.
+_RANGE, _RANGE_PER_DEPTH = 250.0, 0.5
+# Rock changes by about this in ln ρ over one range, and beyond so many a log says nothing.
+_FADE, _SILENT = 0.5, 1.2
+# Beds dip by about this, so a log says less near its contacts, the further it is from them.
+_DIP = 0.2
 # A cell beside a hole is of the rock in it if, without the log, it is within the first of the cell
 # on the hole in ln ρ, or within the second of the log.
 _LIKE_THE_SECTION, _LIKE_THE_LOG = 0.45, 0.8
@@ -155,6 +158,13 @@ def _path(hole: Borehole, depth: Array, model: Model, frame: Frame) -> Array:
     return np.asarray(np.transpose(path) + np.array([*collar, z]))
 
 
+def _change_within(reach: float, z: Array, log_rho: Array) -> Array:
+    """The mean square change in each sample's ln ρ if the beds move up to `reach` m up or down."""
+    order = np.argsort(z)
+    moved = np.interp(z + reach * np.linspace(-1, 1, 9)[:, None], z[order], log_rho[order])
+    return np.asarray(np.mean((moved - log_rho) ** 2, axis=0))
+
+
 def _on_cells(
     name: str,
     points: Array,
@@ -170,7 +180,7 @@ def _on_cells(
     section, (x, y, z) = section_of(cells), points.T
     count, boxes = len(section.polygons), shapely.bounds(section.polygons)
     thickness = section.areas / (boxes[:, 2] - boxes[:, 0])
-    sigma, cover, slid, scale, own_x = np.zeros((5, count))
+    sigma, cover, slid, scale, own_x, blur = np.zeros((6, count))
     slides = _SILENT * reach.max() * np.linspace(0, 1, _OFFSETS + 1) ** 1.5
     tree, twin = shapely.STRtree(section.polygons), np.arange(count)
     for slide in np.append(0, np.outer(slides[1:], [1, -1])):
@@ -179,7 +189,8 @@ def _on_cells(
         length = np.bincount(cell, step[sample], count)
         new = (cover == 0) & (length > 0)
         across = x if isinstance(cells, ParameterVolume) else x - line_x
-        for mean, values in ((sigma, 1 / rho), (scale, reach), (own_x, across)):
+        change = _change_within(_DIP * abs(slide), z, np.log(rho))
+        for mean, values in ((sigma, 1 / rho), (scale, reach), (own_x, across), (blur, change)):
             mean[new] = np.bincount(cell, (step * values)[sample], count)[new] / length[new]
         cover[new], slid[new] = np.minimum(1, length / thickness)[new], abs(slide)
         if not slide:
@@ -197,7 +208,7 @@ def _on_cells(
         (np.arange(len(middles))[:, None] != slab) | (len(middles) == 1)
     )
     far = np.hypot(along, slid) / np.where(cover > 0, scale, 1)
-    precision = (cover * (far < _SILENT) / (_AT_THE_HOLE**2 + far**2)).ravel()
+    precision = (cover * (far < _SILENT) / (_AT_THE_HOLE**2 + (_FADE * far) ** 2 + blur)).ravel()
     log_rho = np.resize(-np.log(np.where(cover > 0, sigma, 1)), len(precision))
     twin, through = (
         np.resize(slab[twin] * count + twin, len(precision)),
