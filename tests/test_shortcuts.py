@@ -54,6 +54,7 @@ class Valleys:
 
     def __init__(self, at, floors):
         self.at, self.floors, self.slowing = at, floors, True
+        self.fit = SimpleNamespace(misfit=floors[0] / 8)
         self.state, self.forward = SimpleNamespace(started_twice=False), SimpleNamespace(careful=0)
 
     def log_rho(self):
@@ -78,9 +79,16 @@ class Valleys:
 
 @pytest.mark.parametrize(
     ("rise", "floors", "expected"),
-    [(1.5, (9, 5), [-1.6, 0]), (1.5, (5, 9), [-1, 1.5]), (0.5, (9, 5), [-1, 0.5])],
+    [
+        (1.5, (9, 5), [-1.6, 0]),
+        (1.5, (5, 9), [-1, 1.5]),
+        (0.5, (9, 5), [-1, 0.5]),
+        (1.5, (20, 5), [-1, 1.5]),
+    ],
 )
-def test_a_second_start_is_taken_only_after_an_overshoot_and_if_better(rise, floors, expected):
+def test_a_second_start_is_taken_after_an_overshoot_near_a_fit_and_if_better(
+    rise, floors, expected
+):
     search = Valleys(np.array([-1, rise]), floors)
     try_a_second_start(search, np.zeros(2))
     close(search.at, expected)

@@ -12,6 +12,8 @@ from .occam import Occam
 
 # The sign is that this share of the cells is this many times as resistive as any of the start.
 _MANY, _OVERSHOOT = 0.03, 2.5
+# Data with a misfit above this hold what no section explains, and cannot choose between two.
+_NEARLY_FITTED = 1.3
 # Every fall in ln ρ is then multiplied by this, and every rise is undone.
 _STRONGER = 1.6
 # It takes at most so many steps, and ends when these no longer bring the first search within reach.
@@ -26,9 +28,10 @@ def try_a_second_start(occam: Occam, first: Array) -> None:
     if state.started_twice or occam.forward.careful or not occam.slowing:
         return
     now = occam.log_rho()
-    if np.mean(now > first.max() + np.log(_OVERSHOOT)) < _MANY:
+    if np.mean(now > first.max() + np.log(_OVERSHOOT)) < _MANY or occam.fit.misfit > _NEARLY_FITTED:
         return
-    state.started_twice, goal, other = True, occam.total, occam.frozen()
+    state.started_twice = True
+    goal, other = occam.total, occam.frozen()
     other.move_to(first + _STRONGER * np.minimum(now - first, 0))
     for left in reversed(range(_MOST_STEPS)):
         before = other.total
