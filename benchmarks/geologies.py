@@ -1,5 +1,6 @@
 """Seeded lines over made-up geology, and the files that a crew would hand in from them."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -128,7 +129,9 @@ def made_up_line(seed, stations=60):
 
 def true_fields(model):
     """The table of E and H that the model gives, in the stronger mode."""
-    data = cs.soundings_of(cs.simulate(model), stronger_only=True)
+    # The made-up lines leave out displacement currents, like their inversions.
+    with warnings.catch_warnings(action="ignore", category=cs.PhysicsWarning):
+        data = cs.soundings_of(cs.simulate(model), stronger_only=True)
     return data.sort_values(["y", "frequency"]).reset_index(drop=True)
 
 

@@ -75,7 +75,7 @@ class Problem:
         self.fitted, laid = len(fitted), self._lay_out(fitted)
         warn_if_left_out(laid, plan.selection.rows)
         fitted = per_unit_source(fitted, laid.strength)
-        self.layers = layers_under(laid, fitted) if plan.needs_start or self._guessed else None
+        self.layers = layers_under(laid, fitted) if plan.needs_start or self.guessed else None
         scales = Scales.of(laid.model)
         if plan.needs_start and self.layers:
             scales = Scales.of(
@@ -149,7 +149,8 @@ class Problem:
         return self.forward.start if first is None else first
 
     @property
-    def _guessed(self) -> list[FoundSource]:
+    def guessed(self) -> list[FoundSource]:
+        """The sources that the data did not state."""
         return [found for found in self.plan.sources if found.wire is not None]
 
     @property
@@ -213,7 +214,7 @@ class Problem:
         if rows.auxiliary.any():
             shared["coil gains"] = coil_gains(rows)
             shared["overprint"] = overprint(rows)
-        for found in self._guessed if self.settings.refine_wire else ():
+        for found in self.guessed if self.settings.refine_wire else ():
             assert found.wire and self.layers
             own = (rows.source == modelled_name(found)).to_numpy()
             effects = found.wire.effects(rows[own].assign(source=found.name), self.layers)
@@ -225,9 +226,7 @@ class Problem:
 
     def wire_places(self, fit: Fit) -> dict[str, float]:
         """The change in ln distance that a `fit` asks of each guessed wire."""
-        names = [
-            name for found in self._guessed if (name := wire_name(found)) in self.misfit.shared
-        ]
+        names = [name for found in self.guessed if (name := wire_name(found)) in self.misfit.shared]
         return {name: self.misfit.amounts(fit, name).item() for name in names}
 
     def wire_moves(self, fit: Fit | None) -> dict[str, float]:

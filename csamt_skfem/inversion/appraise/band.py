@@ -17,32 +17,41 @@ from ..search.step import solver_of
 
 # The patterns that the data fix best are found, so many; and so many models are drawn.
 _PATTERNS, _DRAWS = 600, 256
-# Nearby is within this share of a cell's distance from the stations.
-_NEARBY = 0.25
-# The band reaches so many deviations to either side.
-_DEVIATIONS = 0.9
-# Downwards and upwards, it adds these shares of the way to the most extreme value nearby, and these
-# of the way back to the start. It reaches further up, since the data hardly feel a resistor.
-_OF_THE_RANGE, _OF_THE_CHANGE = np.array([[0.75], [1.4]]), np.array([[0.15], [0.3]])
-# A log or a preferred value of this precision in ln ρ halves what is added.
+# Nearby is within this share of a cell's distance from the stations, and round about the second.
+_NEARBY, _ROUND_ABOUT = 0.25, 0.6
+# Downwards and upwards, the band reaches these shares of the way to the most extreme value nearby.
+_OF_THE_RANGE = np.array([[0.85], [0.9]])
+# The data hardly feel a resistor, so it also reaches this share of the way up to the greatest value
+# round about, and the second of the way down to the start.
+_OF_A_RESISTOR, _OF_A_RISE = 0.6, 0.2
+# The prior clears noise from plain ground better than its linearisation shows, so a deviation of
+# this in ln ρ counts half, and a smaller one less.
+_CLEARED = 0.42
+# A log or a preferred value of this precision in ln ρ halves what is added to the deviation.
 _PINNED = 8.0
 
 
 def band(
-    cells: Cells, distance: Array, log_rho: Array, first: Array, deviation: Array, precision: Array
+    cells: Cells,
+    distance: Array,
+    log_rho: Array,
+    first: Array,
+    deviation: Array,
+    precision: Array,
+    guessed: bool,
 ) -> Array:
     """The least and the greatest ln ρ of each cell, shape (2, cells).
 
     The search began at `first`. `distance` in m is that from the stations, `deviation` is the
-    linearised one, and `precision` that of what was known besides the data.
+    linearised one, and `precision` that of what was known besides the data. A `guessed` wire shifts
+    whole areas, which no prior clears.
     """
-    sides = np.array([[-1], [1]])
     extremes = _range_nearby(cells, _NEARBY * distance, log_rho)
+    greatest = np.maximum(extremes[1], _range_nearby(cells, _ROUND_ABOUT * distance, log_rho)[1])
     blur = _OF_THE_RANGE * np.abs(extremes - log_rho)
-    blur += _OF_THE_CHANGE * np.maximum(sides * (first - log_rho), 0)
-    return np.asarray(
-        log_rho + sides * (_DEVIATIONS * deviation + blur / (1 + precision / _PINNED))
-    )
+    blur += [_OF_A_RISE * np.maximum(log_rho - first, 0), _OF_A_RESISTOR * (greatest - log_rho)]
+    noise = deviation if guessed else deviation**2 / (deviation + _CLEARED)
+    return np.asarray(log_rho + [[-1], [1]] * (noise + blur / (1 + precision / _PINNED)))
 
 
 def _range_nearby(cells: Cells, reach: Array, values: Array) -> Array:

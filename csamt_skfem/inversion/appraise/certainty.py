@@ -52,8 +52,9 @@ def _band(problem: Problem, occam: Occam, jacobian: Array, variance: float) -> A
     state, unknowns, own = occam.state, problem.unknowns, slice(len(problem.distance))
     penalty, log_rho = problem.prior.near(state.change), occam.log_rho()[own]
     deviation = unknowns.spread @ deviations(jacobian, penalty, state.weight or 1.0, variance**0.5)
-    parts = problem.first_parameters, deviation, problem.knowledge.pulls()[1]
-    ends = band(problem.cells, problem.distance, log_rho, *(part[own] for part in parts))
+    first, pinned = problem.first_parameters[own], problem.knowledge.pulls()[1][own]
+    guessed = bool(problem.guessed)
+    ends = band(problem.cells, problem.distance, log_rho, first, deviation[own], pinned, guessed)
     return np.where(unknowns.free[own], np.clip(ends, *problem.knowledge.bounds[:, own]), log_rho)
 
 
