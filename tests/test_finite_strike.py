@@ -9,7 +9,7 @@ from benchmarks.accuracy import judge_3d
 from csamt_skfem import sounding, structures, view
 from csamt_skfem.fem import scattering
 from csamt_skfem.fem.modes import StrikeModes
-from csamt_skfem.fem.problem import Problem
+from csamt_skfem.fem.system import System
 
 from .helpers import BLOCK, SMALL_TOML, cli, small_model
 from .oracle import CASES, case_error, field_error, fields_of
@@ -128,8 +128,8 @@ def test_an_iteration_that_stops_short_says_so(monkeypatch):
 @pytest.mark.filterwarnings("ignore::csamt_skfem.AccuracyWarning")
 def test_little_memory_keeps_fewer_factors_or_is_refused(short, monkeypatch):
     model, counts = cs.model_of(short).with_solver(tolerance=0.2, max_refinements=0), []
-    factorise = Problem.factorise
-    monkeypatch.setattr(Problem, "factorise", lambda *a: counts.append(1) or factorise(*a))
+    factorise = System.factorise
+    monkeypatch.setattr(System, "factorise", lambda *a: counts.append(1) or factorise(*a))
     whole, ample = cs.simulate(model), len(counts)
     tight = cs.simulate(model.with_solver(max_memory=0.02))
     assert len(counts) > 1.5 * ample

@@ -12,6 +12,7 @@ from csamt_skfem import forms
 from csamt_skfem.fem.formulation import EX_HX, POTENTIALS
 from csamt_skfem.fem.system import System
 from csamt_skfem.fem.unknowns import Walls
+from csamt_skfem.kernel.factorise import Load
 from csamt_skfem.mesh.section import Section
 
 K, ZETA = np.array([0.3, 1, 2, 7]), 2j
@@ -45,14 +46,17 @@ def assembled(system, sigma, k):
 def test_it_solves_what_scikit_fem_assembles(order):
     system, operator, sigma, rng = random_system(order, EX_HX, order)
     right = rng.normal(size=(system.unknowns + 1, 1, 4)) + 0j
-    got = system.factorise(operator).solve(right.copy())
+    got = system.factorise(operator).solve(Load(np.arange(len(right)), right))
     for lane, k in enumerate(K):
         want = spsolve(assembled(system, sigma, k), right[:-1, 0, lane])
         np.testing.assert_allclose(got[:-1, 0, lane], want, atol=1e-8 * np.abs(want).max())
 
 
 @given(
-    st.integers(0, 999), st.sampled_from([EX_HX, POTENTIALS]), st.integers(1, 5), st.integers(1, 6)
+    st.integers(0, 999),
+    st.sampled_from([EX_HX, POTENTIALS]),
+    st.integers(1, 5),
+    st.sampled_from([1, 2, 3, 7, 25]),
 )
 def test_a_known_solution_comes_back(seed, formulation, order, loads):
     system, operator, _, rng = random_system(seed, formulation, order)
@@ -60,16 +64,32 @@ def test_a_known_solution_comes_back(seed, formulation, order, loads):
     known = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     known[-1] = 0
     products = system.multiply(operator, cells, known[system.numbers])
-    right = (system.gathering(cells) @ products.reshape(-1, loads * 4)).reshape(shape)
+    right = system.load(cells, products)
     np.testing.assert_allclose(system.factorise(operator).solve(right), known, atol=1e-3)
 
 
 def test_factors_kept_for_some_cells_give_the_same_answer_there():
     system, operator, _, _ = random_system(0, POTENTIALS, 3)
     cells = np.flatnonzero(system.section.tags > 0)[[0, -1]]
-    right = np.zeros((system.unknowns + 1, 1, 4), complex)
-    right[system.numbers[cells[0]]] = 1
-    few = system.factorise(operator, cells)
+    right = Load(own := system.numbers[cells[0]], np.ones((len(own), 1, 4)))
+    few, whole = system.factorise(operator, cells), system.factorise(operator).solve(right)
     assert few.kept.mean() < 0.5
-    whole, own = system.factorise(operator).solve(right.copy()), system.numbers[cells]
-    np.testing.assert_allclose(few.solve(right)[own], whole[own], rtol=1e-12)
+    own, other = system.numbers[cells], np.flatnonzero(system.section.tags == 0)[:3]
+    np.testing.assert_allclose(few.solve(right, own), whole[own], rtol=1e-12)
+    with pytest.raises(LookupError):
+        few.solve(right, system.numbers[other])
+    more, own = few.extended(operator, system.fronts(other)), system.numbers[other]
+    np.testing.assert_allclose(more.solve(right, own), whole[own], rtol=1e-12)
+
+
+@pytest.mark.parametrize("loads", [1, 7, 50])
+@pytest.mark.parametrize("size", [1e-60, 1e60])
+def test_single_precision_agrees_at_any_size_of_load(loads, size):
+    system, operator, _, rng = random_system(1, POTENTIALS, 2)
+    right = Load(np.arange(0, 90, 3), size * rng.normal(size=(30, loads, 4)))
+    double = system.factorise(operator)
+    want = double.solve(right)
+    for single in (double.in_single(), system.factorise(operator, single=True)):
+        assert 0 < np.abs(single.solve(right) - want).max() < 1e-4 * np.abs(want).max()
+    # The processor's mode is as it was.
+    assert np.float32(1e-38) / np.float32(100) > 0

@@ -163,3 +163,13 @@ class ReferenceCell:
 
 
 reference_cell = functools.cache(ReferenceCell)
+
+
+@functools.cache
+def least_orders(vector: tuple[bool, ...], order: int) -> Array:
+    """The lowest order that has each of this order's shape functions."""
+    labels = reference_cell(vector, order).labels
+    least = np.full(len(labels), order)
+    for lower in range(1, order):
+        least -= (labels[:, None] == reference_cell(vector, lower).labels).all(axis=2).any(axis=1)
+    return least

@@ -30,12 +30,17 @@ def incident_fields(problem: Problem, volume: Volume, tolerance: float, stretch:
         k = geometry.first_wavenumbers(tolerance, len(k) + LANES * (problem.order % 2 == 0))
         weights = Transform(k, geometry).weights.reshape(len(k), -1, len(points), 2, len(owners))
     weights = weights * modes.scale[points, None, None]
-    rows = [electric_rows(problem.system, block.cells) for block in volume.blocks]
+    unknowns = np.unique(problem.system.numbers[volume.cells])
+    rows = [
+        [matrix[:, unknowns] for matrix in electric_rows(problem.system, block.cells)]
+        for block in volume.blocks
+    ]
     fields, factors = np.zeros((len(setting.sources), volume.size), complex), None
     for own, lanes in batches(k):
         factors = problem.factorise(lanes, np.append(problem.loaded, volume.cells), factors)
         for chosen in problem.chunks(len(owners)):
-            solution = factors.solve(problem.load(lanes, chosen)[0])[..., : own.stop - own.start]
+            solution = factors.solve(problem.load(lanes, chosen)[0], unknowns)
+            solution = solution[..., : own.stop - own.start]
             for n, (part, block) in enumerate(zip(volume.parts, volume.blocks, strict=True)):
                 at_zero, slope, y, z = (real_product(matrix, solution) for matrix in rows[n])
                 spectra = np.reshape(

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ..constants import EY, EZ, HX, Array
+from ..kernel.factorise import Load
 from ..mesh.section import Section, Site
 from .formulation import POTENTIALS
 from .strands import Strand
-from .system import System, real_product
+from .system import System, compact, real_product
 
 
 class Touches(NamedTuple):
@@ -65,7 +66,8 @@ class Probes:
         self.gather = sparse.csr_array((touches.weight, (self.group, np.arange(len(cells)))))
         local = system.reference.jets(touches.site.local)
         local = (self.gather @ local.reshape(len(cells), -1)).reshape(-1, *local.shape[1:])
-        self._jets = system.rows(self.cells, system.shapes.maps[self.cells] @ local)
+        jets = system.shapes.maps[self.cells] @ local
+        self.unknowns, self._jets = compact(system.rows(self.cells, jets))
 
         blocks = np.tile(np.eye(6, dtype=complex), (len(first), 1, 1))
         on = np.flatnonzero(~np.isnan(touches.slope[first]))
@@ -90,7 +92,7 @@ class Probes:
         return [(component, jet, recovery[own, component, jet, None]) for component, jet in pairs]
 
     def read(self, recovery: Array, materials: Array, solution: Array) -> Array:
-        """(strands, 6, loads, lanes) from a `solution` (unknowns + 1, loads, lanes)."""
+        """(strands, 6, loads, lanes) from a `solution` (the `unknowns` in use, loads, lanes)."""
         jets = real_product(self._jets, solution).reshape(len(self.cells), -1, *solution.shape[1:])
         fields = np.zeros((len(jets), 6, *solution.shape[1:]), complex)
         for component, jet, factor in self._terms(recovery, materials):
@@ -102,11 +104,11 @@ class Probes:
         flat = fields.reshape(6 * len(fields), -1)
         return np.asarray(self.mixing @ flat).reshape(-1, *fields.shape[1:])
 
-    def spread(self, recovery: Array, materials: Array, weights: Array) -> Array:
-        """The transpose of `read`."""
-        # Often only a few strands are loaded, and only their groups need any work.
+    def spread(self, recovery: Array, materials: Array, weights: Array, strands: Array) -> Load:
+        """The transpose of `read`, for `weights` on some `strands` alone."""
         flat = weights.reshape(6 * len(weights), -1)
-        mixing = self.mixing[loaded := np.flatnonzero(flat.any(axis=1))]
+        loaded = np.flatnonzero(flat.any(axis=1))
+        mixing = self.mixing[6 * strands[loaded // 6] + loaded % 6]
         groups = np.unique(mixing.indices // 6)
         fields = mixing[:, (6 * groups[:, None] + np.arange(6)).ravel()].T @ flat[loaded]
         fields = fields.reshape(len(groups), *weights.shape[1:])
@@ -114,6 +116,7 @@ class Probes:
         for component, jet, factor in self._terms(recovery, materials):
             jets[:, jet] += (factor[groups] if self._by_material else factor) * fields[:, component]
         if not len(groups):
-            return np.zeros((self._jets.shape[1], *weights.shape[2:]), complex)
+            return Load(np.zeros(0, int), np.zeros((0, *weights.shape[2:]), complex))
         rows = (recovery.shape[2] * groups[:, None] + np.arange(recovery.shape[2])).ravel()
-        return real_product(self._jets[rows].T, jets.reshape(-1, *weights.shape[2:]))
+        used, matrix = compact(self._jets[rows])
+        return Load(self.unknowns[used], real_product(matrix.T, jets.reshape(-1, *jets.shape[2:])))

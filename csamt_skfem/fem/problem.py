@@ -8,9 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..constants import PARITY, Array
-from ..kernel.arena import Arena
 from ..kernel.cells import Operator
-from ..kernel.factorise import Factors
+from ..kernel.factorise import Factors, Load
 from ..kernel.lanes import LANES
 from ..mesh.section import Section
 from ..model.sources import PlaneWave, Source
@@ -25,6 +24,8 @@ from .unknowns import BOTH_MODES, Modes, Walls, rim_parts
 
 # Loads that are solved together are limited to this many values, which is 64 MB.
 _VALUES_AT_ONCE = 4_000_000
+# So many loads fill the solver's blocks in either precision.
+_FULL_BLOCKS = 6
 
 
 class Setting(NamedTuple):
@@ -107,7 +108,7 @@ class Problem(abc.ABC):
         return whole._replace(weights=whole.weights * [0, 1, 1, 1])
 
     def factorise(
-        self, k: Array, cells: Array | None = None, recycled: Factors | Arena | None = None
+        self, k: Array, cells: Array | None = None, recycled: Factors | None = None
     ) -> Factors:
         """The system, ready for any number of loads in `cells`; by default anywhere."""
         return self.system.factorise(self.operator(k), cells, recycled)
@@ -118,43 +119,48 @@ class Problem(abc.ABC):
         sigma = setting.sigma[:1] if self.formulation is POTENTIALS else setting.sigma
         return self.formulation.fields(k, setting.zeta, sigma), setting.materials
 
-    def read(self, k: Array, solution: Array) -> Array:
-        """Fields (strands, 6, loads, lanes) at the receivers."""
-        return self.probes.read(*self.recovery(k), solution)
+    def read(self, k: Array, factors: Factors, load: Load) -> Array:
+        """Fields (strands, 6, loads, lanes) that a load makes at the receivers."""
+        return self.probes.read(*self.recovery(k), factors.solve(load, self.probes.unknowns))
 
-    def adjoint_load(self, k: Array, weights: Array) -> Array:
-        """The transpose of `read`."""
-        return self.probes.spread(*self.recovery(k), weights)
+    def adjoint_load(self, k: Array, weights: Array, strands: Array | None = None) -> Load:
+        """The load of the receivers as sources, with `weights` (strands, 6, loads, lanes).
 
-    def chunks(self, count: int) -> list[slice]:
-        """Runs of `count` loads that are few enough to be solved together."""
-        step = max(4, _VALUES_AT_ONCE // (LANES * self.system.unknowns) // 4 * 4)
+        The weights may be those of some `strands` alone.
+        """
+        strands = np.arange(len(weights)) if strands is None else strands
+        return self.probes.spread(*self.recovery(k), weights, strands)
+
+    def chunks(self, count: int, values: int | None = None) -> list[slice]:
+        """Runs of `count` loads that are few enough to be solved together.
+
+        Each takes so many `values` in every lane, by default one for each unknown.
+        """
+        each = LANES * (values or self.system.unknowns)
+        step = _FULL_BLOCKS * max(1, _VALUES_AT_ONCE // (each * _FULL_BLOCKS))
         return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
     def spectra(self, wavenumbers: Array) -> Array:
         """The solved field at the receivers; shape (wavenumbers, strands, 6, patterns)."""
         count, strands = len(self.setting.patterns), len(self.setting.receivers.strands)
         spectra = np.empty((len(wavenumbers), strands, 6, count), complex)
-        wanted, cells = (
-            self.system.tree.above(self.probes.cells),
-            np.append(self.probes.cells, self.loaded),
-        )
+        cells = np.append(self.probes.cells, self.loaded)
         # Each batch takes over the memory of one that has finished.
         spare: list[Factors | None] = [None] * len(wavenumbers)
 
         def solve(batch: tuple[slice, Array]) -> None:
             own, k = batch
             factors = self.factorise(k, cells, spare.pop())
-            for chosen in self.chunks(count):
+            for chosen in self.chunks(count, len(cells) * self.system.numbers.shape[1] + 6 * count):
                 load, local = self.load(k, chosen)
-                put_lanes(spectra, own, chosen, self.read(k, factors.solve(load, wanted)) + local)
+                put_lanes(spectra, own, chosen, self.read(k, factors, load) + local)
             spare.append(factors)
 
         shared(solve, list(batches(wavenumbers)))
         return spectra
 
     @abc.abstractmethod
-    def load(self, k: Array, chosen: slice) -> tuple[Array, Array | float]:
+    def load(self, k: Array, chosen: slice) -> tuple[Load, Array | float]:
         """The right-hand side of the chosen patterns, and what they add to the receivers."""
 
 
@@ -188,11 +194,11 @@ class TotalField(Problem):
         strand, nowhere = np.repeat(np.arange(count), len(weight) // count), weight * np.nan
         return Touches(site, strand, weight, nowhere, np.ones((len(weight), 2), bool), nowhere)
 
-    def load(self, k: Array, chosen: slice) -> tuple[Array, float]:
+    def load(self, k: Array, chosen: slice) -> tuple[Load, float]:
         own = np.arange(len(self._strengths))[chosen]
-        weights = np.zeros((len(self._strengths), 6, len(own), LANES), complex)
-        weights[own, :, np.arange(len(own))] = self._strengths[own, :, None]
-        return self._source.spread(*self.recovery(k), weights), 0.0
+        weights = np.zeros((len(own), 6, len(own), LANES), complex)
+        weights[own - own[0], :, own - own[0]] = self._strengths[own, :, None]
+        return self._source.spread(*self.recovery(k), weights, own), 0.0
 
 
 class Unloaded(TotalField):

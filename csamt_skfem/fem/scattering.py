@@ -12,9 +12,10 @@ import numpy as np
 from ..constants import PARITY, Array
 from ..errors import InputError
 from ..kernel.arena import Arena
-from ..kernel.factorise import Factors
+from ..kernel.factorise import Factors, Load
 from ..kernel.lanes import LANES
 from ..threads import shared
+from .coarsening import coarsened
 from .krylov import Iterates, gmres
 from .modes import StrikeModes
 from .problem import Problem
@@ -24,6 +25,9 @@ _RESTART, _SHORTEST_RESTART, MOST_STEPS = 60, 15, 400
 _BYTES, _LARGEST_ARENA = 16, 4e9
 # Vectors in use beside those of the iteration, and beside two for each source.
 _WORKING_VECTORS = 12
+# Factors of over this many bytes are kept in single precision, if the residual may be the second.
+# That moves the fields by 1e-7, and by 1e-4 at a contrast of 10,000.
+_LARGE_FACTORS, _SINGLE_SERVES = 5e8, 2e-4
 
 
 class TooLarge(InputError):
@@ -34,7 +38,8 @@ class Scattering:
     """The bodies in the prisms of `blocks`, on the mesh and at the order of `problem`.
 
     `sigma` holds each block's conductivity in S/m, of shape (cells, elements, 3), and `memory`
-    is the most to use, in bytes; it must hold the share `least_kept` of the factors.
+    is the most to use, in bytes; it must hold the share `least_kept` of the factors. The iteration
+    stops at a relative residual of `accuracy`.
     Fields and currents in the bodies are vectors of `volume`.
     """
 
@@ -46,11 +51,15 @@ class Scattering:
         sigma: Sequence[Array],
         memory: float,
         least_kept: float,
+        accuracy: float,
     ) -> None:
+        self.accuracy = accuracy
         self.problem, self.modes, setting = problem, modes, problem.setting
         self.volume = volume = Volume(problem.system, modes, blocks)
         self._lanes = [slice(n, n + LANES) for n in range(0, len(modes.k), LANES)]
-        self._in_bodies = problem.system.tree.above(volume.cells)
+        self._with_stations = np.append(volume.cells, problem.probes.cells)
+        least = modes.k.reshape(-1, LANES).min(axis=1)
+        self._systems = coarsened(problem.system, volume.cells, setting.sigma, least)
         self._plan_memory(memory, least_kept)
         hosts = [
             setting.sigma[setting.materials[b.cells], None] + 0 * s
@@ -65,22 +74,27 @@ class Scattering:
         self._kept: dict[int, Factors] = {}
 
     def _plan_memory(self, memory: float, least_kept: float) -> None:
-        """Keep the stations' factors too if all fit; else the bodies' alone, for as many as fit."""
+        """Keep the bodies' factors for as many modes as fit."""
         system, volume, sources = (
             self.problem.system,
             self.volume,
             len(self.problem.setting.sources),
         )
-        self._with_stations = np.append(volume.cells, self.problem.probes.cells)
-        bodies, both = (
-            _BYTES * len(self.modes.k) * float(system.plan.entries[system.tree.above(cells)].sum())
-            for cells in (volume.cells, self._with_stations)
+        entries = {
+            one: one.plan.entries[one.fronts(volume.cells)].sum() for one in set(self._systems)
+        }
+        sizes = _BYTES * LANES * np.array([entries[one] for one in self._systems], float)
+        self._single = sizes.sum() > _LARGE_FACTORS and self.accuracy >= _SINGLE_SERVES
+        sizes /= 1 + self._single
+        bodies, in_passing = (
+            sizes.sum(),
+            _BYTES * LANES * system.plan.entries[system.fronts(self._with_stations)].sum(),
         )
         vector = _BYTES * volume.size
         fixed = (_WORKING_VECTORS + 2 * sources) * vector + 4 * _BYTES * len(volume.unknowns) * len(
             self.modes.k
         )
-        room = memory - fixed - 2 * both / len(self._lanes)
+        room = memory - fixed - 2 * in_passing
         self._restart = int(np.clip((room - bodies) // vector, _SHORTEST_RESTART, _RESTART))
         room -= self._restart * vector
         if room < least_kept * bodies:
@@ -90,8 +104,7 @@ class Scattering:
                 f"worker, with {len(self.modes.k)} strike modes of {system.unknowns:,} unknowns; "
                 "raise this or the tolerance, or use fewer bodies, slices or vertices",
             )
-        self._kept_cells = self._with_stations if both <= room else volume.cells
-        self._most_kept = int(min(1, room / bodies) * len(self._lanes))
+        self._most_kept = int(np.sum(np.cumsum(sizes) <= room))
 
     @functools.cached_property
     def _arena(self) -> Arena:
@@ -105,20 +118,18 @@ class Scattering:
 
     def each_batch(self, work: Callable[[slice, Factors], None], cells: Array | None) -> None:
         """Call `work` with each batch of modes and factors that reach `cells`, or all cells."""
-        tree, arena = self.problem.system.tree, self._arena
-        needed = np.ones(len(tree.parent), bool) if cells is None else tree.above(cells)
-        suffice = not np.any(needed & ~tree.above(self._kept_cells))
+        arena, bodies = self._arena, self.volume.cells
 
         def run(batch: int) -> None:
-            lanes = self._lanes[batch]
-            if suffice and batch < self._most_kept:
-                if batch not in self._kept:
-                    self._kept[batch] = self.problem.factorise(
-                        self.modes.k[lanes], self._kept_cells, arena
-                    )
-                work(lanes, self._kept[batch])
-            else:
-                work(lanes, self.problem.factorise(self.modes.k[lanes], cells))
+            lanes, system = self._lanes[batch], self._systems[batch]
+            if batch in self._kept and cells is bodies:
+                return work(lanes, self._kept[batch])
+            operator = self.problem.operator(self.modes.k[lanes])
+            if batch >= self._most_kept:
+                return work(lanes, system.factorise(operator, cells, None, self._single))
+            if batch not in self._kept:
+                self._kept[batch] = system.factorise(operator, bodies, arena, self._single)
+            work(lanes, self._kept[batch].extended(operator, system.fronts(cells)))
 
         shared(run, range(len(self._lanes)))
 
@@ -126,32 +137,28 @@ class Scattering:
         """The load of each current; shape (the volume's unknowns, currents, modes)."""
         return np.stack([self.volume.tested(current) for current in currents], axis=1)
 
-    def _solved(self, loads: Array, lanes: slice, factors: Factors, wanted: Array | None) -> Array:
-        right = np.zeros((self.problem.system.unknowns + 1, loads.shape[1], LANES), complex)
-        right[self.volume.unknowns] = -self.problem.setting.zeta * loads[..., lanes]
-        return factors.solve(right, wanted, self._in_bodies)
+    def _load(self, loads: Array, lanes: slice) -> Load:
+        return Load(self.volume.unknowns, -self.problem.setting.zeta * loads[..., lanes])
 
     def green(self, current: Array) -> Array:
         """E in the bodies of a current in them, flowing in the background."""
         loads = self.volume.tested(current)[:, None]
 
         def work(lanes: slice, factors: Factors) -> None:
-            loads[..., lanes] = self._solved(loads, lanes, factors, self._in_bodies)[
-                self.volume.unknowns
-            ]
+            loads[..., lanes] = factors.solve(self._load(loads, lanes), self.volume.unknowns)
 
         self.each_batch(work, self.volume.cells)
         return self.volume.electric(loads[:, 0])
 
-    def solve(self, incident: Array, accuracy: float, guess: Array | None = None) -> Iterates:
-        """The whole E in the bodies, to a relative residual of `accuracy`."""
+    def solve(self, incident: Array, guess: Array | None = None) -> Iterates:
+        """The whole E in the bodies."""
         to_current, own = self.contrast / self._scale, self._root / self._scale
 
         def apply(scaled: Array) -> Array:
             return np.asarray(own * scaled - self._root * self.green(to_current * scaled))
 
         start = None if guess is None else guess * self._scale
-        found = gmres(apply, self._root * incident, start, accuracy, self._basis, MOST_STEPS)
+        found = gmres(apply, self._root * incident, start, self.accuracy, self._basis, MOST_STEPS)
         return found._replace(
             solution=found.solution / self._scale, earlier=found.earlier / self._scale
         )
@@ -159,12 +166,9 @@ class Scattering:
     def at_receivers(self, currents: Sequence[Array]) -> Array:
         """The fields of currents in the bodies; shape (strands, 6, currents)."""
         loads, parts = self._loads(currents), {}
-        wanted = self.problem.system.tree.above(self.problem.probes.cells)
 
         def work(lanes: slice, factors: Factors) -> None:
-            spectra = self.problem.read(
-                self.modes.k[lanes], self._solved(loads, lanes, factors, wanted)
-            )
+            spectra = self.problem.read(self.modes.k[lanes], factors, self._load(loads, lanes))
             parts[lanes.start] = np.einsum("scnl,lsc->scn", spectra, self._at_strands[lanes])
 
         self.each_batch(work, self._with_stations)
@@ -177,9 +181,9 @@ class Scattering:
         def work(lanes: slice, factors: Factors) -> None:
             spread = np.einsum("scn,lsc->scnl", weights, self._at_strands[lanes])
             solution = factors.solve(
-                self.problem.adjoint_load(self.modes.k[lanes], spread), self._in_bodies
+                self.problem.adjoint_load(self.modes.k[lanes], spread), self.volume.unknowns
             )
-            fields[..., lanes] = solution[self.volume.unknowns].swapaxes(0, 1)
+            fields[..., lanes] = solution.swapaxes(0, 1)
 
         self.each_batch(work, self._with_stations)
         return [-self.problem.setting.zeta * self.volume.electric(one) for one in fields]
@@ -190,7 +194,7 @@ class Scattering:
         solution = np.zeros((self.problem.system.unknowns + 1, len(self.modes.k)), complex)
 
         def work(lanes: slice, factors: Factors) -> None:
-            solution[:, lanes] = self._solved(loads, lanes, factors, None)[:, 0]
+            solution[:, lanes] = factors.solve(self._load(loads, lanes))[:, 0]
 
         self.each_batch(work, None)
         return solution

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..constants import Array
+from ..kernel.factorise import Load
 from ..kernel.lanes import LANES
 from ..layered.kernel import Layers
 from ..layered.space import source_fields
@@ -31,7 +32,6 @@ class SecondaryField(Problem):
         self._contrast = setting.sigma[setting.materials] - background
         self._contrast[section.tags == AIR] = 0
         self.loaded = np.flatnonzero(self._contrast.any(axis=1))
-        self._gather = self.system.gathering(self.loaded)
         self._outcrop = np.flatnonzero(self._contrast[touches.site.cells].any(axis=1))
         y, z = section.positions(self.loaded, self.system.reference.local).reshape(-1, 2).T
         y = np.concatenate([y, touches.y[self._outcrop]])
@@ -49,7 +49,7 @@ class SecondaryField(Problem):
             ]
             self._primary = StrikePrimary(layers, rows, y, depth).electric
 
-    def load(self, k: Array, chosen: slice) -> tuple[Array, Array | float]:
+    def load(self, k: Array, chosen: slice) -> tuple[Load, Array | float]:
         setting, reference, cells = self.setting, self.system.reference, self.loaded
         primary = self._primary(k, chosen)
         inside, loads = len(cells) * len(reference.weights), primary.shape[2]
@@ -64,9 +64,7 @@ class SecondaryField(Problem):
         values = (jets.reshape(-1, len(tests)) @ tests).reshape(
             len(cells), loads, LANES, tests.shape[1]
         )
-        load = np.zeros((self.system.unknowns + 1, loads, LANES), complex)
-        if len(cells):
-            load = real_product(self._gather, np.moveaxis(values, 3, 1).reshape(-1, loads, LANES))
+        load = self.system.load(cells, np.moveaxis(values, 3, 1))
         return load, self._at_outcrops(k, primary[inside:]) if len(self._outcrop) else 0.0
 
     def _at_outcrops(self, k: Array, primary: Array) -> Array:

@@ -9,11 +9,20 @@ from scipy import sparse
 from ..constants import Array
 from ..kernel.arena import Arena
 from ..kernel.cells import Operator, Shapes, multiply
-from ..kernel.factorise import Factors
+from ..kernel.factorise import Factors, Load
 from ..kernel.plan import make_plan
+from ..kernel.substitute import fronts_above
 from ..kernel.tree import Tree
 from ..mesh.section import AIR, Section, Site
-from .formulation import EDGE, INTERIOR, POTENTIALS, VERTEX, Formulation, reference_cell
+from .formulation import (
+    EDGE,
+    INTERIOR,
+    POTENTIALS,
+    VERTEX,
+    Formulation,
+    least_orders,
+    reference_cell,
+)
 from .unknowns import BOTH_MODES, Modes, Walls, supports
 
 # Integrals over the unit triangle that are smaller than this are zero by orthogonality.
@@ -26,11 +35,21 @@ def real_product(matrix: Any, values: Array) -> Array:
     return np.ascontiguousarray(matrix @ flat).view(complex).reshape(-1, *values.shape[1:])
 
 
-@functools.lru_cache(maxsize=2)
-def _tree(section: Section) -> Tree:
+def compact(matrix: Any) -> tuple[Array, sparse.csr_array]:
+    """The columns that a sparse matrix in rows uses, and the matrix of these alone."""
+    used, columns = np.unique(matrix.indices, return_inverse=True)
+    parts = matrix.data, columns, matrix.indptr
+    return used.astype(int), sparse.csr_array(parts, shape=(matrix.shape[0], len(used)))
+
+
+def _tree(section: Section, orders: Array | float = 1.0) -> Tree:
+    """`orders` is that of each edge, as a share of the highest."""
     # The air has one scalar field where the earth has two.
     in_earth = (section.tags[section.edge_cells] != AIR).any(axis=1)
-    return Tree.of(section.cell_edges, section.edge_cells, 1 + in_earth)
+    return Tree.of(section.cell_edges, section.edge_cells, (1 + in_earth) * orders)
+
+
+_shared_tree = functools.lru_cache(maxsize=2)(_tree)
 
 
 @functools.cache
@@ -60,7 +79,7 @@ class System:
     """A formulation at one element order on one mesh.
 
     `numbers` (cells, functions) names each shape function's unknown, or `unknowns` if it is held
-    at zero. Loads and solutions have the shape (unknowns + 1, loads, lanes).
+    at zero. Each cell may have its own of `orders`, up to `order`.
     """
 
     def __init__(
@@ -71,8 +90,14 @@ class System:
         walls: Walls,
         static: bool,
         modes: Modes = BOTH_MODES,
+        orders: Array | None = None,
     ) -> None:
-        self.section, self.formulation, self.tree = section, formulation, _tree(section)
+        self.section, self.formulation, self._bounds = section, formulation, (walls, static, modes)
+        self.derived: dict[Any, Any] = {}
+        self._numbering: Array | None = None
+        own = np.full(len(section.cells), order) if orders is None else orders
+        on_edges = own[section.edge_cells].min(axis=1)
+        self.tree = _shared_tree(section) if orders is None else _tree(section, on_edges / order)
         self.order, self.reference = order, reference_cell(formulation.vector, order)
         field, place, owner, rank = self.reference.labels.T
         support = supports(section, formulation, walls, static, modes)
@@ -83,22 +108,26 @@ class System:
             :, np.where(place == EDGE, owner + 3, np.where(place == VERTEX, owner, 0))
         ]
         free = np.array([np.concatenate([s.vertices, s.edges]) for s in support])[field, nodes]
-        free &= place != INTERIOR
+        least = least_orders(formulation.vector, order)
+        at_nodes = np.append(np.full(len(section.points), order), on_edges)
+        free &= (place != INTERIOR) & (least <= at_nodes[nodes])
         keys = (nodes * len(support) + field) * order + rank
         used = np.zeros(keys.max() + 1, bool)
         used[keys[free]] = True
         shared = np.where(free, np.cumsum(used)[keys] - 1, -1)
 
-        kind, insides, borders = (section.tags != AIR).astype(int), [], []
+        earth, insides, borders = section.tags != AIR, [], []
+        kind = 2 * (order - own) + earth
         on_border = np.full((len(kind), np.sum(place != INTERIOR)), -1)
-        for cells in (kind == 0, kind == 1):
-            present = np.array([s.cells[np.argmax(cells)] for s in support])[field]
+        for n in range(2 if orders is None else 2 * order):
+            cells, alike = kind == n, np.argmax(earth == n % 2)
+            present = np.array([s.cells[alike] for s in support])[field] & (least <= order - n // 2)
             # Ex on the ground acts on the air's Hx; the scalar potential does not act on the air.
             acting = present if formulation is POTENTIALS else free[cells].any(axis=0)
             insides.append(np.flatnonzero(present & (place == INTERIOR)))
             borders.append(np.flatnonzero(acting & (place != INTERIOR)))
             on_border[cells, : len(borders[-1])] = shared[cells][:, borders[-1]]
-        counts = (np.array([len(own) for own in part])[kind] for part in (borders, insides))
+        counts = (np.array([len(one) for one in part])[kind] for part in (borders, insides))
         self.plan, renumbered = make_plan(self.tree, on_border, *counts)
         self.unknowns, self.numbers = int(self.plan.starts[-1]), renumbered[shared]
         for n, inside in enumerate(insides):
@@ -112,6 +141,13 @@ class System:
             *_integrals(formulation, order, *kinds),
         )
 
+    def with_orders(self, orders: Array) -> "System":
+        """A cheaper system, whose factors take and give the unknowns of this one."""
+        other = System(self.section, self.formulation, self.order, *self._bounds, orders)
+        other._numbering = np.full(self.unknowns + 1, other.unknowns)
+        other._numbering[self.numbers] = other.numbers
+        return other
+
     def jets(self, site: Site) -> Array:
         """Physical jets of the shape functions at some points; shape (points, jets, functions)."""
         return np.asarray(self.shapes.maps[site.cells] @ self.reference.jets(site.local))
@@ -123,22 +159,28 @@ class System:
         shape = (len(starts) - 1, self.unknowns + 1)
         return sparse.csr_array((values[used], columns[used], starts), shape=shape)
 
-    def gathering(self, cells: Array) -> sparse.csc_array:
-        """The matrix that sums values by cell and function, flattened, into the unknowns."""
-        numbers = self.numbers[cells].ravel()
-        parts = np.ones(len(numbers)), numbers, np.arange(len(numbers) + 1)
-        return sparse.csc_array(parts, shape=(self.unknowns + 1, len(numbers)))
+    def load(self, cells: Array, values: Array) -> Load:
+        """The sum of each cell's own `values` (cells, functions, loads, lanes)."""
+        return Load(self.numbers[cells].ravel(), values.reshape(-1, *values.shape[2:]))
 
     def multiply(self, operator: Operator, cells: Array, values: Array) -> Array:
         """Each cell's own matrix times its `values` (cells, functions, loads, lanes)."""
         return multiply(cells, operator, self.shapes, values)
+
+    def fronts(self, cells: Array | None) -> Array:
+        """Mask of all the fronts that a solve needs to reach some cells, or any."""
+        if cells is None:
+            return np.ones(len(self.tree.parent), bool)
+        return np.asarray(fronts_above(self.plan, self.numbers[cells].ravel()))
 
     def factorise(
         self,
         operator: Operator,
         cells: Array | None = None,
         recycled: Factors | Arena | None = None,
+        single: bool = False,
     ) -> Factors:
         """Factors for loads and answers that lie in `cells`, by default anywhere."""
-        kept = np.ones(len(self.tree.parent), bool) if cells is None else self.tree.above(cells)
-        return Factors(self.plan, operator, self.shapes, kept, recycled)
+        return Factors(
+            self.plan, operator, self.shapes, self.fronts(cells), recycled, single, self._numbering
+        )

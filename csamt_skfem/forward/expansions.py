@@ -7,7 +7,7 @@ from ..fem.problem import Problem, batches
 from ..fem.system import real_product
 from ..mesh.section import Site
 from .discretise import Discretisation
-from .finite import Bodies, incident_on, residual_for, scattering_of
+from .finite import Bodies, incident_on, scattering_of
 
 
 def _read(problem: Problem, k: Array, coefficients: Array, site: Site) -> Array:
@@ -47,7 +47,7 @@ class Modal:
         problem = layout.problem(order)
         scattering = scattering_of(layout, problem, bodies)
         incident = incident_on(layout, problem, scattering.volume).sum(axis=0)
-        inside = scattering.solve(incident, residual_for(layout)).solution
+        inside = scattering.solve(incident).solution
         self._problem, self._modes = scattering.problem, scattering.modes
         self._coefficients = scattering.everywhere(scattering.contrast * inside)
 

@@ -135,12 +135,8 @@ def scattering_of(
         bodies.sigma,
         memory,
         least_kept=_KEPT_WHEN_REFINING if refining else _KEPT_AT_FIRST,
+        accuracy=_RESIDUAL_SHARE * discretisation.model.solver.tolerance,
     )
-
-
-def residual_for(discretisation: Discretisation) -> float:
-    """The relative residual at which the iteration stops."""
-    return _RESIDUAL_SHARE * discretisation.model.solver.tolerance
 
 
 def incident_on(discretisation: Discretisation, problem: Problem, volume: Volume) -> Array:
@@ -154,9 +150,9 @@ def scattered(
 ) -> Scattered:
     """Solve for the bodies' field, starting from the answer of another order if there is one."""
     scattering = scattering_of(discretisation, problem, bodies)
-    accuracy, volume = residual_for(discretisation), scattering.volume
+    accuracy, volume = scattering.accuracy, scattering.volume
     found = [
-        scattering.solve(incident, accuracy, guess and volume.embed(guess.inside[n], guess.volume))
+        scattering.solve(incident, guess and volume.embed(guess.inside[n], guess.volume))
         for n, incident in enumerate(incident_on(discretisation, problem, volume))
     ]
     currents = [

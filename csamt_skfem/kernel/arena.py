@@ -5,6 +5,7 @@ Fresh memory is cleared page by page, which takes as long as filling it with fac
 
 import threading
 import weakref
+from typing import Any
 
 import numpy as np
 
@@ -27,14 +28,15 @@ class Arena:
         self._used, self._lock = 0, threading.Lock()
         weakref.finalize(self, _spare.append, self._memory)
 
-    def take(self, entries: int) -> Array:
+    def take(self, entries: int, dtype: Any = float) -> Array:
         """An array of lanes; a fresh one if the arena is full."""
         with self._lock:
-            start, stop = self._used, self._used + 2 * LANES * (int(entries) + 1)
+            lines = int(entries) * np.dtype(dtype).itemsize // 8 + 1
+            start, stop = self._used, self._used + 2 * LANES * lines
             if stop > len(self._memory):
-                return workspace(entries)
+                return workspace(entries, dtype)
             self._used = stop
-        return self._memory[start:stop]
+        return self._memory[start:stop].view(dtype)
 
 
 def release_spare_memory() -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constants import Array
+from .compiling import compiled
 from .lanes import (
-    compiled,
     load,
     load_complex,
     plus_product,

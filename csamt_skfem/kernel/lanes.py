@@ -1,208 +1,220 @@
 """A Numba type for four complex numbers, one per wavenumber, that the processor handles together.
 
 The operations are LLVM's own vector instructions, so they compile for any processor. An array of
-lanes is flat float64: entry n holds four real parts, then four imaginary parts.
+lanes is flat, in double or single precision: entry n holds four real parts, then four imaginary
+parts. A block is as many entries as fill six registers; operations act on each of its entries.
+In an array that is `narrow` a block is one entry.
 """
 
-import logging
-from collections.abc import Callable
+import platform
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event, types
-from numba.extending import intrinsic, models, register_model
+from numba.core import cgutils, types
 
 from ..constants import Array
+from . import vectors as v
+from .vectors import BLOCK_BYTES, DOUBLE, IMAG, LANES, REAL, Lanes, block_of, intrinsic, operation
 
-LANES = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_PAIR = ir.ArrayType(_VECTOR, 2)
-# Its functions lose their first argument, which type checkers cannot follow.
-_intrinsic: Any = intrinsic
-# Lets a product and a sum become one instruction.
-_FUSED = ("contract",)
-
-
-class _Announcer(event.Listener):
-    """Says why the first run after an install seems to hang."""
-
-    said = False
-
-    def on_start(self, happening: Any) -> None:
-        if not self.said and happening.data["dispatcher"].py_func.__module__.startswith(
-            __package__
-        ):
-            self.said = True
-            logging.getLogger(__name__).warning("Compiling the solver, once; it takes about 10 s.")
-
-    def on_end(self, happening: Any) -> None:
-        """Nothing more to say."""
+# Bytes in a line of the processor's cache.
+_LINE = 64
+# Bits of an x86 processor's mode that take numbers below the normal range for zero.
+_FLUSH_TO_ZERO = 0x8040
+_ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
-event.register("numba:compile", _Announcer())
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """`function` in machine code, which is kept on disk wherever a folder can be written."""
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-def workspace(entries: int) -> Array:
-    """An array of lanes with each entry on a cache line of its own; its values are not set."""
+def workspace(entries: int, dtype: Any = float) -> Array:
+    """An array of lanes that starts on a cache line; its values are not set."""
     size = 2 * LANES * (int(entries) + 1)
-    memory = np.empty(size + 2 * LANES)
-    return memory[-memory.ctypes.data // 8 % (2 * LANES) :][:size]
+    memory = np.empty(size + 4 * LANES, dtype)
+    return memory[-memory.ctypes.data % _LINE // memory.itemsize :][:size]
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+def narrow(array: Array) -> Array:
+    """The same memory, with blocks of one entry."""
+    return array.reshape(-1, 2 * LANES)
 
 
-_LANES = _LanesType()
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Any) -> None:
-        super().__init__(manager, lanes, _PAIR)
-
-
-def _operation(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
-    """An intrinsic whose `emit` gets the builder, lanes as (real, imag), and arrays as pointers."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        plain = []
-        for kind, value in zip(signature.args, values, strict=True):
-            if kind is _LANES:
-                value = [builder.extract_value(value, n) for n in range(2)]
-            elif isinstance(kind, types.Array):
-                data = context.make_array(kind)(context, builder, value).data
-                value = builder.bitcast(data, _VECTOR.as_pointer())
-            plain.append(value)
-        answer = emit(builder, *plain)
-        if result is _LANES:
-            return cgutils.pack_array(builder, answer, _VECTOR)
-        return context.get_dummy_value() if result is types.none else answer
-
-    return result(*arguments), generate
-
-
-def _halves(builder: Any, data: Any, entry: Any) -> list[Any]:
-    first = builder.add(entry, entry)
-    return [builder.gep(data, [builder.add(first, entry.type(n))]) for n in range(2)]
-
-
-def _shuffled(builder: Any, pair: Any, picks: list[int]) -> list[Any]:
-    mask = ir.VectorType(ir.IntType(32), LANES)
-    return [builder.shuffle_vector(*pair, mask(part)) for part in (picks[:LANES], picks[LANES:])]
-
-
-def _load(builder: Any, data: Any, entry: Any) -> list[Any]:
-    return [builder.load(half, align=8) for half in _halves(builder, data, entry)]
-
-
-def _store(builder: Any, data: Any, entry: Any, value: Any) -> None:
-    for half, part in zip(_halves(builder, data, entry), value, strict=True):
-        builder.store(part, half, align=8)
+def block_length(array: Array) -> int:
+    """The entries in a block of an array."""
+    return BLOCK_BYTES // (2 * LANES * array.itemsize) if array.ndim == 1 else 1
 
 
 def _spread(builder: Any, number: Any) -> Any:
-    single = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return _shuffled(builder, [single, single], [0] * 2 * LANES)[0]
+    single = builder.insert_element(
+        v.vector_type(types.float64)(ir.Undefined), number, ir.IntType(32)(0)
+    )
+    return v.shuffled(builder, single, [0] * 2 * LANES)
 
 
-def _accumulate(subtract: bool, builder: Any, total: Any, a: Any, b: Any) -> list[Any]:
-    add, take = (builder.fsub, builder.fadd) if subtract else (builder.fadd, builder.fsub)
-    (rr, ri), (ir_, ii) = ([builder.fmul(p, q, flags=_FUSED) for q in b] for p in a)
-    real = take(add(total[0], rr, flags=_FUSED), ii, flags=_FUSED)
-    return [real, add(add(total[1], ri, flags=_FUSED), ir_, flags=_FUSED)]
+def _accumulate(subtract: bool, builder: Any, totals: Any, block: Any, b: Any) -> list[Any]:
+    add = builder.fsub if subtract else builder.fadd
+    real, imag = (v.shuffled(builder, b[0], 2 * half) for half in (REAL, IMAG))
+    return [
+        v.fused(add, builder, v.fused(add, builder, total, a, real), v.times_i(builder, a), imag)
+        for total, a in zip(totals, block, strict=True)
+    ]
 
 
-@_intrinsic
+@intrinsic
 def zero(_: Any) -> Any:
     """Lanes of 0."""
-    return _operation(_LANES, lambda builder: [_VECTOR([0.0] * LANES)] * 2)
+    return operation(DOUBLE, lambda builder: [v.vector_type(types.float64)(None)])
 
 
-@_intrinsic
+@intrinsic
+def zero_block(_: Any, array: Any) -> Any:
+    """A block of 0 in the precision of an array."""
+    kind = block_of(array)
+    return operation(kind, lambda *_: [v.vector_type(kind.number)(None)] * kind.count, array)
+
+
+@intrinsic
 def load(_: Any, array: Any, entry: Any) -> Any:
     """One entry of an array of lanes."""
-    return _operation(_LANES, _load, array, types.int64)
+    return operation(Lanes(array.dtype), v.load, array, types.int64)
 
 
-@_intrinsic
+@intrinsic
+def load_double(_: Any, array: Any, entry: Any) -> Any:
+    """The same in double precision."""
+    return operation(DOUBLE, v.load, array, types.int64)
+
+
+@intrinsic
+def load_block(_: Any, array: Any, entry: Any) -> Any:
+    """The block that starts at an entry."""
+    kind = block_of(array)
+    return operation(kind, lambda *at: v.load(*at, count=kind.count), array, types.int64)  # type: ignore[misc]
+
+
+@intrinsic
 def store(_: Any, array: Any, entry: Any, value: Any) -> Any:
-    """Set one entry of an array of lanes."""
-    return _operation(types.none, _store, array, types.int64, value)
+    """Set one entry of an array of lanes, or a block from there on."""
+    return operation(types.none, v.store, array, types.int64, value)
 
 
-@_intrinsic
+@intrinsic
 def load_complex(_: Any, array: Any, entry: Any) -> Any:
     """One entry of a contiguous complex array whose last axis is the lanes."""
     picks = [*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)]
-    return _operation(_LANES, lambda b, *at: _shuffled(b, _load(b, *at), picks), array, types.int64)
+    return operation(
+        DOUBLE, lambda b, *at: [v.shuffled(b, v.load(b, *at)[0], picks)], array, types.int64
+    )
 
 
-@_intrinsic
+@intrinsic
 def store_complex(_: Any, array: Any, entry: Any, value: Any) -> Any:
     """The reverse of `load_complex`."""
     picks = [lane + part * LANES for lane in range(LANES) for part in range(2)]
 
-    def emit(builder: Any, data: Any, at: Any, pair: Any) -> None:
-        _store(builder, data, at, _shuffled(builder, pair, picks))
+    def emit(builder: Any, data: Any, at: Any, vectors: Any) -> None:
+        v.store(builder, data, at, [v.shuffled(builder, vectors[0], picks)])
 
-    return _operation(types.none, emit, array, types.int64, value)
+    return operation(types.none, emit, array, types.int64, value)
 
 
-@_intrinsic
+@intrinsic
+def prefetch(_: Any, array: Any, entry: Any) -> Any:
+    """Start to bring an entry into the cache. It need not exist."""
+
+    def emit(builder: Any, data: Any, at: Any) -> None:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        address = builder.bitcast(builder.gep(data, [at]), cgutils.voidptr_t)
+        builder.call(function, [address, word(0), word(2), word(1)])
+
+    return operation(types.none, emit, array, types.int64)
+
+
+@intrinsic
 def same(_: Any, real: Any, imag: Any) -> Any:
     """One complex number in every lane."""
-    return _operation(
-        _LANES, lambda b, *parts: [_spread(b, p) for p in parts], types.float64, types.float64
-    )
+
+    def emit(builder: Any, real: Any, imag: Any) -> list[Any]:
+        picks = REAL + [2 * LANES + n for n in REAL]
+        return [v.shuffled(builder, _spread(builder, real), picks, _spread(builder, imag))]
+
+    return operation(DOUBLE, emit, types.float64, types.float64)
 
 
-@_intrinsic
+@intrinsic
 def plus(_: Any, a: Any, b: Any) -> Any:
     """a + b"""
-    return _operation(_LANES, lambda builder, a, b: list(map(builder.fadd, a, b)), a, b)
+    return operation(a, lambda builder, a, b: list(map(builder.fadd, a, b)), a, b)
 
 
-@_intrinsic
+@intrinsic
 def plus_scaled(_: Any, total: Any, factor: Any, a: Any) -> Any:
-    """total + factor·a, for a real factor."""
+    """total + factor·a, for a real factor and in double precision."""
 
     def emit(builder: Any, total: Any, factor: Any, a: Any) -> list[Any]:
-        terms = [builder.fmul(_spread(builder, factor), part, flags=_FUSED) for part in a]
-        return [builder.fadd(*pair, flags=_FUSED) for pair in zip(total, terms, strict=True)]
+        return [v.fused(builder.fadd, builder, total[0], _spread(builder, factor), a[0])]
 
-    return _operation(_LANES, emit, total, types.float64, a)
+    return operation(DOUBLE, emit, total, types.float64, a)
 
 
-@_intrinsic
+@intrinsic
 def plus_product(_: Any, total: Any, a: Any, b: Any) -> Any:
-    """total + a·b"""
-    return _operation(_LANES, lambda *values: _accumulate(False, *values), total, a, b)
+    """total + a·b, where b is one entry."""
+    return operation(total, lambda *values: _accumulate(False, *values), total, a, b)
 
 
-@_intrinsic
+@intrinsic
 def less_product(_: Any, total: Any, a: Any, b: Any) -> Any:
-    """total − a·b"""
-    return _operation(_LANES, lambda *values: _accumulate(True, *values), total, a, b)
+    """total − a·b, where b is one entry."""
+    return operation(total, lambda *values: _accumulate(True, *values), total, a, b)
 
 
-@_intrinsic
+@intrinsic
 def inverse(_: Any, a: Any) -> Any:
     """1/a"""
 
     def emit(builder: Any, a: Any) -> list[Any]:
-        square = builder.fadd(*(builder.fmul(part, part) for part in a))
-        return [builder.fdiv(a[0], square), builder.fdiv(builder.fneg(a[1]), square)]
+        squares = builder.fmul(a[0], a[0])
+        size = builder.fadd(squares, v.shuffled(builder, squares, IMAG + REAL))
+        picks = REAL + [2 * LANES + n for n in IMAG]
+        return [builder.fdiv(v.shuffled(builder, a[0], picks, builder.fneg(a[0])), size)]
 
-    return _operation(_LANES, emit, a)
+    return operation(a, emit, a)
+
+
+@intrinsic
+def summed(_: Any, a: Any) -> Any:
+    """The real and the imaginary part of the sum over the lanes."""
+
+    def emit(builder: Any, a: Any) -> Any:
+        total = a[0]
+        for bit in (1, 2):
+            total = builder.fadd(total, v.shuffled(builder, total, [n ^ bit for n in REAL + IMAG]))
+        return [builder.extract_element(total, ir.IntType(32)(n)) for n in (0, LANES)]
+
+    return operation(types.UniTuple(a.number, 2), emit, a)
+
+
+@intrinsic
+def flush_to_zero(_: Any, wanted: Any) -> Any:
+    """Set whether this thread takes numbers below the normal range for 0, and return what it was.
+
+    Fields decay that far in single precision, and some processors then work a hundred times slower.
+    """
+
+    def emit(builder: Any, wanted: Any) -> Any:
+        if not _ON_X86:
+            return wanted
+        word = ir.IntType(32)
+        place, kind = cgutils.alloca_once(builder, word), [ir.VoidType(), [cgutils.voidptr_t]]
+        read, write = (
+            builder.module.declare_intrinsic(f"llvm.x86.sse.{name}", fnty=ir.FunctionType(*kind))
+            for name in ("stmxcsr", "ldmxcsr")
+        )
+        builder.call(read, [address := builder.bitcast(place, cgutils.voidptr_t)])
+        before, bits = builder.load(place), word(_FLUSH_TO_ZERO)
+        on, off = builder.or_(before, bits), builder.and_(before, builder.not_(bits))
+        builder.store(builder.select(wanted, on, off), place)
+        builder.call(write, [address])
+        return builder.icmp_unsigned("==", before, on)
+
+    return operation(types.boolean, emit, types.boolean)

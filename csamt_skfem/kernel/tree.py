@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constants import Array
-from .lanes import compiled
+from .compiling import compiled
 
 # Unknowns per unit of an edge's weight, at the usual element orders.
 _UNKNOWNS_PER_WEIGHT = 3.5
@@ -40,13 +40,6 @@ class Tree(NamedTuple):
         cell = np.full(len(parent), -1)
         cell[turn[:count]] = np.arange(count)
         return cls(parent, cell, first, turn[:count])
-
-    def above(self, cells: Array) -> Array:
-        """Mask of the fronts that hold any of `cells`: all that a solve needs to reach them."""
-        marked = np.zeros(len(self.parent) + 1, int)
-        marked[self.front_of[cells] + 1] = 1
-        before = np.cumsum(marked)
-        return np.asarray(before[1:] > before[self.first])
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..constants import Array
-from ..kernel.lanes import compiled
+from ..kernel.compiling import compiled
 
 
 @compiled

@@ -59,6 +59,7 @@ class VolumeSensitivities:
             [conduction + job.displacement[block.cells, None]],
             1e9 * job.model.solver.max_memory,
             _LEAST_KEPT,
+            level.residual,
         )
         self._volume, (part,) = scattering.volume, scattering.volume.parts
         self._conduction = (
@@ -91,8 +92,8 @@ class VolumeSensitivities:
     def _whole(self, incident: Array) -> Array:
         if not self._scattering.contrast.any():
             return incident
-        found = self._scattering.solve(incident, accuracy := self._level.residual)
-        if found.residual > accuracy:
+        found = self._scattering.solve(incident)
+        if found.residual > self._level.residual:
             raise ArithmeticError(f"the iteration at {self._job.frequency:g} Hz did not converge")
         return found.solution
 
@@ -205,7 +206,7 @@ class VolumeSensitivities:
         rows = [
             (
                 sparse.kron(np.eye(own.stop - own.start), mean, "csr") @ matrix,
-                self._volume.unknowns[used],
+                used,
             )
             for own, used, matrix, _, _ in part.terms
         ]
@@ -217,7 +218,7 @@ class VolumeSensitivities:
                 weights = np.zeros((6 * len(receivers.strands), len(own), LANES), complex)
                 weights[own, np.arange(len(own))] = -problem.setting.zeta
                 load = problem.adjoint_load(modes.k[lanes], weights.reshape(-1, 6, len(own), LANES))
-                solution = factors.solve(load)
+                solution = factors.solve(load, self._volume.unknowns)
                 a, b, rest = (real_product(matrix, solution[used]) for matrix, used in rows)
                 vector = np.concatenate([a + b * modes.k[lanes], rest])
                 fields[chosen, ..., lanes] = vector.swapaxes(0, 1).reshape(
