@@ -7,7 +7,7 @@ import pytest
 import csamt_skfem as cs
 from benchmarks.accuracy import judge_3d
 from csamt_skfem import sounding, structures, view
-from csamt_skfem.fem import scattering
+from csamt_skfem.fem import coarsening, scattering
 from csamt_skfem.fem.modes import StrikeModes
 from csamt_skfem.fem.system import System
 
@@ -136,6 +136,19 @@ def test_little_memory_keeps_fewer_factors_or_is_refused(short, monkeypatch):
     assert field_error(fields_of(tight), fields_of(whole)).max() < 1e-6
     with pytest.raises(cs.InputError, match=r"max_memory: .* need about .* GB"):
         cs.simulate(model.with_solver(max_memory=0.01))
+
+
+@pytest.mark.filterwarnings("ignore::csamt_skfem.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("module", "name", "value"),
+    [(coarsening, "_FALL_PER_ORDER", np.inf), (scattering, "_LARGE_FACTORS", 0)],
+)
+def test_lower_orders_and_single_precision_leave_the_fields(module, name, value, monkeypatch):
+    model = small_model(bodies=[SHORT], frequencies=[64]).with_solver(max_refinements=0)
+    usual = cs.simulate(model)
+    monkeypatch.setattr(module, name, value)
+    change = field_error(fields_of(cs.simulate(model)), fields_of(usual)).max()
+    assert 0 < change < 0.1 * model.solver.tolerance
 
 
 def test_what_touches_a_finite_body_is_refused_or_flagged():

@@ -10,9 +10,12 @@ from numpy.testing import assert_allclose as close
 import csamt_skfem as cs
 from csamt_skfem.inversion import ForwardOperator, ParameterMesh, Settings, invert
 from csamt_skfem.inversion.parameters.tiling import Parameters
+from csamt_skfem.inversion.search import slopes
 from csamt_skfem.inversion.search.second_start import try_a_second_start
 from csamt_skfem.inversion.search.step import Linearised
+from csamt_skfem.inversion.sensitivities import adjoint, forward
 from csamt_skfem.inversion.sensitivities.far_zone import with_plane_waves
+from csamt_skfem.inversion.sensitivities.jobs import CHEAP
 
 from .helpers import observed, problem_of, small_model
 
@@ -115,3 +118,47 @@ def test_the_final_check_holds_for_a_slanting_wire():
     layered = cs.simulate(model).isel(source=0, frequency=0)
     exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in data.itertuples()]
     close(problem.forward.accurate(problem.forward.start, 1), exact, rtol=0.01)
+
+
+@pytest.mark.parametrize("large", [0, np.inf])
+def test_updated_slopes_multiply_like_their_matrix(large, monkeypatch):
+    monkeypatch.setattr(slopes, "_LARGE", large)
+    rng = np.random.default_rng(0)
+    whole, vector, weights = rng.normal(size=(90, 20)), rng.normal(size=20), rng.normal(size=90)
+    first = found = slopes.Slopes(whole.astype(np.float32), threads=2)
+    before, cells = first.there_and_back(vector), np.arange(20) % 3 > 0
+    for column, row in zip(rng.normal(size=(2, 90)), rng.normal(size=(2, 20)), strict=True):
+        whole, found = whole + np.outer(column, row), found.plus(column, row)
+    close(found.forwards(vector), whole @ vector, atol=1e-4)
+    close(found.backwards(weights), weights @ whole, atol=1e-4)
+    close(found.there_and_back(vector), whole.T @ whole @ vector, atol=1e-2)
+    close(found.normal(cells), whole[:, cells].T @ whole[:, cells], atol=1e-3)
+    close(first.there_and_back(vector), before, rtol=0)
+
+
+@pytest.mark.parametrize("points", [[(-900, -900), (900, -900)], [(-6000, -300), (-6000, 300)]])
+def test_dear_work_takes_few_wavenumbers_only_where_they_serve(points, monkeypatch):
+    monkeypatch.setattr(forward, "_MANY_VALUES", 0)
+    monkeypatch.setattr(forward, "_SMALL", 0)
+    model = small_model(cs.Wire(points=points), [512], bodies=[], tolerance=0.02)
+    along_strike = points[0][0] != points[1][0]
+    data = observed(model, ["ex", "hy"] if along_strike else ["ey", "hx"])
+    found = problem_of(model, data, Settings(cell_width=200, depth=400)).forward
+    assert bool(found._rough.wavenumbers) == along_strike
+    layered = cs.simulate(model).isel(source=0, frequency=0)
+    exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in data.itertuples()]
+    close(found.accurate(found.start, 1), exact, rtol=0.01)
+
+
+@pytest.mark.parametrize("allowed", [0.01, 0])
+def test_single_precision_gives_way_if_it_disagrees(allowed, monkeypatch):
+    monkeypatch.setattr(adjoint, "_SINGLE_SERVES", allowed)
+    model = small_model(y=np.linspace(-300, 300, 21), tolerance=0.05)
+    found = problem_of(model, observed(model, ["ex", "hy"]), Settings(cell_width=150)).forward
+    fields = found._true.fields
+    job, wanted, _ = fields.requests(CHEAP)[0]
+    one = adjoint.Sensitivities(job, CHEAP, wanted, fields.parameters.scaling(found.start, 1))
+    exact = one.jacobian().astype(np.complex64)
+    miss = np.linalg.norm(one.rough_jacobian() - exact, axis=1) / np.linalg.norm(exact, axis=1)
+    assert miss.max() <= allowed
+    assert miss.any() == bool(allowed)

@@ -49,12 +49,12 @@ class Formulation:
         """The operator in cells that have these `materials`, which are rows of `sigma`."""
         if self is not POTENTIALS:
             weights = np.ones((len(materials), 1), complex)
-            return Operator(self.stiffness(k, zeta, sigma), materials[:, None].copy(), weights)
+            return Operator.of(self.stiffness(k, zeta, sigma), materials[:, None].copy(), weights)
         # This form is linear in σ, so four tables serve any number of materials.
         tables = self.stiffness(k, zeta, np.eye(4, 3, -1))
         tables[1:] -= tables[0]
         weights = np.column_stack([np.ones(len(sigma), complex), sigma])[materials]
-        return Operator(tables, np.tile(np.arange(4), (len(materials), 1)), weights)
+        return Operator.of(tables, np.tile(np.arange(4), (len(materials), 1)), weights)
 
     @functools.cached_property
     def couplings(self) -> Array:

@@ -1,11 +1,11 @@
 """Each cell's own matrix, from tables of the weak form and integrals over the unit triangle."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..constants import Array
-from .compiling import compiled
+from .compiling import compiled, inlined
 from .lanes import (
     load,
     load_complex,
@@ -19,19 +19,29 @@ from .lanes import (
 )
 
 MOST_JETS = 9
-# Room for one cell's table, before and after it is carried to the unit triangle.
-SCRATCH = 2 * MOST_JETS**2
+# Room for one cell's table, and for one block of it on its way to the unit triangle.
+SCRATCH = MOST_JETS**2 + 9
 
 
 class Operator(NamedTuple):
     """The form between jets in cell c is the sum over n of `weights[c, n]·tables[choice[c, n]]`.
 
-    `tables` is complex, of shape (tables, jets, jets, lanes), and symmetric in the jets.
+    The tables are symmetric in the jets, and mostly 0. Table t has the entries from `bounds[t]` to
+    `bounds[t + 1]`: complex `values` (lanes,), at `places` a·jets + b with b ≤ a.
     """
 
-    tables: Array
+    bounds: Array
+    places: Array
+    values: Array
     choice: Array
     weights: Array
+
+    @classmethod
+    def of(cls, tables: Array, choice: Array, weights: Array) -> "Operator":
+        """From `tables` of shape (tables, jets, jets, lanes)."""
+        table, a, b = np.nonzero(np.tril(tables.any(axis=3)))
+        bounds = np.searchsorted(table, np.arange(len(tables) + 1))
+        return cls(bounds, a * tables.shape[1] + b, tables[table, a, b], choice, weights)
 
 
 class Shapes(NamedTuple):
@@ -52,33 +62,49 @@ class Shapes(NamedTuple):
     integrals: Array
 
 
-@compiled
+@inlined
+def _mixed(maps: Array, cell: int, first: int, n: int, u: Any, v: Any, w: Any) -> Any:
+    """Jet `first` + n on the unit triangle, from a field's three physical ones."""
+    row, column, one = np.uint64(first), np.uint64(first + n), np.uint64(1)
+    total = plus_scaled(zero(), maps[cell, row, column], u)
+    total = plus_scaled(total, maps[cell, row + one, column], v)
+    return plus_scaled(total, maps[cell, row + one + one, column], w)
+
+
+@inlined
 def cell_matrix(cell: int, operator: Operator, shapes: Shapes, scratch: Array, out: Array) -> None:
     """Write the lower triangle of a cell's matrix to `out`, row by row."""
-    tables, choice, weights = operator
     maps, size, kinds, counts, _, bounds, terms, integrals = shapes
     jets = maps.shape[1]
     square = jets * jets
-    for a in range(jets):
-        for b in range(a + 1):
-            total = zero()
-            for n in range(choice.shape[1]):
-                weight = weights[cell, n]
-                entry = load_complex(tables, choice[cell, n] * square + a * jets + b)
-                total = plus_product(total, same(weight.real, weight.imag), entry)
-            store(scratch, a * jets + b, total)
-            store(scratch, b * jets + a, total)
-    # A jet mixes only with the other two of its own field.
-    for source, target, factor in ((0, square, size[cell]), (square, 0, 1.0)):
-        for a in range(jets):
-            own = a - a % 3
-            m0, m1, m2 = maps[cell, own, a], maps[cell, own + 1, a], maps[cell, own + 2, a]
-            for b in range(jets):
-                at = source + own * jets + b
-                total = plus_scaled(zero(), factor * m0, load(scratch, at))
-                total = plus_scaled(total, factor * m1, load(scratch, at + jets))
-                total = plus_scaled(total, factor * m2, load(scratch, at + 2 * jets))
-                store(scratch, target + b * jets + a, total)
+    for n in range(square):
+        store(scratch, n, zero())
+    for n in range(operator.choice.shape[1]):
+        weight, table = operator.weights[cell, n] * size[cell], np.uint64(operator.choice[cell, n])
+        if weight != 0:
+            factor = same(weight.real, weight.imag)
+            for entry in range(
+                np.uint64(operator.bounds[table]), np.uint64(operator.bounds[table + np.uint64(1)])
+            ):
+                at, value = operator.places[entry], load_complex(operator.values, entry)
+                store(scratch, at, plus_product(load(scratch, at), value, factor))
+    # A jet mixes only with the other two of its own field, so the table turns block by block.
+    for a in range(0, jets, 3):
+        for b in range(0, a + 1, 3):
+            for row in range(3):
+                u = load(scratch, max(a + row, b) * jets + min(a + row, b))
+                v = load(scratch, max(a + row, b + 1) * jets + min(a + row, b + 1))
+                w = load(scratch, max(a + row, b + 2) * jets + min(a + row, b + 2))
+                for j in range(3):
+                    store(scratch, square + 3 * row + j, _mixed(maps, cell, b, j, u, v, w))
+            for j in range(3):
+                u, v, w = (
+                    load(scratch, square + j),
+                    load(scratch, square + 3 + j),
+                    load(scratch, square + 6 + j),
+                )
+                for i in range(3):
+                    store(scratch, (a + i) * jets + b + j, _mixed(maps, cell, a, i, u, v, w))
     kind = kinds[cell]
     for entry in range(counts[kind] * (counts[kind] + 1) // 2):
         total = zero()

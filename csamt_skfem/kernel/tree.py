@@ -15,8 +15,9 @@ from .compiling import compiled
 _UNKNOWNS_PER_WEIGHT = 3.5
 # Clearing, adding and handing on one entry of a front, counted in multiplications.
 _COST_PER_ENTRY = 3.0
-# A merge that lengthens its larger patch's outline little is preferred by this share of it.
-_GROWTH_PREFERENCE = 0.7
+# A merge that lengthens its larger patch's outline little is preferred by this share of it, and one
+# that closes a long seam by the seam's length.
+_GROWTH_PREFERENCE = 0.5
 
 
 class Tree(NamedTuple):
@@ -81,7 +82,7 @@ def _merge(cell_edges: Array, edge_cells: Array, weights: Array) -> tuple[Array,
             if shared[other] > 0 and other < new:
                 merged = outline[new] + outline[other] - 2 * shared[other]
                 score = merged - _GROWTH_PREFERENCE * max(outline[new], outline[other])
-                heapq.heappush(queue, (score, new, other))
+                heapq.heappush(queue, (score - shared[other], new, other))
             shared[other], side = 0, following[side]
     return parent, outline, inner
 

@@ -136,9 +136,12 @@ def _joined(mask: Array, at: tuple[np.intp, ...]) -> Array:
     return np.asarray(labels == labels[at])
 
 
+def _depth(samples: Samples, core: Array) -> float:
+    return float(samples.depth[core.any(axis=(0, 2))].mean())
+
+
 def _is_thick(samples: Samples, core: Array) -> bool:
-    depth = samples.depth[core.any(axis=(0, 2))].mean()
-    return bool((samples.thickness @ core).max() > _THINNEST * depth)
+    return bool((samples.thickness @ core).max() > _THINNEST * _depth(samples, core))
 
 
 def _is_unlike_any_layer(samples: Samples, values: Array, at: tuple[np.intp, ...]) -> bool:
@@ -148,8 +151,9 @@ def _is_unlike_any_layer(samples: Samples, values: Array, at: tuple[np.intp, ...
 
 def _is_more_than_a_shift(samples: Samples, core: Array) -> bool:
     width = np.ptp(samples.y) / len(np.unique(samples.cell[0, 0]))
-    depth = samples.depth[core.any(axis=(0, 2))].mean()
-    return bool(depth > _SKIN * width or len(np.unique(samples.cell[core])) >= _FEWEST_CELLS)
+    return bool(
+        _depth(samples, core) > _SKIN * width or len(np.unique(samples.cell[core])) >= _FEWEST_CELLS
+    )
 
 
 def _is_local(samples: Samples, core: Array, alike: Array) -> bool:

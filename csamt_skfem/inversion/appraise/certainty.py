@@ -26,13 +26,13 @@ def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
     if not (wanted and (settings.max_iterations or settings.probes)):
         return found
     refits, log_rho = Refits(occam, problem.knowledge.bounds), np.log(found.resistivity)
-    jacobian, free = refits.jacobian, problem.unknowns.free[: len(log_rho)]
-    ends, steps = _band(problem, occam, jacobian, refits.variance), dict(found.steps)
+    slopes, free = refits.slopes, problem.unknowns.free[: len(log_rho)]
+    ends, steps = _band(problem, occam, slopes.matrix, refits.variance), dict(found.steps)
     more: dict[str, Any] = {}
     if settings.band:
         more["resistivity_low"], more["resistivity_high"] = np.exp(ends)
     if logs:
-        steps["holes"] = tuple(compare_holes(problem, occam, jacobian, refits.variance))
+        steps["holes"] = tuple(compare_holes(problem, occam, slopes, refits.variance))
     if settings.targets:
         samples = Samples.of(found.cells, found.model, problem.floor, extent(found))
         targets = find_anomalies(samples, log_rho, (found.visibility >= 0.5) & free)

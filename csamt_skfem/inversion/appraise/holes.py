@@ -9,6 +9,7 @@ from ...data.stated import doubt
 from ..objective.logs import PlacedLog
 from ..problem import Problem
 from ..search.occam import Occam
+from ..search.slopes import Slopes
 from ..search.step import Linearised
 from .refit import OBJECTION
 
@@ -18,16 +19,14 @@ _APART = 2.0
 _NOT_FOLLOWED = 4.0
 
 
-def compare_holes(
-    problem: Problem, occam: Occam, jacobian: Array, variance: float
-) -> Iterator[str]:
+def compare_holes(problem: Problem, occam: Occam, slopes: Slopes, variance: float) -> Iterator[str]:
     """A sentence on each hole, and a warning for one that disagrees.
 
     The logs are let go, and one linear step shows where the data would go and what they would gain.
     """
     logs, change, weight = problem.knowledge.logs, occam.state.change, occam.state.weight or 1.0
     penalty, terms = problem.prior_with(logs=False).near(change), occam.misfit.terms(occam.fit)
-    linear = Linearised(jacobian, terms, penalty, change, np.ones(len(change), bool))
+    linear = Linearised(slopes, terms, penalty, change, np.ones(len(change), bool))
     linear.converge(lambda: (weight, 0.0))
     found, freed = occam.log_rho(), occam.log_rho(change + linear.step(weight))
     strain = (

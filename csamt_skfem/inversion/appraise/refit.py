@@ -32,12 +32,12 @@ class Verdict(NamedTuple):
 
 
 class Refits:
-    """Round the end of a search within `bounds` (2, parameters), where it has a `jacobian`."""
+    """Round the end of a search within `bounds` (2, parameters), where it has its `slopes`."""
 
     def __init__(self, occam: Occam, bounds: Array) -> None:
         self._occam, self._bounds = occam.frozen(), bounds
         self._fit = self._occam.fit
-        self.jacobian = self._occam.jacobian(self._fit)
+        self.slopes = self._occam.slopes(self._fit)
         # Data that do not fit have larger errors than they say.
         self.variance = max(1.0, self._fit.misfit**2)
         dearer = 0 if self._occam.forward.careful else occam.state.careful_steps
@@ -55,7 +55,7 @@ class Refits:
         bounds = self._bounds.copy()
         bounds[int(sign < 0), cells] = np.clip(log_rho, *self._bounds[:, cells])
         rise = np.inf
-        for steps, squares in enumerate(self._occam.refit(bounds, self.jacobian)):
+        for steps, squares in enumerate(self._occam.refit(bounds, self.slopes)):
             before, rise = rise, min(rise, (squares - self._fit.squares) / self.variance)
             hopeless = steps and rise > _HOPELESS * OBJECTION
             slow = steps > 1 and rise > _SLOW * before

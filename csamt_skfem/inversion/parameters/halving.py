@@ -15,16 +15,22 @@ def halved_near(cells: ParameterMesh, contacts: Array, model: Model) -> Paramete
     """Rows of `cells` with those near some `contacts` (n, 2) of y and z in m cut in two."""
     if not len(contacts):
         return cells
-    left, _, right, _ = shapely.bounds(cells.polygons).T[:, :, None]
-    y, z = cells.centres.T[:, :, None]
-    own, depth = z - model.ground_z(y), contacts[:, 1] - model.ground_z(contacts[:, 0])
-    thickness = cells.areas[:, None] / (right - left)
-    near = (contacts[:, 0] > left - _BESIDE) & (contacts[:, 0] < right + _BESIDE)
-    near &= np.abs(own - depth) < thickness / 2 + _ABOVE_AND_BELOW * depth
+    left, _, right, _ = shapely.bounds(cells.polygons).T
+    y, z = cells.centres.T
+    own, thickness, near = (
+        z - model.ground_z(y),
+        cells.areas / (right - left),
+        np.zeros(len(y), bool),
+    )
+    for place, depth in zip(
+        contacts[:, 0], contacts[:, 1] - model.ground_z(contacts[:, 0]), strict=True
+    ):
+        beside = (place > left - _BESIDE) & (place < right + _BESIDE)
+        near |= beside & (np.abs(own - depth) < thickness / 2 + _ABOVE_AND_BELOW * depth)
     return ParameterMesh(
         tuple(
             part
-            for polygon, cut in zip(cells.polygons, near.any(axis=1), strict=True)
+            for polygon, cut in zip(cells.polygons, near, strict=True)
             for part in (_halves(polygon) if cut else [polygon])
         )
     )

@@ -34,4 +34,4 @@ class Unknowns:
         """A Jacobian by the unknowns, from one by the parameters."""
         if self.count < len(self._index):
             return np.ascontiguousarray(jacobian @ self.spread.astype(np.float32))
-        return jacobian if self.free.all() else jacobian[:, self.free]
+        return jacobian if self.free.all() else jacobian.compress(self.free, axis=1)

@@ -13,6 +13,7 @@ from ..objective.prior import Prior
 from ..parameters.unknowns import Unknowns
 from ..sensitivities.forward import Forward, Prediction
 from .aim import ON_TARGET, Aim, aim_at
+from .slopes import Slopes
 from .state import GOOD_GAIN, LONGEST_STEP, POOR_GAIN, State, length_of
 from .step import Linearised
 
@@ -77,7 +78,7 @@ class Occam:
         self._now: Prediction | None = None
         # A refit keeps the weight of the prior and those of the data, and may keep a Jacobian.
         self._frozen = 0.0
-        self._kept: Array | None = None
+        self._kept: Slopes | None = None
 
     def log_rho(self, change: Array | None = None) -> Array:
         """The parameters of all cells, by default the present ones."""
@@ -172,8 +173,8 @@ class Occam:
         if len(state.history) % _STEPS_PER_CORRECTION == 0 and not self._frozen:
             self._renew_correction()
         fit = self.fit
-        jacobian = self.jacobian(fit) if self._kept is None else self._kept.copy()
-        linear, aim, damping = self._linearise(jacobian, fit)
+        slopes = self._kept or self.slopes(fit)
+        linear, aim, damping = self._linearise(slopes, fit)
         before = fit.squares + aim.weight * self.prior.value(state.change)
         for _ in range(_TRIES):
             trial, expected = self._best_trial(linear, aim.weight, damping, before)
@@ -184,7 +185,8 @@ class Occam:
             damping = linear.damping_for(aim.weight, lambda step: length_of(step) / state.radius)
         if gained > 0:
             for _ in range(_REUSES * (self.forward.dear and gained > _WORTH_REUSING)):
-                trial, aim, fit, going_well = self._again(jacobian, fit, trial, aim)
+                slopes, fit = self._updated(slopes, fit, trial)
+                trial, aim, going_well = self._again(slopes, trial, aim)
                 if not going_well:
                     break
             assert trial.fit is not None
@@ -201,24 +203,23 @@ class Occam:
             state.settled = not self.misfit.lose_patience(fit)
             state.radius, state.stalls = max(state.radius, LONGEST_STEP / 2), 0
 
-    def _again(
-        self, jacobian: Array, fit: Fit, taken: _Trial, aim: Aim
-    ) -> tuple[_Trial, Aim, Fit, bool]:
-        """Go on from a step that was `taken` from a `fit`, with Broyden's update of its Jacobian.
-
-        Returns the better model with its aim, the fit that it came from, and whether it went well.
-        """
-        state, step = self.state, (taken.change - self.state.change).astype(np.float32)
+    def _updated(self, slopes: Slopes, fit: Fit, taken: _Trial) -> tuple[Slopes, Fit]:
+        """Broyden's update for a step that was `taken` from a `fit`, and the fit after it."""
         assert taken.fit is not None
-        missed = self.misfit.terms(fit) - self.misfit.terms(taken.fit) - jacobian @ step
-        _add_outer(jacobian, missed, step / (step @ step))
-        state.change, state.weight = taken.change, aim.weight
-        linear, further, damping = self._linearise(jacobian, taken.fit)
-        before = taken.fit.squares + further.weight * self.prior.value(state.change)
+        step = taken.change - self.state.change
+        missed = self.misfit.terms(fit) - self.misfit.terms(taken.fit) - slopes.forwards(step)
+        return slopes.plus(missed, step / (step @ step)), taken.fit
+
+    def _again(self, slopes: Slopes, taken: _Trial, aim: Aim) -> tuple[_Trial, Aim, bool]:
+        """Go on from a step that was `taken`: the better model, its aim, and if it went well."""
+        assert taken.fit is not None
+        self.state.change, self.state.weight = taken.change, aim.weight
+        linear, further, damping = self._linearise(slopes, taken.fit)
+        before = taken.fit.squares + further.weight * self.prior.value(taken.change)
         trial, expected = self._best_trial(linear, further.weight, damping, before)
         if (gained := 1 - trial.total / before) <= 0:
-            return taken, aim, taken.fit, False
-        return trial, further, taken.fit, gained > max(_WORTH_REUSING, POOR_GAIN * expected)
+            return taken, aim, False
+        return trial, further, gained > max(_WORTH_REUSING, POOR_GAIN * expected)
 
     def _best_trial(
         self, linear: Linearised, weight: float, damping: float, before: float
@@ -272,11 +273,11 @@ class Occam:
         fit = self.misfit.fit(self._values(prediction))
         return _Trial(change, prediction, fit, fit.squares + weight * self.prior.value(change))
 
-    def _linearise(self, jacobian: Array, fit: Fit) -> tuple[Linearised, Aim, float]:
+    def _linearise(self, slopes: Slopes, fit: Fit) -> tuple[Linearised, Aim, float]:
         state, (low, high) = self.state, self._bounds
         penalty, moving = self.prior.near(state.change), np.ones(len(low), bool)
         for last in (False, False, True):
-            linear = Linearised(jacobian, self.misfit.terms(fit), penalty, state.change, moving)
+            linear = Linearised(slopes, self.misfit.terms(fit), penalty, state.change, moving)
             weight, damping = linear.converge(lambda linear=linear: self._choose(linear, fit))  # type: ignore[misc]
             step = linear.step(weight, damping)
             # Cells that press against a bound are held there, and the others make up for them.
@@ -286,11 +287,11 @@ class Occam:
             moving &= ~pressing
         return linear, self._aim(linear, fit), damping
 
-    def jacobian(self, fit: Fit) -> Array:
-        """That of the misfit's terms by the unknowns. It also sets the state's `sensitivity`."""
+    def slopes(self, fit: Fit) -> Slopes:
+        """Those of the misfit's terms by the unknowns. It also sets the state's `sensitivity`."""
         jacobian = self.misfit.without_shared(fit, self._jacobian(fit))
         self.state.sensitivity = np.sqrt(np.einsum("dc,dc->c", jacobian, jacobian), dtype=float)
-        return self._unknowns.columns(jacobian)
+        return Slopes(self._unknowns.columns(jacobian), self.forward.threads)
 
     def frozen(self) -> Self:
         """A copy that keeps all weights, and goes on with the quickest forward model."""
@@ -301,11 +302,11 @@ class Occam:
             other.correct(other.prediction.values, self._values(self.prediction))
         return other
 
-    def refit(self, bounds: Array, jacobian: Array) -> Iterator[float]:
+    def refit(self, bounds: Array, slopes: Slopes) -> Iterator[float]:
         """The squares of a `frozen` search when it is moved within other `bounds`, and after each
-        further step. The first step takes this `jacobian`."""
+        further step. The first step takes these `slopes`."""
         other = copy.copy(self)
-        other._bounds, other._now, other._kept = self._unknowns.limits(bounds), None, jacobian
+        other._bounds, other._now, other._kept = self._unknowns.limits(bounds), None, slopes
         change = np.clip(self.state.change, *other._bounds)
         other.state = replace(self.state, change=change, radius=LONGEST_STEP, history=[])
         while True:

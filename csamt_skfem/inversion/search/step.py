@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ...constants import Array
 from ..objective.prior import Penalty
+from .slopes import Slopes
 
 _MOST_VECTORS, _VECTORS_PER_LOOK = 500, 24
 # Vectors are added until they change the step by less than this share.
@@ -32,31 +33,33 @@ _EXHAUSTED = 1e-5
 
 
 class Linearised:
-    """`jacobian` (data, cells) is in single precision, `penalty` is P, and `model` is m.
+    """`slopes` is J, `penalty` is P, and `model` is m.
 
     Only the cells in the mask `moving` change.
     """
 
     def __init__(
-        self, jacobian: Array, residual: Array, penalty: Penalty, model: Array, moving: Array
+        self, slopes: Slopes, residual: Array, penalty: Penalty, model: Array, moving: Array
     ) -> None:
-        self._jacobian, self.residual, self._moving = jacobian, residual, moving
+        self._slopes, self.residual, self._moving = slopes, residual, moving
         self._penalty = sparse.csc_array(penalty.matrix[moving][:, moving])
         self._solve = solver_of(self._penalty)
         self._start = model
         self._pull = penalty.pull(model)[moving]
         most = min(_MOST_VECTORS, int(moving.sum()))
-        self._basis, self._seen = (
-            np.zeros((most, moving.sum())),
-            np.zeros((most, len(residual)), np.float32),
-        )
+        # The vectors, and JᵀJ times each.
+        self._basis, self._images = np.zeros((2, most, moving.sum()))
         self._count = self._expanded = 0
-        self._add(self._solve(self._backwards(residual)))
+        self._gradient = self._backwards(residual)
+        self._add(self._solve(self._gradient))
         self._add(self._solve(self._pull))
         self._project()
 
     def _backwards(self, weights: Array) -> Array:
-        return np.asarray(weights.astype(np.float32) @ self._jacobian, float)[self._moving]
+        return np.asarray(self._slopes.backwards(weights)[self._moving])
+
+    def _there_and_back(self, vector: Array) -> Array:
+        return np.asarray(self._slopes.there_and_back(self._spread(vector))[self._moving])
 
     def _add(self, vector: Array) -> None:
         known, before = self._basis[: self._count], vector @ (self._penalty @ vector)
@@ -65,8 +68,8 @@ class Linearised:
         size = vector @ (self._penalty @ vector)
         if self._count < len(self._basis) and size > _EXHAUSTED**2 * before:
             self._basis[self._count] = vector / np.sqrt(size)
-            whole = self._spread(self._basis[self._count]).astype(np.float32)
-            self._seen[self._count], self._count = self._jacobian @ whole, self._count + 1
+            self._images[self._count] = self._there_and_back(self._basis[self._count])
+            self._count += 1
 
     def _spread(self, vector: Array) -> Array:
         whole = np.zeros(len(self._moving))
@@ -74,11 +77,12 @@ class Linearised:
         return whole
 
     def _project(self) -> None:
-        seen = self._seen[: self._count].astype(float)
-        self.strengths, self._turn = np.linalg.eigh(seen @ seen.T)
+        # Only the lower triangle is read. It has the later images, whose rounding is the smaller.
+        basis = self._basis[: self._count]
+        self.strengths, self._turn = np.linalg.eigh(self._images[: self._count] @ basis.T)
         self.strengths = np.maximum(self.strengths, 0)
-        self._wish = seen @ self.residual @ self._turn
-        self._model = self._basis[: self._count] @ self._pull @ self._turn
+        self._wish = basis @ self._gradient @ self._turn
+        self._model = basis @ self._pull @ self._turn
 
     def _coefficients(self, weight: float, damping: float) -> Array:
         return np.asarray((self._wish - weight * self._model) / (self.strengths + weight + damping))
@@ -110,7 +114,8 @@ class Linearised:
         """
         moving, own = self._moving, penalty.matrix[self._moving][:, self._moving]
         stiffness = weight * own + damping * self._penalty
-        right = self._backwards(residual) - weight * penalty.pull(self._start)[moving]
+        gradient = self._gradient if residual is self.residual else self._backwards(residual)
+        right = gradient - weight * penalty.pull(self._start)[moving]
         step, room = step[moving], room[:, moving]
         for _ in range(_PASSES):
             held = (inside := np.clip(step, *room)) != step
@@ -128,7 +133,7 @@ class Linearised:
     @functools.cached_property
     def _felt(self) -> Array:
         """The diagonal of JᵀJ."""
-        return np.asarray(np.einsum("dc,dc->c", self._jacobian, self._jacobian)[self._moving])
+        return np.asarray(self._slopes.diagonal()[self._moving])
 
     def _solved(self, stiffness: Any, right: Array, near: Array, weight: float) -> Array:
         """(JᵀJ + `stiffness`)⁻¹·`right`, which is `near` a known vector."""
@@ -140,8 +145,7 @@ class Linearised:
             return np.asarray(linalg.cho_solve(whole, right, check_finite=False))
 
         def product(vector: Array) -> Array:
-            seen = self._jacobian @ self._spread(vector).astype(np.float32)
-            return np.asarray(self._backwards(seen) + stiffness @ vector)
+            return np.asarray(self._there_and_back(vector) + stiffness @ vector)
 
         found = cg(
             LinearOperator(stiffness.shape, product, dtype=float),
@@ -164,12 +168,11 @@ class Linearised:
     @functools.cached_property
     def _normal(self) -> Array:
         """JᵀJ of the moving cells."""
-        blocks = np.array_split(self._jacobian, 1 + len(self._jacobian) // _FEW_CELLS)
-        return np.asarray(sum((own := b[:, self._moving].astype(float)).T @ own for b in blocks))
+        return self._slopes.normal(self._moving)
 
     def explained(self, step: Array) -> Array:
         """J·d."""
-        return np.asarray(self._jacobian @ step.astype(np.float32), float)
+        return self._slopes.forwards(step)
 
     def weight_for(self, gain: float, low: float, high: float) -> float:
         """The largest weight from `low` to `high` that brings this gain, or else `low`."""
@@ -191,7 +194,7 @@ class Linearised:
             for _ in range(_VECTORS_PER_LOOK):
                 if self._expanded < self._count < len(self._basis):
                     self._expanded += 1
-                    self._add(self._solve(self._backwards(self._seen[self._expanded - 1])))
+                    self._add(self._solve(self._images[self._expanded - 1]))
             self._project()
             step = self.step(*(chosen := choose()))
             if np.linalg.norm(step - before) <= _SETTLED * np.linalg.norm(step):

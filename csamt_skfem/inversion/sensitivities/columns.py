@@ -165,7 +165,7 @@ class Columns(Forward):
             )
         if model.finite_bodies:
             raise InputError("body", "some end along strike, which needs dimension 3")
-        self._rows, self._cells, self._threads = rows[:fitted], cells, worker_count(workers)
+        self._rows, self._cells, self.threads = rows[:fitted], cells, worker_count(workers)
         self._column = cells.column_at(rows.y.to_numpy())
         self._layers = lambda own, quick: Layers(
             rows[own], model.sources, source[own], self._column[own], quick
@@ -179,7 +179,7 @@ class Columns(Forward):
 
     def _by_column(self, log_rho: Array) -> tuple[Array, Array, int]:
         thickness = self._cells.thickness
-        return log_rho.reshape(len(thickness), -1).T, thickness[:-1], self._threads
+        return log_rho.reshape(len(thickness), -1).T, thickness[:-1], self.threads
 
     def predict(self, log_rho: Array) -> Prediction:
         values, slopes = self._quick.at(*self._by_column(log_rho))

@@ -2,6 +2,7 @@
 
 import abc
 import copy
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from ...data.observations import AXES
 from ...data.survey import Layout
 from ...errors import InputError
 from ...fem.scattering import TooLarge
+from ...forward.execute import worker_count
 from ...forward.readings import Readings
+from ...kernel.lanes import LANES
 from ...mesh.design import unknowns
 from ...model.sources import PlaneWave
 from ..parameters.properties import Properties
@@ -37,6 +40,8 @@ _COILS = 0.05
 _FINE_STAIRS = 0.03
 # A model that is corrected anyway takes the wavenumbers of this many times the tolerance.
 _FEWER_WAVENUMBERS = 4.0
+# The rough model's elements leave this share of its values within about this error.
+_MOST_VALUES, _ROUGH_ERROR = 0.9, 0.2
 
 
 class Prediction(NamedTuple):
@@ -55,6 +60,7 @@ class Forward(abc.ABC):
         free: Mask of the parameters that may change.
         careful: False while `predict` and `jacobian` are those of a rough model.
         dear: Whether a Jacobian costs as much as many predictions.
+        threads: The cores that the search may use between predictions.
         tiling: How the cells cover the whole earth, if there is a mesh.
     """
 
@@ -63,6 +69,7 @@ class Forward(abc.ABC):
     properties: Properties
     careful: bool = True
     dear: bool = False
+    threads: int = 1
     tiling: Tiling | None = None
 
     @abc.abstractmethod
@@ -137,6 +144,7 @@ class FiniteElements(Forward):
         first: Array | None = None,
     ) -> None:
         self._rows, self._workers, self._effect = rows[:fitted], pool[0], None
+        self.threads = worker_count(pool[0])
         self._solid, self._solver = isinstance(cells, ParameterVolume), laid.model.solver
         if settings.forward == "correction":
             self._effect = SourceEffect(laid.model, rows, laid.places, cells)
@@ -170,11 +178,12 @@ class FiniteElements(Forward):
             quadrature=tolerance / 10,
             residual=tolerance / 10,
         )
+        self._loose = min(_FEWER_WAVENUMBERS * self._cheap.tolerance, _LOOSEST)
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
         self.dear = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
         self.careful = self._small = self._solid or work < _SMALL
-        first = self.start if first is None else first
+        self._first = first = self.start if first is None else first
         if not self._small and (far := with_plane_waves(laid, self._rows, parameters, first)):
             self._quick = way(far, self._rows)
         self._last: tuple[tuple[Any, ...], Prediction] | None = None
@@ -184,8 +193,11 @@ class FiniteElements(Forward):
         key = log_rho.tobytes(), level, id(way), whole
         if self._last and self._last[0] == key:
             return self._last[1]
-        fields = way.fields.compute(log_rho, level, None if whole else way.needed)
-        values, slopes = way.readings.of(fields)
+        needed = None if whole else way.needed
+        fields = sum(
+            sign * way.fields.compute(log_rho, one, needed) for sign, one in self._parts(level)
+        )
+        values, slopes = way.readings.of(np.asarray(fields))
         if self._effect is not None:
             effect = self._effect.at(log_rho)[0]
             values, slopes = values * effect, sparse.diags_array(effect) @ slopes
@@ -194,12 +206,38 @@ class FiniteElements(Forward):
         self._last = key, Prediction(log_rho, values[own], slopes[own])
         return self._last[1]
 
+    def _parts(self, level: Level) -> list[tuple[int, Level]]:
+        """Levels whose fields, each with its sign, add up to this one's.
+
+        What the last order adds is small. So where one batch of wavenumbers gives the fields
+        roughly, it gives that part well enough.
+        """
+        if level.order <= CHEAP.order or not self._rough.wavenumbers:
+            return [(1, level)]
+        lower, few = level.order - 1, self._rough._replace(spacing=1.0, reused=False)
+        return [
+            (1, level._replace(order=lower)),
+            (1, few._replace(order=level.order)),
+            (-1, few._replace(order=lower)),
+        ]
+
     @property
     def _level(self) -> Level:
         if self._small:
             return self._cheap
-        tolerance = min(_FEWER_WAVENUMBERS * self._cheap.tolerance, _LOOSEST)
-        return (self._cheap if self.careful else ROUGH)._replace(tolerance=tolerance)
+        return self._cheap._replace(tolerance=self._loose) if self.careful else self._rough
+
+    @functools.cached_property
+    def _rough(self) -> Level:
+        """Where work is dear, it takes one batch of wavenumbers if the first model shows that to
+        be enough. It often is near wires along strike, and never far broadside."""
+        level = ROUGH._replace(tolerance=self._loose)
+        if self._small or not self.dear:
+            return level
+        fewer = level._replace(wavenumbers=LANES)
+        usual, found = (self._at(self._first, one, self._quick).values for one in (level, fewer))
+        agree = np.abs(found - usual) <= _ROUGH_ERROR * np.abs(usual)
+        return fewer if agree.mean() >= _MOST_VALUES else level
 
     def predict(self, log_rho: Array) -> Prediction:
         return self._at(log_rho, self._level, self._quick)

@@ -17,7 +17,8 @@ from ...model.sources import SHORTEST_SEGMENT, Source, Wire
 
 
 class Level(NamedTuple):
-    """How well to solve: the element `order`, and the `tolerance` that sets the wavenumbers.
+    """How well to solve: the element `order`, and the `tolerance` that sets the wavenumbers,
+    unless their number is given as `wavenumbers`.
 
     `quadrature` is the accuracy along wires, if not the tolerance's own. Only frequencies about
     the factor `spacing` apart are solved, and the others interpolated; likewise Hx, between
@@ -34,6 +35,7 @@ class Level(NamedTuple):
     stairs: float = 0.0
     residual: float = 1e-9
     reused: bool = True
+    wavenumbers: int | None = None
 
 
 # An inversion's everyday forward model, good to about 1 %; and a rough one, good to several.
@@ -78,7 +80,8 @@ class Job:
         level = level._replace(spacing=1.0, coils=0.0)
         if level in self.memory:
             return self.memory[level]  # type: ignore[no-any-return]
-        solver = self.model.solver.replace(tolerance=level.tolerance)
+        count = self.model.solver.wavenumbers or level.wavenumbers
+        solver = self.model.solver.replace(tolerance=level.tolerance, wavenumbers=count)
         layout = Discretisation(
             self.model.model_copy(update={"solver": solver}),
             [_staircase(self.model, source, level.stairs) for source in self.sources],
