@@ -136,15 +136,20 @@ def test_updated_slopes_multiply_like_their_matrix(large, monkeypatch):
     close(first.there_and_back(vector), before, rtol=0)
 
 
-@pytest.mark.parametrize("points", [[(-900, -900), (900, -900)], [(-6000, -300), (-6000, 300)]])
-def test_dear_work_takes_few_wavenumbers_only_where_they_serve(points, monkeypatch):
-    monkeypatch.setattr(forward, "_MANY_VALUES", 0)
-    monkeypatch.setattr(forward, "_SMALL", 0)
+@pytest.mark.parametrize(("allowed", "count"), [(0.2, 4), (0.001, None)])
+@pytest.mark.parametrize(
+    ("points", "components"),
+    [([(-900, -900), (900, -900)], ["ex", "hy"]), ([(-6000, -300), (-6000, 300)], ["ey", "hx"])],
+)
+def test_dear_work_takes_few_wavenumbers_if_they_agree_and_is_checked_as_well(
+    points, components, allowed, count, monkeypatch
+):
+    for name, value in {"_MANY_VALUES": 0, "_SMALL": 0, "_ROUGH_ERROR": allowed}.items():
+        monkeypatch.setattr(forward, name, value)
     model = small_model(cs.Wire(points=points), [512], bodies=[], tolerance=0.02)
-    along_strike = points[0][0] != points[1][0]
-    data = observed(model, ["ex", "hy"] if along_strike else ["ey", "hx"])
+    data = observed(model, components)
     found = problem_of(model, data, Settings(cell_width=200, depth=400)).forward
-    assert bool(found._rough.wavenumbers) == along_strike
+    assert found._rough.wavenumbers == count
     layered = cs.simulate(model).isel(source=0, frequency=0)
     exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in data.itertuples()]
     close(found.accurate(found.start, 1), exact, rtol=0.01)

@@ -20,15 +20,15 @@ _LEADING = (*FIELDS, *RATIOS, "rho_xy", "phase_xy", "rho_yx", "phase_yx")
 def save_result(result: xr.Dataset, path: PathLike) -> None:
     """Write a result, with its model inside, as NetCDF. Complex values become _re and _im."""
     model_of(result)
-    plain = xr.Dataset(
-        coords=result.coords, attrs={**result.attrs, "format_version": FORMAT_VERSION}
-    )
-    for name, values in result.data_vars.items():
+    parts = {}
+    for name in result.data_vars:
+        values = result.variables[name]
         if values.dtype.kind == "c":
-            plain[f"{name}_re"] = values.copy(data=values.values.real)
-            plain[f"{name}_im"] = values.copy(data=values.values.imag)
+            parts[f"{name}_re"] = values.copy(data=values.values.real)
+            parts[f"{name}_im"] = values.copy(data=values.values.imag)
         else:
-            plain[name] = values
+            parts[str(name)] = values
+    plain = xr.Dataset(parts, result.coords, {**result.attrs, "format_version": FORMAT_VERSION})
     with replacing(path) as temporary:
         plain.drop_encoding().to_netcdf(temporary, engine="h5netcdf")
 

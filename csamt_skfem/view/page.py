@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..files import PathLike, write_texts
@@ -34,7 +35,9 @@ class Markup(str):
 
 def png_of(figure: Figure, dpi: int = 130) -> bytes:
     """A figure, drawn."""
-    figure.savefig(content := io.BytesIO(), format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    # `savefig` would draw it twice.
+    figure.set_dpi(dpi)
+    FigureCanvasAgg(figure).print_png(content := io.BytesIO(), pil_kwargs={"compress_level": 3})
     return content.getvalue()
 
 

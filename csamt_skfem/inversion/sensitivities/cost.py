@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import loky
 import numpy as np
 
 from ...errors import InputError
@@ -18,6 +17,8 @@ _PER_DERIVATIVE, _LIBRARIES = 10, 6e8
 _SPECTRA_PER_DATUM = 4e4
 # A core of the benchmark machine sustains about this many operations a second in this work.
 _SPEED = 1.5e10
+# An iteration with the rough model, and its share of the corrections, takes this share of the work.
+_ROUGH_WORK = 0.25
 # In 3D an iteration solves about this often for each source, with this many operations for each
 # entry of a vector, and each worker holds this many vectors.
 _SOLVES_IN_3D, _PER_ENTRY, _VECTORS = 30, 700, 25
@@ -53,8 +54,11 @@ def check_size(data: int, cells: int, allowed: float, more: float = 0.0) -> floa
     return needed
 
 
-def estimate(fields: FieldMap, data: int, allowed: float, workers: int | None) -> Cost:
-    """From the size of the largest system; more memory than `allowed`, in GB, is refused."""
+def estimate(fields: FieldMap, data: int, allowed: float, workers: int, rough: bool) -> Cost:
+    """From the size of the largest system; more memory than `allowed`, in GB, is refused.
+
+    `rough` says that the iterations start with the rough model.
+    """
     requests, cells = fields.requests(CHEAP), len(fields.start)
     job = max(fields.jobs, key=lambda job: len(job.section.cells))
     layout, problem, transform = job.prepared(ROUGH._replace(order=CHEAP.order, reused=False))
@@ -79,11 +83,11 @@ def estimate(fields: FieldMap, data: int, allowed: float, workers: int | None) -
         each = min(32 * (_VECTORS * vector + entries * modes), 1e9 * job.model.solver.max_memory)
         held = 32.0 * vector * sources * len(requests)
     else:
-        # The adjoint solves are an order lower, which makes each a quarter of the work.
         work = len(transform.k) * (
             2 * plan.flops + 4 * entries * (sensors + 8 * len(layout.membership))
         )
+        work *= _ROUGH_WORK if rough else 1
         each, held = 64 * entries + _SPECTRA_PER_DATUM * data, 10 * entries * len(requests)
-    running = min(workers or loky.cpu_count(), len(requests))
+    running = min(workers, len(requests))
     memory = check_size(data, cells, allowed, running * each + held)
     return Cost(data, cells, memory, max(1, work * len(requests) / running / _SPEED))

@@ -143,7 +143,7 @@ class FiniteElements(Forward):
         pool: tuple[int | None, Any],
         first: Array | None = None,
     ) -> None:
-        self._rows, self._workers, self._effect = rows[:fitted], pool[0], None
+        self._rows, self._effect = rows[:fitted], None
         self.threads = worker_count(pool[0])
         self._solid, self._solver = isinstance(cells, ParameterVolume), laid.model.solver
         if settings.forward == "correction":
@@ -230,7 +230,7 @@ class FiniteElements(Forward):
     @functools.cached_property
     def _rough(self) -> Level:
         """Where work is dear, it takes one batch of wavenumbers if the first model shows that to
-        be enough. It often is near wires along strike, and never far broadside."""
+        be enough. Elsewhere the time saved is not worth the slightly worse sections."""
         level = ROUGH._replace(tolerance=self._loose)
         if self._small or not self.dear:
             return level
@@ -294,4 +294,6 @@ class FiniteElements(Forward):
             return None
 
     def cost(self, settings: Settings) -> Cost:
-        return estimate(self._true.fields, len(self._rows), settings.max_memory, self._workers)
+        return estimate(
+            self._true.fields, len(self._rows), settings.max_memory, self.threads, not self._small
+        )
