@@ -35,7 +35,6 @@ STAGES = {
     "loads and solves": [
         ("problem.py", "load"),
         ("secondary.py", "load"),
-        ("factorise.py", "solve"),
         ("problem.py", "read"),
     ],
     "transform": [("wavenumbers.py", "__init__"), ("estimate.py", "_evaluate")],

@@ -85,7 +85,9 @@ class Factors:
             if recycled
             else workspace(len(lower) // (2 * LANES) - 1, np.float32)
         )
-        single[:] = lower
+        # The spare entry at the end holds anything.
+        with np.errstate(all="ignore"):
+            single[:] = lower
         other._parts = [_Part(homes, single)]
         return other
 

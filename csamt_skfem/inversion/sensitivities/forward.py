@@ -284,7 +284,7 @@ class FiniteElements(Forward):
         # Each order has its own wavenumbers, so that their error shows in the comparison.
         tolerance = self._solver.tolerance / 2 ** (rung - 1)
         level = Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
-        # Steps this small change the fields by under a sixth of the tolerance, and halve the work.
+        # Steps this small change the fields by less than the tolerance, and halve the work.
         level = level._replace(stairs=min(tolerance, _FINE_STAIRS))
         try:
             return self._at(log_rho, level, self._true, whole=True).values
