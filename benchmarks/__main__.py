@@ -8,17 +8,21 @@ folder with formats/mare2dem and field in it.
 """
 
 import cProfile
+import itertools
 import os
 import pstats
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import csamt_skfem as cs
+from csamt_skfem.forward.planning import plan
+from csamt_skfem.forward.task import Task, run_task
 from csamt_skfem.io.model_file import toml_text
 from csamt_skfem.mesh import design
 from tests.oracle import CASES, case_error
@@ -57,10 +61,11 @@ def where_the_time_goes(model):
     frequencies = model.survey.frequencies
     if model.finite_bodies:
         return ""
-    model = model.replace(survey=model.survey.replace(frequencies=frequencies[1::5]))
     design._design.cache_clear()
+    # The profiler sees only this thread, so the tasks are run in it.
     with cProfile.Profile() as profile:
-        cs.simulate(model, workers=1)
+        for group, frequency in itertools.product(plan(model), frequencies[1::5] or frequencies):
+            run_task(Task(model, group, frequency))
     stats = pstats.Stats(profile)
     spent = [((Path(file).name, name), row[3]) for (file, _, name), row in stats.stats.items()]
     shares = {
@@ -155,6 +160,7 @@ if __name__ == "__main__":
     }
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
+    warnings.simplefilter("ignore", cs.PhysicsWarning)
     sys.stdout.reconfigure(line_buffering=True)
     print(f"one yardstick is {yardstick():.2f} s")
     for part in sys.argv[1:] or parts:

@@ -141,9 +141,15 @@ def test_little_memory_keeps_fewer_factors_or_is_refused(short, monkeypatch):
 @pytest.mark.filterwarnings("ignore::csamt_skfem.AccuracyWarning")
 @pytest.mark.parametrize(
     ("module", "name", "value"),
-    [(coarsening, "_FALL_PER_ORDER", np.inf), (scattering, "_LARGE_FACTORS", 0)],
+    [
+        (coarsening, "_FALL_PER_ORDER", np.inf),
+        (coarsening, "_DIED_OUT", 14),
+        (scattering, "_LARGE_FACTORS", 0),
+    ],
 )
-def test_lower_orders_and_single_precision_leave_the_fields(module, name, value, monkeypatch):
+def test_the_shortcuts_for_short_modes_and_large_factors_leave_the_fields(
+    module, name, value, monkeypatch
+):
     model = small_model(bodies=[SHORT], frequencies=[64]).with_solver(max_refinements=0)
     usual = cs.simulate(model)
     monkeypatch.setattr(module, name, value)

@@ -18,9 +18,8 @@ from .run import run
 from .view import view
 
 _OBJECTS_PER_COLLECTION = 300_000
-# In s: how long a thread that comes back from the solver waits for Python's lock, at most. The
-# default lets the loading of libraries for output hold up a small run by a tenth of its time.
-_LOCK_WAIT = 2e-5
+# In s: how long a thread that comes back from the solver waits for Python's lock, at most.
+_LOCK_WAIT = 2e-4
 
 app = typer.Typer(
     add_completion=False,

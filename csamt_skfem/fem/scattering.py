@@ -15,7 +15,7 @@ from ..kernel.arena import Arena
 from ..kernel.factorise import Factors, Load
 from ..kernel.lanes import LANES
 from ..threads import shared
-from .coarsening import coarsened
+from .coarsening import coarsened, reaches
 from .krylov import Iterates, gmres
 from .modes import StrikeModes
 from .problem import Problem
@@ -70,7 +70,9 @@ class Scattering:
         # In terms of this multiple of E the equation is a contraction, whatever the contrast.
         self._scale = (self.sigma + host) / (2 * self._root)
         self._at_strands = modes.along(setting.receivers.strands)[:, :, PARITY]
+        self._at_strands *= reaches(setting, volume.cells, modes.k)[:, :, None]
         self._memory = memory
+        self._read = [n for n, lanes in enumerate(self._lanes) if self._at_strands[lanes].any()]
         self._kept: dict[int, Factors] = {}
 
     def _plan_memory(self, memory: float, least_kept: float) -> None:
@@ -113,11 +115,15 @@ class Scattering:
 
     @functools.cached_property
     def _basis(self) -> Array:
-        count = (self._restart + 1) * self.volume.size
-        return self._arena.take(count // LANES).view(complex)[:count].reshape(self._restart + 1, -1)
+        return np.empty((self._restart + 1, self.volume.size), complex)
 
-    def each_batch(self, work: Callable[[slice, Factors], None], cells: Array | None) -> None:
-        """Call `work` with each batch of modes and factors that reach `cells`, or all cells."""
+    def each_batch(
+        self,
+        work: Callable[[slice, Factors], None],
+        cells: Array | None,
+        batches: Sequence[int] = (),
+    ) -> None:
+        """Call `work` with `batches` of modes and factors that reach `cells`; by default all."""
         arena, bodies = self._arena, self.volume.cells
 
         def run(batch: int) -> None:
@@ -131,7 +137,7 @@ class Scattering:
                 self._kept[batch] = system.factorise(operator, bodies, arena, self._single)
             work(lanes, self._kept[batch].extended(operator, system.fronts(cells)))
 
-        shared(run, range(len(self._lanes)))
+        shared(run, batches or range(len(self._lanes)))
 
     def _loads(self, currents: Sequence[Array]) -> Array:
         """The load of each current; shape (the volume's unknowns, currents, modes)."""
@@ -171,7 +177,7 @@ class Scattering:
             spectra = self.problem.read(self.modes.k[lanes], factors, self._load(loads, lanes))
             parts[lanes.start] = np.einsum("scnl,lsc->scn", spectra, self._at_strands[lanes])
 
-        self.each_batch(work, self._with_stations)
+        self.each_batch(work, self._with_stations, self._read)
         return np.asarray(sum(parts[start] for start in sorted(parts)))
 
     def from_receivers(self, weights: Array) -> list[Array]:
@@ -185,7 +191,7 @@ class Scattering:
             )
             fields[..., lanes] = solution.swapaxes(0, 1)
 
-        self.each_batch(work, self._with_stations)
+        self.each_batch(work, self._with_stations, self._read)
         return [-self.problem.setting.zeta * self.volume.electric(one) for one in fields]
 
     def everywhere(self, current: Array) -> Array:
