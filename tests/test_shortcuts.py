@@ -158,7 +158,7 @@ def test_dear_work_takes_few_wavenumbers_if_they_agree_and_is_checked_as_well(
 @pytest.mark.parametrize("allowed", [0.01, 0])
 def test_single_precision_gives_way_if_it_disagrees(allowed, monkeypatch):
     monkeypatch.setattr(adjoint, "_SINGLE_SERVES", allowed)
-    model = small_model(y=np.linspace(-300, 300, 21), tolerance=0.05)
+    model = small_model(y=np.linspace(-300, 300, 41), tolerance=0.05)
     found = problem_of(model, observed(model, ["ex", "hy"]), Settings(cell_width=150)).forward
     fields = found._true.fields
     job, wanted, _ = fields.requests(CHEAP)[0]

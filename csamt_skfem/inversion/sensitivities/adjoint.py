@@ -16,7 +16,7 @@ from .sensors import JacobianRows
 
 # Single precision pays with more fields than this. It serves if so many of them are within this
 # share of double precision's derivatives.
-_FEW_FIELDS, _COMPARED, _SINGLE_SERVES = 30, 3, 0.01
+_FEW_FIELDS, _COMPARED, _SINGLE_SERVES = 60, 3, 0.01
 
 
 class Sensitivities:
