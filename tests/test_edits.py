@@ -125,6 +125,7 @@ def test_a_start_outside_the_bounds_and_absurd_errors_are_named(tmp_path):
         cs.read_observations(tmp_path / "parts.csv")
 
 
+@pytest.mark.slow
 def test_robust_weights_keep_a_true_conductor_under_one_station(tmp_path):
     files = WEIGHTS / "start_wire.toml", WEIGHTS / "robust_clean.csv"
     done = cli("invert", *files, "--out", tmp_path, "--robust", "--no-plots")

@@ -41,6 +41,7 @@ def test_the_derivatives_by_every_property(keys):
         close(slope, (turn * (ends[0] - ends[1]) / 2 / now.values).real, atol=1e-8, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_chargeable_body_is_recovered(tmp_path):
     ore = cs.ColeCole(rho0=100, chargeability=0.5, tau=0.01, exponent=0.5)
     body = cs.Body(resistivity=ore, polygon=shapely.box(-200, 100, 200, 300))

@@ -151,6 +151,7 @@ def test_outliers_and_static_shifts_of_e_alone(survey):
     assert fitted.static_shift[fitted.y == -450].mean() == pytest.approx(1.3, rel=0.08)
 
 
+@pytest.mark.slow
 def test_a_blocky_model_has_fewer_and_larger_jumps(survey):
     def concentration(norm):
         found = invert(EARTH, survey[survey.source != "mt"], SETTINGS.replace(norm=norm))

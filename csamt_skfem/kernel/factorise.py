@@ -9,12 +9,13 @@ from ..constants import Array
 from .arena import Arena
 from .cells import Operator, Shapes
 from .eliminate import eliminate
-from .lanes import LANES, block_length, narrow, workspace
+from .lanes import BLOCK_BYTES, LANES, block_length, narrow, workspace
 from .plan import Plan
 from .substitute import Solutions, fronts_above, set_loads, substitute
 
-# So many blocks of loads are solved together, so that each entry of L is fetched less often.
-_BLOCKS_AT_ONCE = 8
+# So many blocks of loads are solved together, so that each entry of L is fetched less often;
+# or fewer, to keep their solutions within so many bytes.
+_BLOCKS_AT_ONCE, _BYTES_AT_ONCE = 8, 1e8
 
 
 class Load(NamedTuple):
@@ -99,7 +100,8 @@ class Factors:
     @property
     def at_once(self) -> int:
         """How many loads are best solved together."""
-        return _BLOCKS_AT_ONCE * block_length(self._parts[0].lower)
+        blocks = int(_BYTES_AT_ONCE / (BLOCK_BYTES * (self.plan.starts[-1] + 1)))
+        return max(1, min(blocks, _BLOCKS_AT_ONCE)) * block_length(self._parts[0].lower)
 
     def reaching(self, unknowns: Array) -> Array:
         """Mask of the fronts that a solve needs for answers at some unknowns."""

@@ -125,3 +125,5 @@ class Sensitivities:
                 currents = [problem.system.multiply(o, self._cells, values) for o in operators]
                 del values
                 yield own, k, factors, chosen, currents
+                # They are the largest arrays here, and the caller still holds the list.
+                currents.clear()
