@@ -3,9 +3,11 @@
 import warnings
 from pathlib import Path
 
+import contourpy
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
+import shapely
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import csamt_skfem as cs
 from csamt_skfem.constants import MU0
@@ -99,7 +101,51 @@ def _layers(s):
 KINDS = (_basin, _ore, _lens, _intrusion, _contact, _layers)
 
 
-def made_up_line(seed, stations=60):
+def _rough_rock(s, host, pegs, ground):
+    """Rock that varies at random under a weathered top, in steps of a quarter of a decade."""
+    y = s.unit * np.arange(-1500, 4501, 50.0)
+    depth = s.unit * np.arange(-40, 1500, 20.0)
+    sizes = s.rng.uniform(70, 130) / 20, s.rng.uniform(250, 450) / 50
+    decades = gaussian_filter(s.rng.normal(size=(len(depth), len(y))), sizes)
+    decades *= s.rng.uniform(0.18, 0.3) / decades.std()
+    weathered = s.unit * s.rng.uniform(20, 50) * np.interp(y, s.y, s.horizon(1, 1) / s.unit)
+    decades += s.rng.uniform(-0.9, 0.2) * np.exp(-np.maximum(depth, 0)[:, None] / weathered)
+    # It fades at the rim, so that every outline closes.
+    decades *= np.minimum(1, np.minimum(y - y[0], y[-1] - y) / (900 * s.unit))
+    decades *= (
+        np.minimum(1, (depth[-1] - depth) / (500 * s.unit))[:, None] * (depth > depth[0])[:, None]
+    )
+    outlines, rings = contourpy.contour_generator(y, depth, decades), []
+    for level in np.arange(-1.375, 1.4, 0.25):
+        for line in outlines.lines(level):
+            ring = shapely.Polygon(line)
+            # Outlines keep the higher values to their left.
+            rings.append((ring, level + (0.125 if ring.exterior.is_ccw else -0.125)))
+    soft = gaussian_filter1d(ground, 3, mode="nearest")
+    for n, (ring, level) in enumerate(sorted(rings, key=lambda one: -one[0].area)):
+        if ring.area > (60 * s.unit) ** 2:
+            at, down = shapely.get_coordinates(ring.simplify(3).segmentize(300 * s.unit))[:-1].T
+            outline = np.column_stack([at, down + np.interp(at, pegs, soft)]).round()
+            if shapely.Polygon(outline).is_valid:
+                s.add(f"rock {n}", round(host * 10**level, 1), outline)
+
+
+def _rough(s, kind, pegs, ground):
+    """An upright conductor, a flat one, a resistor or nothing, in rough rock."""
+    host = s.rho(*((500, 3000), (150, 800), (40, 200), (60, 2000))[kind])
+    _rough_rock(s, host, pegs, ground)
+    low = round(host / s.rho(20, 50), 1)
+    if kind == 0:
+        s.block("ore", low, top=(50, 160), width=(100, 200), height=(350, 650), lean=0.5)
+    elif kind == 1:
+        s.block("lens", low, top=(110, 240), width=(400, 800), height=(110, 200), lean=0.6)
+    elif kind == 2:
+        high = round(host * s.rho(15, 40), 1)
+        s.block("dyke", high, top=(60, 160), width=(200, 500), height=(400, 650), lean=0.4)
+    return host
+
+
+def made_up_line(seed, stations=60, rough=False):
     """A model with MN dipoles from peg to peg. The seed's remainder picks the kind of geology, and
     one seed in five has its wire along strike, beyond the line's end."""
     rng = np.random.default_rng(seed)
@@ -108,9 +154,10 @@ def made_up_line(seed, stations=60):
     hills = gaussian_filter1d(rng.normal(size=len(pegs)), 6)
     ground = (-rng.uniform(100, 1800) + step * rng.uniform(0.2, 0.7) * hills / hills.std()).round(1)
     sketch = _Sketch(rng, pegs, ground)
-    host = KINDS[seed % len(KINDS)](sketch)
+    host = _rough(sketch, seed % 4, pegs, ground) if rough else KINDS[seed % len(KINDS)](sketch)
     offset, half = rng.uniform(5000, 9500), rng.uniform(500, 900)
-    middle = pegs[-1] / 2 + rng.uniform(-400, 400)
+    # A real wire is seldom straight across from the line's middle.
+    middle = pegs[-1] / 2 + rng.uniform(-400, 400) * (4 if rough else 1)
     ends = [(-offset, middle - half), (-offset, middle + half)]
     if seed % 5 == 4:
         ends = [(-half, -offset), (half, -offset)]
@@ -128,11 +175,30 @@ def made_up_line(seed, stations=60):
 
 
 def true_fields(model):
-    """The table of E and H that the model gives, in the stronger mode."""
+    """The table of E and H that the model gives, in the stronger mode.
+
+    `across` is the ratio to that E of the E at a right angle to it.
+    """
     # The made-up lines leave out displacement currents, like their inversions.
     with warnings.catch_warnings(action="ignore", category=cs.PhysicsWarning):
-        data = cs.soundings_of(cs.simulate(model), stronger_only=True)
-    return data.sort_values(["y", "frequency"]).reset_index(drop=True)
+        result = cs.simulate(model)
+    data = cs.soundings_of(result, stronger_only=True).sort_values(["y", "frequency"])
+    own, other = ("ey", "ex") if data["mode"].iloc[0] == "yx" else ("ex", "ey")
+    across = (result[other] / result[own]).isel(source=0).sortby("frequency").values.T.ravel()
+    return data.assign(across=across).reset_index(drop=True)
+
+
+def distorted(fields, seed, mixing=0.15):
+    """As on real ground: E across the line mixes in, and neighbours share a static shift."""
+    rng, station = np.random.default_rng([seed, 4]), pd.factorize(fields.y)[0]
+    shared = gaussian_filter1d(rng.normal(size=station.max() + 1), 2)
+    factor = 1 + rng.normal(0, mixing, len(shared))[station] * fields.across
+    factor *= np.exp(0.15 * shared / shared.std())[station]
+    return fields.assign(
+        impedance=fields.impedance * factor,
+        e=fields.e * np.abs(factor),
+        e_phase=fields.e_phase + np.angle(factor, deg=True),
+    )
 
 
 def _noise(rng, size):

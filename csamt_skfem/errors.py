@@ -3,7 +3,8 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from contextvars import ContextVar
+from typing import NamedTuple
 
 
 class CsamtError(Exception):
@@ -25,6 +26,10 @@ class InputError(CsamtError, ValueError):
         return f"{self.place}: {self.cause}" if self.place else self.cause
 
 
+class Unavailable(CsamtError):
+    """This machine lacks what an optional file needs, such as OpenGL."""
+
+
 class AccuracyWarning(UserWarning):
     """Some values may miss their tolerance; the result marks which."""
 
@@ -37,30 +42,41 @@ class PhysicsWarning(UserWarning):
     """Displacement currents are left out, and would change some values."""
 
 
+class _Listener(NamedTuple):
+    notes: list[str]
+    withholds: tuple[type[Warning], ...]
+
+
+# Python's own filters belong to the whole process, so two threads would take each other's warnings.
+_listeners: ContextVar[tuple[_Listener, ...]] = ContextVar("listeners", default=())
+
+
+def warn(message: str, category: type[Warning], stacklevel: int = 1) -> None:
+    """Every warning of this package goes through here, first to those who record it."""
+    for notes, withholds in reversed(_listeners.get()):
+        if message not in notes:
+            notes.append(message)
+        if issubclass(category, withholds):
+            return
+    warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+
 @contextlib.contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
+def _listening(withholds: tuple[type[Warning], ...]) -> Iterator[list[str]]:
+    token = _listeners.set((*_listeners.get(), listener := _Listener([], withholds)))
+    try:
+        yield listener.notes
+    finally:
+        _listeners.reset(token)
+
+
+def recorded_warnings() -> contextlib.AbstractContextManager[list[str]]:
     """The texts of this package's warnings, which are also shown as usual."""
-    notes: list[str] = []
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def record(
-            message: Warning | str, category: type[Warning], *rest: Any, **more: Any
-        ) -> None:
-            ours = issubclass(category, AccuracyWarning | DataWarning | PhysicsWarning)
-            if ours and str(message) not in notes:
-                notes.append(str(message))
-            show(message, category, *rest, **more)
-
-        warnings.showwarning = record
-        yield notes
+    return _listening(())
 
 
-@contextlib.contextmanager
-def withheld_warnings() -> Iterator[list[str]]:
-    """The texts of this package's warnings, of which none is shown."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("always")
-        warnings.showwarning = lambda *_, **__: None
-        with recorded_warnings() as notes:
-            yield notes
+def withheld_warnings(
+    category: type[Warning] = Warning,
+) -> contextlib.AbstractContextManager[list[str]]:
+    """The texts of this package's warnings. Those of `category` go no further."""
+    return _listening((category,))

@@ -1,14 +1,15 @@
-"""Write a file so that it is either whole or untouched."""
+"""Write a file so that it is either whole or untouched. Every file goes through here."""
 
 import contextlib
 import os
 import shutil
+import tempfile
 import uuid
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from .errors import DataWarning, InputError
+from .errors import DataWarning, InputError, Unavailable, warn
+from .folders import current_job, make_way
 
 PathLike = str | os.PathLike[str]
 
@@ -23,19 +24,55 @@ def make_directory(path: PathLike) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary path with the same suffix, which takes the place of `path` on success."""
-    target = Path(path)
-    temporary = make_directory(target.parent) / f".partial-{uuid.uuid4().hex[:12]}{target.suffix}"
+def _staged(target: Path) -> Iterator[Path]:
+    """A path to write to, away from the user's folder, so that a kill leaves nothing there."""
+    make_directory(target.parent)
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        temporary.replace(target)
+        with tempfile.TemporaryDirectory(prefix="csamt-skfem-") as staging:
+            yield Path(staging) / target.name
     except OSError as error:
         raise InputError(str(target), f"cannot be written ({error.strerror or error})") from None
-    finally:
-        temporary.unlink(missing_ok=True)
+
+
+def _partial_beside(target: Path) -> Path:
+    return target.with_name(f".partial-{uuid.uuid4().hex[:12]}")
+
+
+def _copy_whole(content: Path, path: Path) -> None:
+    """Where the system can, the copy has no name until it is whole."""
+
+    def copy(descriptor: int | Path) -> None:
+        with content.open("rb") as source, open(descriptor, "wb") as file:
+            shutil.copyfileobj(source, file)
+            file.flush()
+            os.fsync(file.fileno())
+            if isinstance(descriptor, int):
+                os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
+
+    try:
+        copy(os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666))
+    except (AttributeError, OSError):
+        copy(path)
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary path of the same name, whose content takes the place of `path` on success."""
+    with _staged(target := Path(path)) as content:
+        yield content
+        make_way(target, content)
+        partial = _partial_beside(target)
+        try:
+            _copy_whole(content, partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    """Write one file."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
 
 
 def write_texts(texts: Mapping[Path, str]) -> None:
@@ -50,24 +87,27 @@ def new_folder(path: Path) -> Iterator[Path]:
     """A temporary path for a folder, which becomes `path` on success. No folder is replaced."""
     if path.exists() and (path.is_file() or any(path.iterdir())):
         raise InputError(str(path), "exists already; remove it, or give another name")
-    outer = make_directory(path.parent / f".partial-{uuid.uuid4().hex[:12]}")
-    try:
-        yield outer / path.name
-        if path.exists():
-            path.rmdir()
-        (outer / path.name).rename(path)
-    except OSError as error:
-        raise InputError(str(path), f"cannot be written ({error.strerror or error})") from None
-    finally:
-        shutil.rmtree(outer, ignore_errors=True)
+    with _staged(path) as content:
+        yield content
+        partial = _partial_beside(path)
+        try:
+            shutil.copytree(content, partial)
+            if path.exists():
+                path.rmdir()
+            partial.rename(path)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
 
 
 @contextlib.contextmanager
 def optional(path: Path) -> Iterator[Path]:
-    """Make a file that is not a result: a failure is only a warning, and leaves no stale file."""
+    """Make a file that the others do not need: after a failure the job goes on, but has failed.
+
+    What this machine or this format is not able to make is only a warning.
+    """
     try:
         yield path
     except Exception as error:
-        with contextlib.suppress(OSError):
-            path.unlink(missing_ok=True)
-        warnings.warn(f"{path.name} was not written: {error}", DataWarning, stacklevel=3)
+        if not isinstance(error, Unavailable):
+            current_job().unwritten.append(path.name)
+        warn(f"{path.name} was not written: {error}", DataWarning, stacklevel=3)

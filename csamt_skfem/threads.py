@@ -4,6 +4,7 @@ The compiled solver lets go of Python's lock, so threads use several cores with 
 """
 
 import collections
+import contextvars
 import functools
 import queue
 import threading
@@ -14,14 +15,19 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-_Work = tuple[Future[Any], Callable[[Any], Any], Any]
+_Work = tuple[Future[Any], Callable[[], Any]]
 _here = threading.local()
 
 
+def _work(function: Callable[[Any], Any], item: Any) -> _Work:
+    """It runs in its caller's context, so that its warnings reach those who record them."""
+    return Future(), functools.partial(contextvars.copy_context().run, function, item)
+
+
 def _perform(work: _Work) -> None:
-    future, function, item = work
+    future, call = work
     try:
-        future.set_result(function(item))
+        future.set_result(call())
     except BaseException as error:
         future.set_exception(error)
 
@@ -59,9 +65,9 @@ def in_threads(
     function: Callable[[Item], Answer], jobs: Sequence[Item], count: int
 ) -> Iterator[tuple[int, Answer]]:
     """Each job's position and answer, as `count` threads finish them."""
-    work: list[_Work] = [(Future(), function, job) for job in jobs]
+    work = [_work(function, job) for job in jobs]
     crew, finished = _Crew(work), queue.SimpleQueue[int]()
-    for position, (future, _, _) in enumerate(work):
+    for position, (future, _) in enumerate(work):
         future.add_done_callback(lambda _, position=position: finished.put(position))  # type: ignore[misc]
     threads = [threading.Thread(target=crew.serve, daemon=True) for _ in range(count)]
     for thread in threads:
@@ -83,9 +89,9 @@ def shared(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[An
     """`function` of each item, with the help of any idle thread of `in_threads`."""
     if not hasattr(_here, "crew"):
         return list(map(function, items))
-    parts: list[_Work] = [(Future(), function, item) for item in items]
+    parts = [_work(function, item) for item in items]
     _here.crew.share(parts)
-    return [future.result() for future, _, _ in parts]
+    return [future.result() for future, _ in parts]
 
 
 def one_thread() -> Any:

@@ -137,15 +137,12 @@ def test_the_window_opens(run):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("python", ["oldest", "newest"])
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
-    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
-    pip, package = tmp_path / "env/bin/pip", f"git+{ROOT.as_uri()}"
-    if origin == "wheel":
-        subprocess.run([pip, "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True)
-        package = next(tmp_path.glob("*.whl"))
-    subprocess.run([pip, "install", "-q", package], check=True)
-    job = [tmp_path / "env/bin/csamt-skfem", "run", CASES / "hill-equatorial.toml", "--out", "out"]
-    subprocess.run(job, cwd=tmp_path, check=True)
-    assert case_error(pd.read_csv(tmp_path / "out/responses.csv"), "hill-equatorial") < 0.005
-    assert colourful(tmp_path / "out/section.png") > 0.1
+def test_an_installed_copy_runs_outside_the_checkout(origin, python):
+    done = subprocess.run(
+        ["bash", ROOT / ".ci/installed.sh", origin, python], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert ("Python 3.11." in done.stdout) == (python == "oldest")
+    assert "0 flagged" in done.stdout

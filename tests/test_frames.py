@@ -15,7 +15,6 @@ from csamt_skfem.data.frame import Frame
 from csamt_skfem.data.job import place_job
 from csamt_skfem.data.observations import transmitters
 from csamt_skfem.inversion import Settings, invert
-from csamt_skfem.io.formats import geotiff
 from csamt_skfem.io.model_file import read_keys, toml_text
 
 from .helpers import ROOT, cli
@@ -217,7 +216,7 @@ def test_a_terrain_model_is_cut_along_the_stations(tmp_path, options):
     assert np.abs(y[:, None] - data.y.unique()).min() > 10
 
 
-def test_a_forward_model_on_a_terrain_model_needs_its_frame(tmp_path, monkeypatch):
+def test_a_forward_model_on_a_terrain_model_needs_its_frame(tmp_path):
     path = terrain_model(tmp_path / "dem.tif")
     text = (FRAMES / "hill_dem.toml").read_text().replace("hill_dem.csv", "dem.tif") + SURVEY
     with pytest.raises(cs.InputError, match=r"needs a \[frame\]"):
@@ -226,10 +225,6 @@ def test_a_forward_model_on_a_terrain_model_needs_its_frame(tmp_path, monkeypatc
     close(-model.ground_z(500), hill(500300, 4200400), atol=2)
     with pytest.raises(cs.InputError, match="on the same map"):
         cs.load_model(written(tmp_path / "m.toml", text + PIN.replace("4200000", "4300000")))
-    monkeypatch.setattr(geotiff, "MAX_PIXELS", 1000)
-    with pytest.raises(cs.InputError, match="40,000 pixels; the limit"):
-        geotiff.read_raster(path)
-    monkeypatch.undo()
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(cs.InputError, match="not a readable GeoTIFF"):
-        geotiff.read_raster(path)
+        cs.load_model(written(tmp_path / "m.toml", text + PIN))

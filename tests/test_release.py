@@ -22,7 +22,7 @@ from .helpers import ROOT, SMALL_TOML, small_model
 from .oracle import case_error
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_programs_written_for_a_release_still_fit(release):
     released, today = (
         json.loads((ROOT / f"tests/stored/api-{release}.json").read_text()),

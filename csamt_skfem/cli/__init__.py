@@ -1,14 +1,19 @@
 """The `csamt-skfem` command. Each subcommand loads the library only when it runs."""
 
 import atexit
+import functools
 import gc
+import signal
 import sys
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import typer
 
 from .._version import __version__
 from ..errors import CsamtError
+from ..folders import job
 from .apparent import apparent
 from .common import say
 from .converge import converge
@@ -18,8 +23,6 @@ from .run import run
 from .view import view
 
 _OBJECTS_PER_COLLECTION = 300_000
-# In s: how long a thread that comes back from the solver waits for Python's lock, at most.
-_LOCK_WAIT = 2e-4
 
 app = typer.Typer(
     add_completion=False,
@@ -27,8 +30,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _as_a_job(command: Callable[..., None]) -> Callable[..., None]:
+    """Its inputs are safe from its writers, and it fails if any file could not be written."""
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        with job() as own:
+            command(**values)
+        if own.unwritten:
+            raise CsamtError(f"could not write {', '.join(own.unwritten)}")
+
+    return wrapper
+
+
 for _command in (run, converge, apparent, view, invert, convert):
-    app.command()(_command)
+    app.command()(_as_a_job(_command))
 
 
 @app.callback(invoke_without_command=True)
@@ -44,12 +62,9 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     # Loading the libraries makes a million objects that stay, and no garbage worth collecting.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    sys.setswitchinterval(_LOCK_WAIT)
     atexit.register(gc.freeze)
-    if not any(word.startswith("--scheduler") for word in sys.argv):
-        # xarray would spend half a second on loading these, only because they are installed.
-        for name in ("dask", "distributed"):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    # A request to stop unwinds like Ctrl-C, so that temporary files and workers go too.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="csamt-skfem")
     except (CsamtError, OSError) as error:

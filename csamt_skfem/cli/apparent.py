@@ -5,8 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
+from ..folders import results_in
 from .common import NoPlots, Out, Waves, say, write_figure
 from .reading import DATA_HELP, Reading, reads_data
+
+_PICTURES = ("pseudosection.png", "soundings.png")
+_EDI = "edi/[0-9][0-9][0-9][0-9]*_*.edi"
 
 
 @reads_data
@@ -28,18 +32,20 @@ def apparent(
     from ..sounding.apparent import apparent_table
     from ..sounding.corrections import plane_wave_equivalent
 
-    table = apparent_table(
-        read_soundings(data, **reading), displacement_currents=displacement_currents
-    )
-    table = plane_wave_equivalent(table) if correct else table
-    leading = ["station", "frequency", "rho_e", "rho_cagniard", "phase"]
-    write_csv(
-        table[[*leading, *(name for name in table if name not in leading)]], out / "apparent.csv"
-    )
-    if edi:
-        write_edi(table, out / "edi")
-    if not no_plots:
-        _draw(table, out)
+    soundings = read_soundings(data, **reading)
+    names = ["apparent.csv", *[_EDI] * edi, *_PICTURES * (not no_plots)]
+    with results_in(out, names, [_EDI, *_PICTURES]):
+        table = apparent_table(soundings, displacement_currents=displacement_currents)
+        table = plane_wave_equivalent(table) if correct else table
+        leading = ["station", "frequency", "rho_e", "rho_cagniard", "phase"]
+        write_csv(
+            table[[*leading, *(name for name in table if name not in leading)]],
+            out / "apparent.csv",
+        )
+        if edi:
+            write_edi(table, out / "edi")
+        if not no_plots:
+            _draw(table, out)
     print(f"Wrote {len(table)} rows to {out / 'apparent.csv'}.")
     if table.rho_e.notna().any():
         meaning = (

@@ -7,6 +7,7 @@ import typer
 
 from ..errors import InputError
 from ..files import make_directory
+from ..folders import results_in
 from .common import (
     Encoding,
     ModelFile,
@@ -18,6 +19,8 @@ from .common import (
     progress_bar,
     write_figure,
 )
+
+_PICTURE = "convergence.png"
 
 
 def converge(
@@ -49,20 +52,21 @@ def converge(
     except ValueError:
         raise InputError("--values", "must be numbers separated by commas") from None
     truth = None if reference is None else load_result(reference)
-    make_directory(out)
-    with cluster(scheduler) as client, progress_bar("Runs") as progress:
-        study = convergence.converge(
-            model,
-            sweep,
-            numbers,
-            reference=truth,
-            workers=workers,
-            executor=client,
-            progress=progress,
-        )
-    write_csv(study.table, out / "convergence.csv")
-    if not no_plots:
-        write_figure(
-            out / "convergence.png", 1, 1, lambda axes: view.plot_convergence(study, ax=axes[0, 0])
-        )
+    with results_in(out, ["convergence.csv", *[_PICTURE] * (not no_plots)], [_PICTURE]):
+        make_directory(out)
+        with cluster(scheduler) as client, progress_bar("Runs") as progress:
+            study = convergence.converge(
+                model,
+                sweep,
+                numbers,
+                reference=truth,
+                workers=workers,
+                executor=client,
+                progress=progress,
+            )
+        write_csv(study.table, out / "convergence.csv")
+        if not no_plots:
+            write_figure(
+                out / _PICTURE, 1, 1, lambda axes: view.plot_convergence(study, ax=axes[0, 0])
+            )
     print(study.table.to_string(index=False, na_rep="", float_format="{:.3g}".format))

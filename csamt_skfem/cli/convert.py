@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..folders import named_file
 from .reading import Reading, reads_data
 
 
@@ -24,5 +25,6 @@ def convert(
     """Write a model or data in another format, and say what that cannot hold."""
     from ..io import convert as formats
 
-    formats.convert(source, target, **reading)
+    with named_file(target):
+        formats.convert(source, target, **reading)
     print(f"Wrote {target}.")

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError, recorded_warnings
+from ..errors import CsamtError, InputError, recorded_warnings
 from ..files import make_directory
+from ..folders import CHECKPOINTS, results_in
 from .common import NoPlots, Out, Scheduler, Waves, Workers, cluster, say
 from .reading import DATA_HELP, Reading, reads_data
 
@@ -111,6 +112,7 @@ def invert(
     if start and not alone:
         raise InputError("--start", "is for data with no model, and a model is given")
     from .. import inversion
+    from ..inversion.prepare.plan import lacks_layers
     from ..io.project_cells import without_constraints
     from ..io.read_data import read_data
 
@@ -149,27 +151,28 @@ def invert(
             _invert_survey(data, out, settings, keys, reading, workers, scheduler, not no_plots)
             return
         table = read_data(data, **reading, both_modes=settings.both_modes)
-        make_directory(out)
-        with cluster(scheduler) as client:
-            run: dict[str, Any] = {
-                "cells": cells,
-                "workers": workers,
-                "executor": client,
-                "checkpoints": out / "checkpoints",
-                "progress": lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
-                "explain": say,
-                "announce": lambda cost: say(str(cost)),
-            }
-            if alone:
-                found = inversion.invert_line(table, settings, known=keys, **run)
-            else:
-                found = inversion.invert(keys, table, settings, **run)
-        for step in ("fit", "holes", "targets", "probes"):
-            for sentence in found.steps.get(step, ()):
-                say(sentence)
-        from ..view.inversion_output import write_all
+        from ..view.inversion_output import FILES, files_for, write_all
 
-        write_all(found, out, notes, [data, *filter(None, [model, probe])], pictures=not no_plots)
+        with results_in(out, files_for(settings, not no_plots, lacks_layers(keys)), FILES):
+            make_directory(out)
+            with cluster(scheduler) as client:
+                run: dict[str, Any] = {
+                    "cells": cells,
+                    "workers": workers,
+                    "executor": client,
+                    "checkpoints": out / CHECKPOINTS,
+                    "progress": lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
+                    "explain": say,
+                    "announce": lambda cost: say(str(cost)),
+                }
+                if alone:
+                    found = inversion.invert_line(table, settings, known=keys, **run)
+                else:
+                    found = inversion.invert(keys, table, settings, **run)
+            for step in ("fit", "holes", "targets", "probes"):
+                for sentence in found.steps.get(step, ()):
+                    say(sentence)
+            write_all(found, out, notes, pictures=not no_plots)
     print(f"{found.verdict}. Wrote {out}.")
 
 
@@ -197,7 +200,7 @@ def _with_geology(settings: Any, holes: list[str], probe: Path | None, encoding:
 
 def _is_a_survey(data: Path, reading: Reading) -> bool:
     """Several lines, or a folder that holds lines."""
-    from ..surveys.lines import find_lines
+    from ..io.lines import find_lines
 
     lines = find_lines(data, reading)
     return len(lines) > 1 or lines[0].path != data
@@ -220,12 +223,12 @@ def _invert_survey(
         survey = invert_survey(
             data, out, settings, known=known, reading=reading, explain=say, **options
         )
-    if survey.failed:
-        say(f"warning: no section for line(s) {', '.join(survey.failed)}")
     volume = f" The volume has {survey.volume.verdict}." if survey.volume else ""
     print(
         f"{len(survey.sections)} of {len(survey.lines)} lines have a section.{volume} Wrote {out}."
     )
+    if survey.failed:
+        raise CsamtError(f"no section for line(s) {', '.join(survey.failed)}")
 
 
 def _either(name: str, on: bool, off: bool) -> bool | None:

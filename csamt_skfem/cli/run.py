@@ -1,13 +1,14 @@
 """csamt-skfem run"""
 
 import contextlib
+import glob
 import importlib
-import warnings
 from pathlib import Path
 from typing import Any
 
-from ..errors import CsamtError
+from ..errors import CsamtError, withheld_warnings
 from ..files import make_directory, optional
+from ..folders import CHECKPOINTS, results_in
 from .common import (
     Encoding,
     ModelFile,
@@ -22,6 +23,8 @@ from .common import (
 )
 
 _MOST_PANELS = 6
+_TABLES = ("result.nc", "responses.csv", "tensor.csv", "mesh.vtu")
+_PICTURES = ("pseudosection.png", "section.png")
 
 
 def run(
@@ -49,36 +52,41 @@ def run(
         project = Runnable.read(model_file, encoding)
     model = project.layout.model if project else load_model(model_file, encoding=encoding)
     meshed = sum(group.formulation != "layered" for group in plan(model))
-    start_workers(workers, 0 if scheduler else meshed * len(model.survey.frequencies))
-    make_directory(out)
+    responses = [f"{model_file.stem}.resp"] if project else []
+    names = [*_TABLES, *map(glob.escape, responses), *_PICTURES * (not no_plots)]
+    with results_in(out, names, _PICTURES):
+        start_workers(workers, 0 if scheduler else meshed * len(model.survey.frequencies))
+        make_directory(out)
+        # Warnings wait for the end, since they would break into the progress bar.
+        with withheld_warnings() as notes:
+            result = _solve(model, out, workers, scheduler)
+        _write(model, result, out)
+        if project:
+            project.write_responses(result, out / responses[0])
+        if not no_plots:
+            _draw(model, result, out)
+    for note in notes:
+        say(f"warning: {note}")
+    print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")
+
+
+def _solve(model: Any, out: Path, workers: int | None, scheduler: str | None) -> Any:
     from ..forward.simulation import simulate
 
-    with (
-        warnings.catch_warnings(record=True) as caught,
-        cluster(scheduler) as client,
-        progress_bar("Solving") as bar,
-    ):
+    with cluster(scheduler) as client, progress_bar("Solving") as bar:
 
         def progress(done: int, total: int) -> None:
             bar(done, total)
             if done == 1:
                 _prepare_output(model)
 
-        result = simulate(
+        return simulate(
             model,
             workers=workers,
             executor=client,
-            checkpoints=out / "checkpoints",
+            checkpoints=out / CHECKPOINTS,
             progress=progress,
         )
-    _write(model, result, out)
-    if project:
-        project.write_responses(result, out / f"{model_file.stem}.resp")
-    if not no_plots:
-        _draw(model, result, out)
-    for warning in caught:
-        say(f"warning: {warning.message}")
-    print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")
 
 
 def _prepare_output(model: Any) -> None:

@@ -1,14 +1,14 @@
 """csamt-skfem view"""
 
 import contextlib
-import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..errors import CsamtError, InputError
-from ..files import make_directory, replacing
+from ..files import replacing, write_bytes
+from ..folders import named_file
 
 _SCENES = ("block", "curtains", "bostick", "map", "fields", "slice", "streamlines", "mesh", "error")
 _PICTURES, _DATA = (".png", ".html"), (".vtu", ".vtm")
@@ -70,7 +70,8 @@ def view(
             if out is None:
                 plotter.show(title="csamt-skfem")
                 return
-            save_scene(plotter, out)
+            with named_file(out):
+                save_scene(plotter, out)
     print(f"Wrote {out}.")
 
 
@@ -98,17 +99,11 @@ class _Fences:
 
 
 def _write_data(blocks: Any, path: Path) -> None:
-    if path.suffix.lower() == ".vtu":
-        with replacing(path) as temporary:
+    with named_file(path), replacing(path) as temporary:
+        if path.suffix.lower() == ".vtu":
             blocks[0].combine(merge_points=False).save(temporary)
-        return
-    # A .vtm file lists parts in a folder of the same name. It moves in last, when all are whole.
-    with tempfile.TemporaryDirectory(
-        prefix=".partial-", dir=make_directory(path.parent)
-    ) as staging:
-        index = Path(staging) / path.name
-        blocks.save(index)
-        for file in [*index.with_suffix("").glob("*"), index]:
-            target = path.parent / file.relative_to(staging)
-            make_directory(target.parent)
-            file.replace(target)
+            return
+        # A .vtm file lists parts in a folder of the same name. It moves in after them.
+        blocks.save(temporary)
+        for part in temporary.with_suffix("").glob("*"):
+            write_bytes(path.parent / part.relative_to(temporary.parent), part.read_bytes())

@@ -1,5 +1,6 @@
 """The one table in which all measured data are held, whatever file they came from."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,15 @@ DEFAULTS: dict[str, Any] = {
 SITE = ["line", "source", "station"]
 # A station on several lines has their names joined by this.
 LINE_JOINT = "|"
+
+
+def lines_called(wanted: str, cells: Iterable[str]) -> set[str]:
+    """Those of some cells of `line` that name one. Letter case counts only to tell two apart."""
+    parts = {cell: {cell, *cell.split(LINE_JOINT)} for cell in set(cells)}
+    wanted = str(wanted).strip()
+    return {cell for cell, names in parts.items() if wanted in names} or {
+        cell for cell, names in parts.items() if wanted.casefold() in map(str.casefold, names)
+    }
 
 
 def completed(rows: pd.DataFrame) -> pd.DataFrame:

@@ -12,14 +12,17 @@ from ..errors import InputError
 from ..model.earth import Earth
 from ..model.map_frame import MapFrame
 from ..model.model import Model
-from ..model.sources import Dipole, Line, Loop, MagneticDipole, Source, Wire
+from ..model.sources import Dipole, FiniteSource, Line, Loop, MagneticDipole, Source, Wire
 from . import columns, observations
 from .frame import Frame
-from .maps import MAP_SIZED, OUT_OF_REACH, between_maps, map_system
+from .maps import MAP_SIZED, OUT_OF_REACH, between_maps, line_direction, map_system
 from .reshape import observations_of
 from .stated import doubt
 from .survey import check_keys
-from .terrain import Profile, Terrain, terrain_in, with_topography
+from .terrain import Profile, Surface, Terrain, terrain_in, with_topography
+
+# Stations lie on one line if they spread this many times as far along it as across.
+_ONE_LINE = 4.0
 
 
 class Job(NamedTuple):
@@ -62,17 +65,40 @@ def place_job(keys: Mapping[str, Any], data: pd.DataFrame) -> Job:
         frame = frame_of(data)
     stations = data[["x", "y"]].dropna().drop_duplicates().to_numpy(float)
     if len(stations):
+        if stated and stated.pinned:
+            _name_a_frame_across_the_line(frame, stations)
         # Whatever names no map is on the one that the user gave for the stations.
         crs = data.attrs.get("stated_crs", "")
         keys = _wires_placed(keys, frame, stations, crs)
         if terrain := terrain_in(keys) or _placed_earlier(keys, stated):
             terrain = dataclasses.replace(terrain, crs=terrain.crs or crs)
             keys = with_topography(keys, terrain.along(frame, stations))
+            _name_moved_sources(terrain, frame, stations, keys)
     if not frame.mapped:
         return Job({**keys, "frame": None}, data, frame, "")
     how = "as the model pins it" if stated and stated.pinned else "which a model's [frame] can pin"
     note = f"The frame has {frame}, {how}. y runs at that bearing, and x to its left."
     return Job({**keys, "frame": frame.as_stated()}, data, frame, note)
+
+
+def _name_moved_sources(
+    terrain: Terrain, frame: Frame, stations: Array, keys: Mapping[str, Any]
+) -> None:
+    for source in Model.sources_in(keys):
+        if isinstance(terrain, Surface) and isinstance(source, FiniteSource):
+            terrain.name_what_is_moved(frame, stations, source.path, f"source '{source.name}'")
+
+
+def _name_a_frame_across_the_line(frame: Frame, stations: Array) -> None:
+    along = line_direction(stations)
+    length, width = np.ptp(stations @ along), np.ptp(stations @ [along[1], -along[0]])
+    if abs(along[0]) > abs(along[1]) and length > _ONE_LINE * width:
+        own = (frame.bearing - np.degrees(np.arctan2(*along))) % 360
+        doubt(
+            "frame.bearing",
+            f"{frame.bearing:.0f}° puts y across the stations, whose line has the bearing "
+            f"{own:.0f}°; the bearing is that of the section, not of strike",
+        )
 
 
 def _placed_earlier(keys: Mapping[str, Any], stated: MapFrame | None) -> Terrain | None:
@@ -237,4 +263,5 @@ def model_on_map(keys: Mapping[str, Any]) -> Model:
         # A model's own points are its ground exactly, like those that are written in it.
         cut = terrain.placed if isinstance(terrain, Profile) else terrain.along
         keys = with_topography(keys, cut(frame, stations))
+        _name_moved_sources(terrain, frame, stations, keys)
     return Model(**keys)

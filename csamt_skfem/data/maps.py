@@ -19,6 +19,8 @@ OUT_OF_REACH = 2e5
 _SCALE_ERROR = 0.005
 # One whose metres are wrong by more than this factor is not the map of these coordinates.
 _ABSURD_SCALE = 6.0
+# People use a map this many degrees beyond the area that it is meant for.
+_BEYOND = 3.0
 
 
 def line_direction(points: Array) -> Array:
@@ -87,6 +89,30 @@ def _wrong_scale(crs: str, point: Array) -> float | None:
     return worst if abs(worst - 1) > _SCALE_ERROR else None
 
 
+def fits_only_swapped(crs: str | None, easting: Any, northing: Any) -> bool:
+    """Whether some places lie in the area that a map serves only with their axes exchanged."""
+    if not crs or (area := map_system(crs).area_of_use) is None:
+        return False
+    middle = np.nanmedian([easting, northing], axis=1)
+    longitude, latitude = to_degrees(crs, middle, middle[::-1])
+    width = (area.east - area.west) % 360 or 360
+    with np.errstate(invalid="ignore"):
+        inside = (longitude - area.west + _BEYOND) % 360 <= width + 2 * _BEYOND
+    inside &= (area.south - _BEYOND <= latitude) & (latitude <= area.north + _BEYOND)
+    return bool(inside[1] and not inside[0])
+
+
+def _with_axes_checked(rows: pd.DataFrame, crs: str, place: str) -> pd.DataFrame:
+    """A guess at which of X and Y is the easting gives way to the map."""
+    if not fits_only_swapped(crs, rows.easting, rows.northing):
+        return rows
+    if has(rows, "axes_guessed"):
+        doubt(place, f"X and Y lie on {crs[:40]} only the other way round, and are taken so")
+        return rows.assign(easting=rows.northing, northing=rows.easting)
+    doubt(place, f"its eastings and northings lie on {crs[:40]} only if swapped; are they?")
+    return rows
+
+
 def name_a_scale_error(crs: str, point: Array, place: str) -> None:
     """Warn of a map whose scale is wrong at a point, where that cannot be corrected."""
     try:
@@ -121,6 +147,7 @@ def projected(rows: pd.DataFrame, crs: str | None, place: str) -> pd.DataFrame:
         rows = rows.assign(crs=crs)
     if not crs or not has(rows, "easting", "northing"):
         return rows
+    rows = _with_axes_checked(rows, crs, place)
     points = rows[["easting", "northing"]].to_numpy(float)
     first = points[np.argmax(np.isfinite(points.sum(axis=1)))]
     if (scale := _wrong_scale(crs, first)) is None:

@@ -11,6 +11,7 @@ from ..model.base import unit_vector
 from .frame import Frame
 from .maps import OUT_OF_REACH, between_maps, line_direction, projected
 from .stated import Choices, doubt, given, has, refuse
+from .surveyors import with_east_first
 
 # Stations farther than this share of the line's length from it keep their own x.
 _CROOKED = 0.15
@@ -45,7 +46,7 @@ def placed(
     rows: pd.DataFrame, place: str, choices: Choices, pegs: pd.DataFrame | None
 ) -> pd.DataFrame:
     """The rows with `x`, `y`, `map_x`, `map_y`, and the directions of x and y on the map."""
-    rows = projected(rows, choices.crs, place)
+    rows = projected(with_east_first(rows, choices.crs, place), choices.crs, place)
     if has(rows, "stated_crs", *TRANSMITTER):
         rows[TRANSMITTER] = _from_stated_map(rows, rows[TRANSMITTER].to_numpy(float))
     if has(rows, "easting", "northing") and not has(rows, "map_x", "map_y"):
@@ -175,4 +176,7 @@ def _transmitter_on_map(rows: pd.DataFrame, transmitter: Sequence[float]) -> Arr
             f"about {on_map[0]:.0f}, {on_map[1]:.0f}",
         )
         ends = frame.to_map(given_ends)
+    elif np.hypot(*(ends[0] - on_map)) > OUT_OF_REACH > np.hypot(*(ends[0, ::-1] - on_map)):
+        doubt("transmitter", "lies near the stations only with its axes swapped, and is taken so")
+        ends = ends[:, ::-1]
     return np.asarray(ends.ravel(), float)

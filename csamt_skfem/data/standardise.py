@@ -5,7 +5,7 @@ import pandas as pd
 from ..errors import InputError
 from .axes import to_section
 from .checks import report_oddities, with_voltage_checked
-from .columns import DEFAULTS, LINE_JOINT, completed, marked_like
+from .columns import DEFAULTS, LINE_JOINT, completed, lines_called, marked_like
 from .maps import map_system
 from .pegs import at_pegs, surveyed
 from .positions import from_electrodes, placed
@@ -55,8 +55,7 @@ def on_line(rows: pd.DataFrame, line: str | None, place: str) -> pd.DataFrame:
     """The rows of one line, or all of them."""
     if line is None:
         return rows
-    wanted, lines = str(line).strip().casefold(), rows.line.str.casefold()
-    chosen = (lines == wanted) | lines.str.split(LINE_JOINT).map(lambda names: wanted in names)
+    chosen = rows.line.isin(lines_called(line, rows.line.unique()))
     if not chosen.any():
         names = ", ".join(filter(None, dict.fromkeys(LINE_JOINT.join(rows.line).split(LINE_JOINT))))
         found = f"its lines are {names}" if names else "it names no lines"

@@ -1,6 +1,5 @@
 """What a format's module hands on, and what the user adds to it."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -8,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, warn
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Choices:
 
 def doubt(place: object, message: str) -> None:
     """Tell the user of a guess, or of something odd in a file."""
-    warnings.warn(f"{place}: {message}", DataWarning, stacklevel=2)
+    warn(f"{place}: {message}", DataWarning, stacklevel=2)
 
 
 def refuse(rows: pd.DataFrame, wrong: Any, place: object, cause: str) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .maps import MAP_SIZED
+from .maps import MAP_SIZED, fits_only_swapped
 from .stated import doubt, given, has
 
 # A zero is missing if its neighbours are this many m from it, and so many of the usual steps.
@@ -39,6 +39,7 @@ def with_map_named(
             guesses += [f"{letter.upper()} as the {name}" for letter, name in names.items()]
             # Models for a line along Y have that as their y.
             rows = _renamed(rows, names, keep=not (varies or any_size))
+            rows["axes_guessed"] = True
     if mapped and has(rows, "z") and not (has(rows, "elevation") or z_is_down):
         if (rows.z.dropna() <= 0).all() and not guesses:
             guesses += ["Z as pointing down, since none is positive"] * bool(rows.z.any())
@@ -50,6 +51,20 @@ def with_map_named(
             place,
             f"its positions look like map coordinates, with {', '.join(guesses)}; name the "
             "columns easting, northing and elevation, or give --column z=Z if it points down",
+        )
+    return rows
+
+
+def with_east_first(rows: pd.DataFrame, crs: str | None, place: str) -> pd.DataFrame:
+    """Electrodes' X is a northing, as on surveyors' grids, unless the map shows that it is not."""
+    if not has(rows, "mx", "my") or has(rows, "easting", "northing"):
+        return rows
+    if fits_only_swapped(crs, rows.map_y, rows.map_x):
+        doubt(place, f"the electrodes lie on {crs} only with X as the easting, and are taken so")
+        return rows.rename(columns={"map_x": "easting", "map_y": "northing"})
+    if not crs and MAP_SIZED < rows.map_x.median() < _EASTINGS < rows.map_y.median() < _NORTHINGS:
+        doubt(
+            place, "the electrodes' X is taken as the northing; --crs checks that against the map"
         )
     return rows
 

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..model.earth import MAX_VERTICES, Earth
 from .frame import Frame
 from .ground import ground_line
-from .maps import DEGREES, between_maps, line_direction
+from .maps import between_maps, line_direction
 from .stated import doubt
 
 # A surface is sampled at most so often between two stations, and so often along a line.
@@ -27,6 +27,9 @@ _GROWTH = 1.5
 _WEAK_KINK = 0.01
 # A profile belongs to a line if it passes within this share of the line's length.
 _BESIDE = 0.25
+# A height that the profile changes by more than the first in m, and than the second times its
+# distance from the profile, is named.
+_MOVED, _TILT = 5.0, 0.01
 # So many points round each sample are triangulated.
 _NEIGHBOURS = 16
 
@@ -91,23 +94,34 @@ class Surface(Terrain):
 
     def elevations(self, points: Array, crs: str) -> Array:
         """In m, at eastings and northings (n, 2) on the map `crs`; NaN where it has none."""
-        if self.crs == DEGREES and not crs:
-            raise InputError(self.place, "is in degrees, so the stations' map needs --crs")
         return self._elevations(np.nan_to_num(between_maps(points, crs, self.crs), nan=1e12))
 
+    def _at(self, frame: Frame, points: Array) -> Array:
+        return self.elevations(frame.eastwards().to_map(points), frame.crs)
+
+    def name_what_is_moved(self, frame: Frame, stations: Array, points: Array, what: str) -> None:
+        """Warn if the profile under some `stations` is not the ground at some `points` (n, 2)."""
+        on_it = _track(stations, points[:, 1])
+        change = np.nan_to_num(np.abs(self._at(frame, points) - self._at(frame, on_it)))
+        if (change > np.maximum(_MOVED, _TILT * np.abs(points - on_it)[:, 0])).any():
+            doubt(
+                self.place,
+                f"is cut to one profile, and the ground beside it is taken to be the same, which "
+                f"changes the height of {what} by up to {change.max():.0f} m",
+            )
+
     def along(self, frame: Frame, stations: Array) -> Array:
-        places, index = np.unique(stations[:, 1], return_inverse=True)
-        across = np.bincount(index, stations[:, 0]) / np.bincount(index)
+        places = np.unique(stations[:, 1])
 
         def heights(y: Array) -> Array:
-            track = np.column_stack([np.interp(y, places, across), y])
-            return self.elevations(frame.eastwards().to_map(track), frame.crs)
+            return self._at(frame, _track(stations, y))
 
         if count := np.isnan(heights(places)).sum():
             cause = f"has no height under {count} of the {len(places)} stations"
             if count > len(places) / 2:
                 raise InputError(self.place, f"{cause}; are both on the same map? See --crs")
             doubt(self.place, f"{cause}, so the ground there comes from its neighbours")
+        self.name_what_is_moved(frame, stations, stations, "stations")
         y, step = _samples(places)
         points = np.column_stack([y, 0.0 - heights(y)])
         points = points[np.isfinite(points[:, 1])]
@@ -116,6 +130,13 @@ class Surface(Terrain):
         return np.asarray(
             shapely.get_coordinates(shapely.LineString(points).simplify(_WEAK_KINK * step))
         )
+
+
+def _track(stations: Array, y: Array) -> Array:
+    """The points (n, 2) at some y of the profile, which runs through the middle of the stations."""
+    places, index = np.unique(stations[:, 1], return_inverse=True)
+    across = np.bincount(index, stations[:, 0]) / np.bincount(index)
+    return np.column_stack([np.interp(y, places, across), y])
 
 
 def _samples(places: Array) -> tuple[Array, float]:

@@ -32,7 +32,7 @@ def _spelled(factors: Mapping[str, float]) -> dict[str, float]:
 
 # An impedance of 1 mV/km/nT, the "field unit", in ohm.
 FIELD_UNIT = 1e3 * MU0
-LENGTH = _spelled({"m metres meters metre meter 米": 1.0, "km": 1e3, "ft feet foot": 0.3048})
+LENGTH = _spelled({"m metres meters metre meter 米 м": 1.0, "km": 1e3, "ft feet foot": 0.3048})
 ANGLE = _spelled({"deg degree degrees ° 度": 1.0, "mrad": 0.18 / math.pi, "rad": 180 / math.pi})
 FRACTION = {"1": 1.0, "fraction": 1.0, "%": 0.01, "percent": 0.01}
 RESISTIVITY = _spelled({"ohmm ohm ohmmeter ohmmetre 欧姆米": 1.0})

@@ -4,14 +4,13 @@ With s = iωr/c, a dipole's far field over a conductor is multiplied by (1 + s)�
 ray, and by (1 + s + s²)·exp(−s) along it. That serves E and horizontal H alike.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..constants import Array, admittivity, air_wavenumber
-from ..errors import PhysicsWarning
+from ..errors import PhysicsWarning, warn
 from ..model.model import Model
 from ..model.sources import Dipole, Line, Loop, PlaneWave, Source, Wire
 
@@ -68,7 +67,7 @@ def warn_of_change(
     """One warning, if any `change` at its `frequency` in Hz is noticeable."""
     change, frequency = np.broadcast_arrays(np.nan_to_num(change), frequency)
     if (over := change > NOTICEABLE).any():
-        warnings.warn(
+        warn(
             f"displacement currents are left out, and would change {what} by up to "
             f"{100 * change.max():.0f} %, and by over {100 * NOTICEABLE:.0f} % from "
             f"{frequency[over].min():g} Hz; {remedy}",

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import AccuracyWarning, InputError, warn
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
 from ..model.model import Model
@@ -146,4 +145,4 @@ def warn_if_flagged(result: xr.Dataset) -> None:
             message += ". Finite bodies may also need a higher max_memory"
     else:
         return
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
+    warn(message, AccuracyWarning, stacklevel=3)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from ..constants import Array
 from ..data.frame import Frame
 from ..data.observations import LN10
 from ..data.stated import doubt
-from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings
+from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings, warn
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
 from ..threads import one_thread
@@ -144,7 +143,7 @@ def _invert(
 
 def _warn_if_uncertain(checked: Checked) -> None:
     if not checked.agree:
-        warnings.warn(
+        warn(
             f"the last two element orders differ by {100 * checked.fraction:.1f} %, or "
             f"{checked.in_errors:.2g} of the data's errors, so the misfit is uncertain; raise "
             "solver.max_unknowns or solver.max_memory, or lower solver.mesh_scale",

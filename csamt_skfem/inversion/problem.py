@@ -1,6 +1,5 @@
 """One inversion put together: its rows on a model, its cells, and what is minimised."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..data.frame import Frame
 from ..data.observations import relative_errors, unit_errors
 from ..data.stated import doubt
 from ..data.survey import Layout, lay_out, per_unit_source
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, withheld_warnings
 from ..model.earth import Earth
 from .objective.crew import (
     coil_gains,
@@ -188,8 +187,7 @@ class Problem:
             self._lay_out_again()
 
     def _lay_out_again(self) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
+        with withheld_warnings(DataWarning):
             laid = self._lay_out(self.rows)
             self.rows = per_unit_source(self.rows, laid.strength)
         self.laid = laid._replace(model=laid.model.with_solver(tolerance=self._tolerance))

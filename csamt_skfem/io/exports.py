@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..constants import Array
 from ..data.frame import Frame
-from ..errors import CsamtError
+from ..errors import Unavailable
 from ..files import replacing, write_texts
 from ..inversion.appraise.placed import (
     PlacedSection,
@@ -62,20 +62,13 @@ def _grid_text(across: Array, up: Array, values: Array) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_slices(slices: Slices | None, out: Path) -> None:
-    """A GeoTIFF for each depth in the folder `slices`, and none of an earlier run.
-
-    The ends of a band go into its folders `low` and `high`.
-    """
-    stale = set(out.glob(SLICES))
-    for name, maps in {"": slices.resistivity, **slices.band}.items() if slices else ():
-        assert slices is not None
+def write_slices(slices: Slices, out: Path) -> None:
+    """A GeoTIFF for each depth in the folder `slices`; a band's ends go into `low` and `high`."""
+    for name, maps in {"": slices.resistivity, **slices.band}.items():
         folder = out / "slices" / name.removeprefix("resistivity_")
         for depth, values in zip(slices.depths, maps, strict=True):
-            stale.discard(path := folder / f"depth_{depth:04g}m.tif")
+            path = folder / f"depth_{depth:04g}m.tif"
             write_raster(path, values, slices.east, slices.north, slices.crs)
-    for path in stale:
-        path.unlink()
 
 
 def can_write_omf() -> bool:
@@ -88,7 +81,7 @@ def write_omf(
 ) -> None:
     """One Open Mining Format file with some sections, any volume, the stations and the wires."""
     if not can_write_omf():
-        raise CsamtError("it needs the package omf: pip install omf")
+        raise Unavailable("it needs the package omf: pip install omf")
     import omf
 
     surveys = [(s.stations.assign(line=s.name), s.wires) for s in sections]

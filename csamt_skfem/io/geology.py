@@ -16,12 +16,20 @@ from ..inversion.geology import Borehole, Probe
 from .formats.las import is_las, parse_las
 from .formats.logs import CONDUCTIVITIES, RESISTIVITIES, hole_keys, intervals_round
 from .formats.station_file import ON_MAP
-from .table import Column, read_table, require_values
+from .headers import Column
+from .table import read_table, require_values
 from .text import read_bytes, read_text
 
 _RESISTIVITY = Column(("rho", "res", "电阻率"), RESISTIVITIES, measured=True, optional=True)
+_HOLE = ("hole", "borehole", "drillhole", "dh", "ddh", "bh", "well")
 _LOG_COLUMNS = {
-    "hole": Column(("hole_id", "borehole", "bhid", "well", "name", "孔号", "钻孔"), text=True),
+    "hole": Column(
+        (
+            *(f"{what}{end}" for what in _HOLE for end in ("", "id", "name", "no", "number")),
+            *("name", "孔号", "钻孔"),
+        ),
+        text=True,
+    ),
     "depth_from": Column(("from", "top"), LENGTH),
     "depth_to": Column(("to", "base", "bottom"), LENGTH),
     "resistivity": _RESISTIVITY,
@@ -94,9 +102,6 @@ def _holes(path: PathLike, encoding: str | None) -> Iterator[tuple[str, pd.DataF
     if not (has(rows, "resistivity") or has(rows, "conductivity")):
         raise InputError(str(path), "has no column of resistivity or conductivity")
     rows["resistivity"] = given(rows, "resistivity", 1 / given(rows, "conductivity"))
-    if has(rows, "dip") and not has(rows, "inclination"):
-        # Miners count it from the horizontal, with either sign for down.
-        rows["inclination"] = 90 - rows.dip.abs()
     readings = "depth" in rows and "depth_from" not in rows
     require_values(rows, ["depth"] if readings else ["depth_from", "depth_to"], path)
     if not readings:
@@ -107,6 +112,8 @@ def _holes(path: PathLike, encoding: str | None) -> Iterator[tuple[str, pd.DataF
         if readings:
             tops, bases = intervals_round(own.depth.to_numpy())
             own = own.assign(depth_from=tops, depth_to=bases)
+        else:
+            own = own.drop(columns="depth", errors="ignore")
         yield str(name), own
 
 

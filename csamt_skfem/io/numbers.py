@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 
 MISSING = frozenset(
@@ -69,12 +70,13 @@ class Notation:
     def __init__(self, cells: Iterable[str], separator: str = "") -> None:
         votes, self._grouping = {".": 0, ",": 0}, False
         either = ""
-        for cell in map(tidy, cells):
+        for written, count in Counter(cells).items():
+            cell = tidy(written)
             if "," in cell or "." in cell:
                 fits = [mark for mark in votes if _value(cell, mark, True) is not None]
                 either = cell if len(fits) == 2 and "." in cell else either
                 if len(fits) == 1:
-                    votes[fits[0]] += 1
+                    votes[fits[0]] += count
                     self._grouping |= _value(cell, fits[0], False) is None
         self._decimal = "," if votes[","] > votes["."] else "."
         # Semicolons suggest decimal commas, and so a point that marks thousands.

@@ -7,6 +7,7 @@ import xarray as xr
 from ..constants import FIELDS, RATIOS, WAVES
 from ..errors import InputError
 from ..files import PathLike, replacing
+from ..folders import note_input
 from ..forward.responses import DIMS, model_of
 from ..mesh.section import Section
 from ..model.materials import nominal_resistivity
@@ -35,6 +36,7 @@ def save_result(result: xr.Dataset, path: PathLike) -> None:
 
 def load_result(path: PathLike) -> xr.Dataset:
     """The result that `save_result` wrote, whole and in memory."""
+    note_input(path)
     try:
         with open(path, "rb"):
             pass

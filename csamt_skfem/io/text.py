@@ -2,13 +2,13 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, warn
 from ..files import PathLike
+from ..folders import note_input
 
-MAX_BYTES = 200_000_000
+MAX_BYTES, MAX_LINES = 200_000_000, 2_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,6 +20,7 @@ _MARKS = (
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     """The content of a file of at most `limit` bytes."""
+    note_input(path)
     try:
         with Path(path).open("rb") as file:
             content = b"" if Path(path).stat().st_size > limit else file.read(limit + 1)
@@ -35,6 +36,8 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
 def read_text(path: PathLike, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
     """A file's text with plain line ends. A legacy code page is guessed, with a warning."""
     content = read_bytes(path, limit)
+    if (lines := content.count(b"\n") or content.count(b"\r")) > MAX_LINES:
+        raise InputError(str(path), f"has {lines:,} lines; the limit is {MAX_LINES:,}")
     encoding = encoding or _encoding(content, str(path))
     try:
         text = content.decode(encoding)
@@ -43,7 +46,8 @@ def read_text(path: PathLike, encoding: str | None = None, limit: int = MAX_BYTE
     except UnicodeError:
         raise InputError(str(path), f"is not {encoding} text; give its encoding") from None
     text = text.rstrip("\x1a\0")
-    if "\0" in text:
+    # Fortran programs write a value that was never set as NULs.
+    if "\0" in text and "\0" in (text := re.sub(r"(?m)= *\0[\0 ]*(?=\r?$)", "=", text)):
         raise InputError(str(path), "is not a text file")
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
 
@@ -64,7 +68,7 @@ def _encoding(content: bytes, place: str) -> str:
     paired = sum(len(run) for run in runs if len(run) % 2 == 0) > 0.7 * sum(map(len, runs))
     candidates = ("gb18030", "cp1252", "latin-1")[0 if paired else 1 :]
     guess = next(name for name in candidates if _decodes(content, name))
-    warnings.warn(
+    warn(
         f"{place}: not UTF-8, so read as {guess}; give the encoding if names look wrong",
         DataWarning,
         stacklevel=2,

@@ -69,8 +69,11 @@ def _mesh(gmsh: Any, script: str, limit: int, refines: int, out: Path) -> None:
 
 def _save(gmsh: Any, out: Path) -> None:
     model = gmsh.model
-    if list(model.mesh.getElementTypes(2)) != [2]:
+    kinds = [model.mesh.getElementProperties(kind) for kind in model.mesh.getElementTypes(2)]
+    if not kinds or any(not kind[0].startswith("Triangle") for kind in kinds):
         _fail(out, "must give a mesh of triangles only")
+    if any(kind[2] > 1 for kind in kinds):
+        model.mesh.setOrder(1)
     nodes, coordinates, _ = model.mesh.getNodes()
     points = np.zeros((int(nodes.max()) + 1, 3))
     # Gmsh applies this factor only when it writes a mesh.
@@ -94,7 +97,10 @@ def main(script: str, limit: str, refines: str, out: str) -> None:
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("General.AbortOnError", 2)
     try:
-        _mesh(gmsh, script, int(limit), int(refines), Path(out))
+        if script.endswith(".msh"):
+            gmsh.merge(script)
+        else:
+            _mesh(gmsh, script, int(limit), int(refines), Path(out))
         _save(gmsh, Path(out))
     except Exception as error:  # Gmsh raises nothing more specific.
         _fail(Path(out), f"Gmsh failed: {error}")

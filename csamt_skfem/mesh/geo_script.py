@@ -1,4 +1,4 @@
-"""Mesh a user's Gmsh script, apart from any Gmsh that the caller has open."""
+"""Let Gmsh mesh a user's script or read a mesh, apart from any Gmsh that the caller has open."""
 
 import re
 import subprocess
@@ -30,12 +30,37 @@ def mesh_script(path: str) -> tuple[Array, Array, dict[str, Array]]:
     text = _TEXT_OR_COMMENT.sub(lambda m: m[0] if m[0][0] == '"' else "\n" * m[0].count("\n"), text)
     refines = len(re.findall(r"\bRefineMesh\s*;", text))
     plain = re.sub(r"\bExit\s*\d*\s*;", "Abort;", _MESHING.sub("", text))
+    if plain == text:
+        return _through_gmsh(path, None, "", refines)
+    home = Path(path).resolve().parent
+    plain = _NAMED_FILE.sub(lambda m: f'{m[1]} "{(home / m[2]).as_posix()}"', plain)
+    return _through_gmsh(path, (plain + "\n").encode("utf-8", "surrogateescape"), ".geo", refines)
+
+
+def is_for_gmsh(path: str) -> bool:
+    """Whether a file is a mesh of a kind that only Gmsh itself reads whole.
+
+    Version 2 tags each element by itself, which Gmsh does not honour in other programs' files.
+    """
+    content = Path(path).read_bytes()
+    version = re.match(rb"(?:\xef\xbb\xbf)?\s*\$MeshFormat\s+(\d)", content)
+    return bool(version and (version[1] == b"4" or b"$ParametricNodes" in content))
+
+
+def read_msh(path: str) -> tuple[Array, Array, dict[str, Array]]:
+    """As `mesh_script`, of a mesh. Gmsh gets a copy, since it would run a .opt file beside it."""
+    import_gmsh()
+    return _through_gmsh(path, Path(path).read_bytes().lstrip(b"\xef\xbb\xbf \r\n\t"), ".msh", 0)
+
+
+def _through_gmsh(
+    path: str, content: bytes | None, suffix: str, refines: int
+) -> tuple[Array, Array, dict[str, Array]]:
+    """Of the file `path`, or of some `content` in its place."""
     with tempfile.TemporaryDirectory() as folder:
         script, out = Path(path), Path(folder) / "mesh.npz"
-        if plain != text:
-            home, script = script.resolve().parent, Path(folder) / "script.geo"
-            plain = _NAMED_FILE.sub(lambda m: f'{m[1]} "{(home / m[2]).as_posix()}"', plain)
-            script.write_text(plain + "\n", "utf-8", "surrogateescape")
+        if content is not None:
+            (script := Path(folder) / f"input{suffix}").write_bytes(content)
         runner = Path(__file__).with_name("geo_runner.py")
         command = [sys.executable, "-P", runner, script, MAX_TRIANGLES, refines, out]
         try:

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..constants import Array
 from ..errors import InputError
+from ..folders import note_input
 from ..model.base import suggestion
 from ..model.tagged import MAX_TRIANGLES, TaggedMesh
-from .geo_script import mesh_script
+from .geo_script import is_for_gmsh, mesh_script, read_msh
 from .section import Section
 
 # Points (n, 2 or 3), triangles (m, 3), and the triangles of each named region.
@@ -134,11 +135,10 @@ def _raw(mesh: Any, place: str) -> _Raw:
     if isinstance(mesh, str | os.PathLike):
         if not Path(mesh).is_file():
             raise InputError(place, "is not a file")
-        return (
-            mesh_script(place)
-            if Path(mesh).suffix.lower() == ".geo"
-            else _from_meshio(_read(place), place)
-        )
+        note_input(place)
+        if Path(mesh).suffix.lower() == ".geo":
+            return mesh_script(place)
+        return read_msh(place) if is_for_gmsh(place) else _from_meshio(_read(place), place)
     if hasattr(mesh, "generate_mesh"):
         return _from_meshio(mesh.generate_mesh(dim=2), place)
     if hasattr(mesh, "cell_sets"):

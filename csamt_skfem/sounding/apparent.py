@@ -1,7 +1,6 @@
 """Apply every definition to a modelled result or to a table of measured soundings."""
 
 import functools
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..constants import TRANSMITTER, WAVES, Array, has_waves
-from ..errors import DataWarning, InputError, PhysicsWarning
+from ..errors import DataWarning, InputError, PhysicsWarning, warn, withheld_warnings
 from ..forward.quasi_static import field_change, hz_change, warn_of_change
 from ..forward.responses import DIMS, cagniard, model_of
 from ..model import layout
@@ -31,9 +30,8 @@ def _along_curves(definition: Callable[..., Estimate], /, **arguments: Any) -> E
     `curve` labels each row. The other `arguments` are such arrays too, numbers or the source.
     """
     curve = arguments.pop("curve")
-    with warnings.catch_warnings():
-        # The callers warn once, for all definitions.
-        warnings.simplefilter("ignore", PhysicsWarning)
+    # The callers warn once, for all definitions.
+    with withheld_warnings(PhysicsWarning):
         return _continued(definition, curve, arguments)
 
 
@@ -187,7 +185,7 @@ def apparent_table(
     change = np.zeros(len(soundings))
     if soundings.attrs.get("from_observations"):
         message = "full-zone resistivities hold only for level stations and wires on the ground"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning, stacklevel=2)
     data = {name: values.to_numpy() for name, values in soundings.items()}
     columns, distance = _Columns(len(soundings)), np.full(len(soundings), np.nan)
     curve = curve_numbers(soundings)
@@ -232,7 +230,7 @@ def apparent_table(
         remedy = "give --displacement-currents"
         warn_of_change(change, data["frequency"], "the resistivities from E or Hz", remedy)
     if unknown := int(np.isnan(distance).sum()):
-        warnings.warn(
+        warn(
             f"{unknown} of {len(soundings)} rows lack the position of the transmitter or the "
             "station, so they get Cagniard values only; give the transmitter's ends ax, ay, bx, by",
             DataWarning,

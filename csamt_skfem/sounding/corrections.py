@@ -3,7 +3,6 @@
 All rest on Z_new(2D) ≈ Z_old(2D) × Z_new(1D)/Z_old(1D), for a layered stand-in of the section.
 """
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..constants import Array, has_waves
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, warn
 from ..forward.responses import cagniard, model_of
 from ..layered.kernel import Layers
 from ..layered.space import source_fields
@@ -164,7 +163,7 @@ def plane_wave_equivalent(
                 )[:, 0]
             )
     if poor := soundings.station[misfit > _POOR_FIT].nunique():
-        warnings.warn(
+        warn(
             f"no layers explain {poor} station(s), so their correction is doubtful; see fit_rms",
             DataWarning,
             stacklevel=2,

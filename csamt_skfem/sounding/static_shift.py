@@ -3,19 +3,13 @@
 Divide E, the impedance or `rho_e` by the factor, and a Cagniard resistivity by its square.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..constants import Array
 from ..errors import InputError
-
-
-def _median(values: Array) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # A station with no value stays NaN.
-        return np.asarray(np.nanmedian(values, axis=0))
+from ..robust import median
 
 
 def shift_from_hz(rho_e: Any, rho_hz: Any, usable: Any = True) -> Array:
@@ -24,7 +18,7 @@ def shift_from_hz(rho_e: Any, rho_hz: Any, usable: Any = True) -> Array:
     Hz hardly feels shallow bodies, and in the far zone both definitions otherwise agree, so pass
     `usable = zone == "far"`. The factor is NaN where nothing is usable.
     """
-    return np.exp(_median(np.where(usable, np.log(np.asarray(rho_e) / np.asarray(rho_hz)), np.nan)))
+    return np.exp(median(np.where(usable, np.log(np.asarray(rho_e) / rho_hz), np.nan), 0))
 
 
 def shift_from_neighbours(y: Any, rho_cagniard: Any, *, window: int = 5) -> Array:
@@ -40,5 +34,5 @@ def shift_from_neighbours(y: Any, rho_cagniard: Any, *, window: int = 5) -> Arra
         raise InputError("window", "must be an odd number of stations, at least 3")
     order, window = np.argsort(y, kind="stable"), min(window, len(y))
     first = np.clip(np.argsort(order) - window // 2, 0, len(y) - window)
-    around = _median(log_rho.T[order[first + np.arange(window)[:, None]]])
-    return np.exp(_median(log_rho - around.T) / 2)
+    around = median(log_rho.T[order[first + np.arange(window)[:, None]]], 0)
+    return np.exp(median(log_rho - around.T, 0) / 2)

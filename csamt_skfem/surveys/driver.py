@@ -3,24 +3,28 @@
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import pandas as pd
 
+from .. import folders
 from ..data.job import frame_of, together, with_wires_on_map
 from ..data.terrain import Profile, terrain_in
 from ..errors import CsamtError, InputError, recorded_warnings, withheld_warnings
-from ..files import PathLike, make_directory, replacing
+from ..files import PathLike, make_directory, write_bytes
 from ..forward.execute import completed, worker_count
-from ..inversion import Settings, invert_line
-from ..inversion.prepare.plan import Start, keys_of
+from ..inversion import Inversion, Settings, invert_line
+from ..inversion.prepare.plan import Start, keys_of, lacks_layers
+from ..io.exports import SLICES
+from ..io.lines import SurveyLine, find_lines
 from ..io.read_data import read_data
-from ..view.inversion_output import write_all
-from .lines import SurveyLine, find_lines, folder_names
-from .one_line import LineJob, in_its_own_frame, run_line
-from .report import agreement, write_ground, write_together
-from .result import LineResult, SurveyResult, stored_ground
+from ..view.inversion_output import FILES, files_for, write_all
+from .folder_names import folder_names
+from .one_line import LINE_FILES, LineJob, in_its_own_frame, run_line
+from .report import PICTURES, agreement, write_ground, write_together
+from .result import GROUND, INDEX, LineResult, SurveyResult
 
+_OWN_FILES = (INDEX, GROUND, "sections.html")
 # Settings that belong to the volume, and not to the sections that it starts from.
 _OF_THE_VOLUME = {"dimension", "norm", "cell_width", "slab_width", "max_iterations", "probes"}
 
@@ -52,34 +56,84 @@ def invert_survey(
         pictures: Whether to write the reports' pictures as files too.
         explain: Called with each finding in plain words.
     """
-    settings, reading, say = (
-        settings or Settings(),
-        dict(reading or {}),
-        explain or (lambda _: None),
-    )
-    keys, solid = keys_of(known or {}, "known"), settings.dimension == 3
-    terrain = terrain_in(keys)
-    lines = find_lines(
-        Path(path), reading, [Path(out), *([Path(terrain.place)] if terrain else [])]
-    )
-    keys, count = dict(_for_any_line(keys)) if len(lines) > 1 else keys, worker_count(workers)
+    say, out = explain or (lambda _: None), Path(out)
+    settings, run = settings or Settings(), {"workers": workers, "executor": executor}
+    with folders.job() as own:
+        keys = keys_of(known or {}, "known")
+        jobs, keys = _planned(Path(path), out, settings, keys, dict(reading or {}), pictures)
+        names = _files(settings, keys, pictures)
+        with folders.results_in(out, names, [*FILES, *_OWN_FILES, *PICTURES]):
+            survey = _sections(jobs, Path(path), out, say, **run)
+            ground = write_ground(survey.on_the_map, terrain_in(keys), out)
+            survey = dataclasses.replace(survey, ground=ground)
+            survey.write_index(out)
+            for sentence in agreement(survey):
+                say(sentence)
+            solid = settings.dimension == 3
+            page = "sections.html" if solid else "report.html"
+            write_together(survey, out, page, pictures, not solid)
+            if solid:
+                data = {s.name: j.data for s in survey.on_the_map if _runs(j := jobs[s.name])}
+                volume = _volume(survey, together(data), settings, keys, out, pictures, say, run)
+                survey = dataclasses.replace(survey, volume=volume)
+    folders.current_job().unwritten += own.unwritten
+    return survey
+
+
+def _runs(job: LineJob | str) -> TypeGuard[LineJob]:
+    return isinstance(job, LineJob)
+
+
+def _planned(
+    path: Path,
+    out: Path,
+    settings: Settings,
+    keys: dict[str, Any],
+    reading: dict[str, Any],
+    pictures: bool,
+) -> tuple[dict[str, LineJob | str], dict[str, Any]]:
+    """Each line's job, or why it cannot be read; and the keys that serve all lines."""
+    terrain, solid = terrain_in(keys), settings.dimension == 3
+    lines = find_lines(path, reading, [out, *([Path(terrain.place)] if terrain else [])])
     flat = Settings(
         **{k: v for k, v in settings.given.items() if not (solid and k in _OF_THE_VOLUME)}
     )
     if len(lines) > 1:
+        keys = dict(_for_any_line(keys))
         _refuse_what_is_of_one_line(flat)
-    folders = dict(zip(names := [line.name for line in lines], folder_names(names), strict=True))
-    jobs, results = [], {}
-    for name, job in _jobs(lines, keys, flat, reading, pictures):
-        if isinstance(job, LineJob):
-            jobs.append(job)
-        else:
-            results[name] = LineResult(name, folders[name], job)
-            say(f"line {name} failed: {job}")
-    _need_one(bool(jobs), results, path)
-    out = make_directory(out)
-    say(f"{len(jobs)} line(s) to invert.")
-    for result in _inverted(jobs, {n: out / f for n, f in folders.items()}, count, executor):
+    if terrain:
+        folders.note_input(terrain.place)
+    return dict(_jobs(lines, keys, flat, reading, pictures)), keys
+
+
+def _files(settings: Settings, keys: Mapping[str, Any], pictures: bool) -> list[str]:
+    """Those that a survey is to write beside its lines' folders."""
+    names = [INDEX, GROUND, *PICTURES * pictures]
+    if settings.dimension == 3:
+        return [*names, "sections.html", *files_for(settings, pictures, lacks_layers(keys))]
+    return [*names, "report.html", SLICES, "model.omf"]
+
+
+def _sections(
+    jobs: Mapping[str, LineJob | str],
+    path: Path,
+    out: Path,
+    say: Callable[[str], None],
+    workers: Any,
+    executor: Any,
+) -> SurveyResult:
+    """Invert the lines. One that fails keeps no result of an earlier run."""
+    places = {n: out / own for n, own in zip(jobs, folder_names(list(jobs)), strict=True)}
+    count, ready = worker_count(workers), list(filter(_runs, jobs.values()))
+    for job in ready:
+        folders.Folder(places[job.name]).check(job.files)
+    results = {n: LineResult(n, places[n].name, j) for n, j in jobs.items() if isinstance(j, str)}
+    for result in results.values():
+        say(f"line {result.name} failed: {result.error}")
+    _need_one(bool(ready), results, path)
+    make_directory(out)
+    say(f"{len(ready)} line(s) to invert.")
+    for result in _inverted(ready, places, count, executor):
         results[result.name] = result
         for warning in result.warnings:
             say(f"warning: line {result.name}: {warning}")
@@ -87,32 +141,37 @@ def invert_survey(
             f"line {result.name}"
             + (f" failed: {result.error}" if result.error else f": {result.verdict}")
         )
-    survey = SurveyResult(tuple(results[name] for name in names))
+    survey = SurveyResult(tuple(results[name] for name in jobs))
     _need_one(bool(survey.sections), results, path)
-    write_ground(survey.on_the_map, terrain, out)
-    survey = dataclasses.replace(survey, ground=stored_ground(out))
-    survey.write_index(out)
-    for sentence in agreement(survey):
-        say(sentence)
-    write_together(survey, out, "sections.html" if solid else "report.html", pictures, not solid)
-    if not solid:
-        return survey
-    placed = {section.name for section in survey.on_the_map}
+    for name in survey.failed:
+        folders.remove_results(places[name], LINE_FILES)
+    return survey
+
+
+def _volume(
+    survey: SurveyResult,
+    data: pd.DataFrame,
+    settings: Settings,
+    keys: Mapping[str, Any],
+    out: Path,
+    pictures: bool,
+    say: Callable[[str], None],
+    run: Mapping[str, Any],
+) -> Inversion:
     with recorded_warnings() as notes:
         volume = invert_line(
-            together({job.name: job.data for job in jobs if job.name in placed}),
+            data,
             settings,
             known=keys,
             sections=survey.on_the_map,
-            workers=workers,
-            executor=executor,
-            checkpoints=out / "checkpoints",
+            checkpoints=out / folders.CHECKPOINTS,
             progress=lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
             announce=lambda cost: say(str(cost)),
             explain=say,
+            **run,
         )
-        write_all(volume, out, notes, [Path(path)], pictures, survey.on_the_map)
-    return dataclasses.replace(survey, volume=volume)
+        write_all(volume, out, notes, pictures, survey.on_the_map)
+    return volume
 
 
 def _need_one(any_left: bool, results: Mapping[str, LineResult], path: PathLike) -> None:
@@ -163,7 +222,7 @@ def _jobs(
         options: dict[str, Any] = (
             reading | {"line": line.within, "both_modes": settings.both_modes} | more
         )
-        return read_data(line.path, **options)
+        return read_data(line.path, lines=[one.name for one in lines], **options)
 
     for line in lines:
         try:
@@ -179,21 +238,23 @@ def _jobs(
 
 
 def _inverted(
-    jobs: Sequence[LineJob], folders: Mapping[str, Path], workers: int, executor: Any
+    jobs: Sequence[LineJob], places: Mapping[str, Path], workers: int, executor: Any
 ) -> Iterator[LineResult]:
     """Those that an earlier run finished, and then the others as they finish, longest first."""
-    left = []
+    left, own = [], folders.current_job()
     for job in sorted(jobs, key=lambda job: -len(job.data)):
-        if job.is_done(folders[job.name]):
-            yield LineResult.read(job.name, folders[job.name])
+        if job.is_done(places[job.name]):
+            yield LineResult.read(job.name, places[job.name])
         else:
             left.append(job)
     if executor is None:
-        each = max(1, workers // max(1, len(left)))
-        left = [job._replace(folder=folders[job.name], workers=each) for job in left]
-    for n, (error, files) in completed(run_line, left, workers, executor):
-        name, folder = left[n].name, folders[left[n].name]
-        for own, content in files.items():
-            with replacing(folder / own) as temporary:
-                temporary.write_bytes(content)
+        each, inputs = max(1, workers // max(1, len(left))), frozenset(own.inputs)
+        left = [job._replace(folder=places[job.name], workers=each, inputs=inputs) for job in left]
+    for n, (error, unwritten, files) in completed(run_line, left, workers, executor):
+        name, folder = left[n].name, places[left[n].name]
+        own.unwritten += [f"{folder.name}/{one}" for one in unwritten]
+        if files:
+            with folders.results_in(folder, left[n].files, LINE_FILES):
+                for path, content in files.items():
+                    write_bytes(folder / path, content)
         yield LineResult(name, folder.name, error) if error else LineResult.read(name, folder)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .. import folders
 from .._version import __version__
 from ..data.frame import Frame
 from ..data.job import frame_of, in_frame, place_job
@@ -16,10 +17,12 @@ from ..data.maps import line_direction
 from ..errors import CsamtError, InputError, withheld_warnings
 from ..inversion import Settings, invert_line
 from ..inversion.appraise.placed import PlacedSection
+from ..inversion.prepare.plan import lacks_layers
 from ..io.section_file import load_section, save_section
-from ..view.inversion_output import write_all
+from ..view.inversion_output import FILES, files_for, write_all
 
 SECTION = "section.nc"
+LINE_FILES = (SECTION, *FILES)
 # A line that runs at more than this sine from y gets a frame of its own.
 _ASKEW = 0.1
 
@@ -27,7 +30,8 @@ _ASKEW = 0.1
 class LineJob(NamedTuple):
     """All that a line needs, with the warnings of its reading in `notes`.
 
-    Without a `folder`, the files come back as bytes: a cluster may share no disk.
+    It replaces none of the survey's `inputs`. Without a `folder`, the files come back as bytes:
+    a cluster may share no disk.
     """
 
     name: str
@@ -36,6 +40,7 @@ class LineJob(NamedTuple):
     settings: Settings
     notes: tuple[str, ...]
     pictures: bool
+    inputs: frozenset[Path] = frozenset()
     folder: Path | None = None
     workers: int = 1
 
@@ -53,6 +58,11 @@ class LineJob(NamedTuple):
         with np.printoptions(threshold=10**7, precision=12):
             text = repr([*parts, self.settings.model_dump_json(exclude_unset=True)])
         return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+    @property
+    def files(self) -> list[str]:
+        """Those that it is to write."""
+        return [SECTION, *files_for(self.settings, self.pictures, lacks_layers(self.known))]
 
     def is_done(self, folder: Path) -> bool:
         """Whether a folder holds its result. The section is the last file to be written."""
@@ -79,32 +89,46 @@ def in_its_own_frame(
     return {**job.keys, "frame": None}, data
 
 
-def run_line(job: LineJob) -> tuple[str, dict[str, bytes]]:
-    """Why a line failed, or ""; and its files, if they were written to no folder."""
+class Outcome(NamedTuple):
+    """Why a line failed, or ""; the files that it could not write; and those with no folder."""
+
+    error: str = ""
+    unwritten: tuple[str, ...] = ()
+    files: Mapping[str, bytes] = {}
+
+
+def run_line(job: LineJob) -> Outcome:
+    """Invert a line, and write its files."""
     try:
         if job.folder is not None:
-            _invert_into(job, job.folder)
-            return "", {}
+            return Outcome("", _invert_into(job, job.folder))
         with tempfile.TemporaryDirectory() as name:
-            _invert_into(job, folder := Path(name))
-            files = sorted(
-                (p for p in folder.rglob("*") if p.is_file()), key=lambda p: p.name == SECTION
-            )
-            return "", {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+            unwritten = _invert_into(job, folder := Path(name))
+            paths = (p for p in folder.rglob("*") if p.is_file() and p.name != folders.LIST)
+            last = sorted(paths, key=lambda p: p.name == SECTION)
+            files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in last}
+            return Outcome("", unwritten, files)
     except (CsamtError, OSError) as error:
-        return str(error), {}
+        return Outcome(str(error))
     except Exception as error:  # Whatever one line does, the others go on.
-        return f"failed unexpectedly ({type(error).__name__}: {error})", {}
+        return Outcome(f"failed unexpectedly ({type(error).__name__}: {error})")
 
 
-def _invert_into(job: LineJob, folder: Path) -> None:
-    with withheld_warnings() as notes:
+def _invert_into(job: LineJob, folder: Path) -> tuple[str, ...]:
+    with (
+        withheld_warnings() as notes,
+        folders.job(job.inputs) as own,
+        folders.results_in(folder, job.files, LINE_FILES),
+    ):
         notes += job.notes
-        run: dict[str, Any] = {"workers": job.workers, "checkpoints": folder / "checkpoints"}
+        run: dict[str, Any] = {"workers": job.workers, "checkpoints": folder / folders.CHECKPOINTS}
         found = invert_line(job.data, job.settings, known=job.known, **run)
         section = PlacedSection.of(found, job.name)
-        (folder / SECTION).unlink(missing_ok=True)
-        write_all(found, folder, notes, [], job.pictures, [section])
-    facts = {"fingerprint": job.fingerprint, "verdict": found.verdict, "rms": found.rms}
-    guesses = [f"The transmitter is a guess: {s.wire}." for s in found.sources if s.wire]
-    save_section(section, folder / SECTION, facts | {"warnings": [*guesses, *notes]})
+        # If the writing is cut short, an earlier section must not vouch for the folder.
+        folders.remove_results(folder, [SECTION])
+        write_all(found, folder, notes, job.pictures, [section])
+        facts = {"verdict": found.verdict, "rms": found.rms}
+        facts["fingerprint"] = "" if own.unwritten else job.fingerprint
+        guesses = [f"The transmitter is a guess: {s.wire}." for s in found.sources if s.wire]
+        save_section(section, folder / SECTION, facts | {"warnings": [*guesses, *notes]})
+    return tuple(own.unwritten)

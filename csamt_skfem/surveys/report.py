@@ -10,17 +10,18 @@ from urllib.parse import quote
 import numpy as np
 
 from .._version import __version__
-from ..data.terrain import Cloud, Surface, Terrain
+from ..data.terrain import Cloud, Raster, Surface, Terrain
 from ..errors import CsamtError
-from ..files import optional, replacing
+from ..files import optional, write_bytes
 from ..inversion.appraise.placed import PlacedSection, Slices, map_grid
 from ..io import exports
 from ..io.formats.geotiff import write_raster
 from ..view import survey_figures
 from ..view.export import require_opengl, save_scene
 from ..view.page import Markup, listed, picture, png_of, table, write_document
-from .result import GROUND, LineResult, SurveyResult
+from .result import GROUND, LineResult, SurveyResult, stored_ground
 
+PICTURES = ("map.png", "slices.png", "fences.png")
 # Sections that differ by less than the first factor agree well, and by more than the second badly.
 _WELL, _BADLY = 1.5, 2.5
 _SLICES = (
@@ -32,16 +33,19 @@ _FADING = (
 )
 
 
-def write_ground(sections: list[PlacedSection], terrain: Terrain | None, out: Path) -> None:
+def write_ground(
+    sections: list[PlacedSection], terrain: Terrain | None, out: Path
+) -> Raster | None:
     """The elevations over a survey: those of its terrain model, or else between its lines."""
-    (out / GROUND).unlink(missing_ok=True)
     if not sections:
-        return
+        return None
     tracks, crs = np.vstack([section.track for section in sections]), sections[0].crs
     surface = terrain if isinstance(terrain, Surface) else Cloud("", crs, tracks, whole=True)
     east, north, points = map_grid(tracks[:, :2])
     with optional(out / GROUND) as path:
         write_raster(path, surface.elevations(points, crs).reshape(-1, len(east)), east, north, crs)
+        return stored_ground(out)
+    return None
 
 
 def write_together(
@@ -50,21 +54,18 @@ def write_together(
     """The report as `page`, its `pictures` as files too, and the exports of the sections."""
     placed = survey.on_the_map
     slices = survey.slices if placed else None
-    if with_exports:
+    if with_exports and slices:
         with optional(out / "slices"):
             exports.write_slices(slices, out)
         with optional(out / "model.omf") as path:
-            exports.write_omf(path, placed) if placed else path.unlink(missing_ok=True)
+            exports.write_omf(path, placed)
     drawn: dict[str, bytes] = {}
     with optional(out / page) as path:
         parts = [*_parts(survey, slices, drawn), f"<p>csamt-skfem {__version__}</p>"]
         # The fence diagram's viewer is a script in a frame that can reach nothing else.
         write_document(path, "Survey report", parts, "'unsafe-inline' 'unsafe-eval' blob:")
-    for name in ("map.png", "slices.png", "fences.png"):
-        (out / name).unlink(missing_ok=True)
-        if pictures and name in drawn:
-            with replacing(out / name) as temporary:
-                temporary.write_bytes(drawn[name])
+    for name in drawn if pictures else ():
+        write_bytes(out / name, drawn[name])
 
 
 def _parts(survey: SurveyResult, slices: Slices | None, drawn: dict[str, bytes]) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """What came of a survey's lines, and their place on one map."""
 
 import json
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ..data.maps import MAP_SIZED
 from ..data.terrain import Raster
-from ..errors import InputError
+from ..errors import InputError, withheld_warnings
 from ..files import PathLike, write_texts
 from ..inversion import Inversion
 from ..inversion.appraise.placed import PlacedSection, Slices, crossings
@@ -110,7 +109,6 @@ def load_survey(folder: PathLike) -> SurveyResult:
 
 def stored_ground(out: Path) -> Raster | None:
     """That of a survey's folder, if it has one."""
-    with warnings.catch_warnings():
-        # It is on the survey's own map, named or not.
-        warnings.simplefilter("ignore")
-        return read_raster(out / GROUND) if (out / GROUND).exists() else None
+    # It is on the survey's own map, named or not.
+    with withheld_warnings():
+        return read_raster(out / GROUND).whole() if (out / GROUND).exists() else None

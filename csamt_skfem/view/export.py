@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import CsamtError, InputError
+from ..errors import InputError, Unavailable
 from ..files import PathLike, replacing
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def can_render(window: bool = False) -> bool:
 def require_opengl() -> None:
     """Refuse, with advice, if no picture can be drawn."""
     if not can_render():
-        raise CsamtError(
+        raise Unavailable(
             "3D pictures need OpenGL. On Debian or Ubuntu: apt-get install libosmesa6 libegl1 "
             "libgl1-mesa-dri"
         )

@@ -1,13 +1,12 @@
 """Find a font for names that Matplotlib's own cannot draw, such as Chinese ones."""
 
 import functools
-import warnings
 from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 
-from ..errors import DataWarning
+from ..errors import DataWarning, warn
 
 
 def set_title(ax: Axes, text: str) -> None:
@@ -54,7 +53,7 @@ def _family_with(characters: frozenset[str]) -> str | None:
 
 @functools.cache
 def _ask_for_a_font() -> None:
-    warnings.warn(
+    warn(
         "no installed font has the characters of some names, so pictures show ? for them; "
         "install Noto Sans CJK (on Debian or Ubuntu: apt-get install fonts-noto-cjk)",
         DataWarning,

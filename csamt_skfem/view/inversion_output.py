@@ -1,15 +1,14 @@
-"""Write all the files of an inversion into one folder, and leave none of an earlier one."""
+"""Write all the files of an inversion into one folder."""
 
 import contextlib
 import dataclasses
 import functools
-import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from .. import view
-from ..files import optional, replacing
-from ..inversion import Inversion, ParameterVolume
+from ..files import optional, replacing, write_bytes
+from ..inversion import Inversion, ParameterVolume, Settings
 from ..inversion.appraise.account import FITTED_START
 from ..inversion.appraise.placed import PlacedSection, Slices
 from ..io import exports, inversion_files
@@ -25,45 +24,58 @@ _FIGURES = {
     "band.png": (BAND,),
     "fit.png": ("Observed and predicted", "Misfit by station and frequency"),
 }
-_PICTURES = (*_FIGURES, "volume.png")
-# Files that only some inversions write, by the name under which each group is listed.
-_SOMETIMES = {
-    _PROJECT: ("mare2dem/model.*",),
-    "model.msh": (
-        "model.msh",
-        "model.mod",
-        "model_visibility.mod",
-        "model_low.mod",
-        "model_high.mod",
-    ),
-    "section.grd": ("section.grd", "section_low.grd", "section_high.grd", "section_track.csv"),
-    "slices": (exports.SLICES,),
-    **{name: (name,) for name in ("model.omf", "coils.csv", "fitted_start.toml")},
-    **{name: (name,) for name in ("anomalies.csv", "probes.csv")},
-}
+_OF_ALL = ("model.csv", "predicted.csv", "residuals.csv", "summary.json", "model.vtu")
+_OF_A_SECTION = (
+    *(f"mare2dem/model.{end}" for end in ("poly", "emdata", "settings", "penalty", "0.resp")),
+    _PROJECT,
+    *(f"section{end}" for end in (".grd", "_low.grd", "_high.grd", "_track.csv")),
+)
+_OF_A_VOLUME = (
+    "model.msh",
+    *(f"model{end}.mod" for end in ("", "_visibility", "_low", "_high")),
+    exports.SLICES,
+)
+# All that any inversion writes, as glob patterns.
+FILES = (
+    *_OF_ALL,
+    *_OF_A_SECTION,
+    *_OF_A_VOLUME,
+    *_FIGURES,
+    *("report.html", "volume.png", "model.omf", "coils.csv", "fitted_start.toml"),
+    *("anomalies.csv", "probes.csv"),
+)
 Writer = Callable[[Inversion, Path], object]
+
+
+def files_for(settings: Settings, pictures: bool, fits_start: bool) -> list[str]:
+    """Those of `FILES` that an inversion is to write, as far as is known before the work."""
+    solid = settings.dimension == 3
+    wanted = {
+        "report.html": True,
+        "model.omf": exports.can_write_omf(),
+        "anomalies.csv": settings.targets,
+        "probes.csv": settings.probes,
+        "coils.csv": fits_start,
+        "fitted_start.toml": fits_start,
+        "volume.png": pictures and solid,
+        **dict.fromkeys(_FIGURES, pictures),
+    }
+    return [*_OF_ALL, *(_OF_A_VOLUME if solid else _OF_A_SECTION), *filter(wanted.get, wanted)]
 
 
 def write_all(
     found: Inversion,
     out: Path,
     notes: list[str],
-    inputs: Sequence[Path],
     pictures: bool,
     sections: Sequence[PlacedSection] = (),
 ) -> None:
-    """`notes` grows with the warnings of the whole command. No file of the `inputs` is removed.
+    """`notes` grows with the warnings of the whole command.
 
     `sections` are those on the map that go with it; by default its own.
     """
     models, drawings = dict(_exports(found, sections)), dict(_drawings(found, pictures))
-    stale = _listed_earlier(out) | set(_PICTURES)
     inversion_files.write_tables(found, out)
-    for name in stale - drawings.keys():
-        paths = [path for pattern in _SOMETIMES.get(name, [name]) for path in out.glob(pattern)]
-        if not {path.resolve() for path in paths} & {path.resolve() for path in inputs}:
-            for path in paths:
-                path.unlink()
     for name, write in models.items():
         with optional(out / name) as path:
             write(found, path)
@@ -72,14 +84,6 @@ def write_all(
     for name, write in drawings.items():
         with optional(out / name) as path:
             write(found, path)
-
-
-def _listed_earlier(out: Path) -> set[str]:
-    """A model.msh may be the user's own, so only what an earlier summary lists is stale."""
-    try:
-        return set(json.loads((out / "summary.json").read_text("utf-8"))["files"]) & set(_SOMETIMES)
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
 
 
 def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tuple[str, Writer]]:
@@ -123,8 +127,7 @@ def _write_cells(found: Inversion, path: Path) -> None:
 
 
 def _write_figure(drawn: dict[str, bytes], wanted: tuple[str, ...], path: Path) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(next(drawn[heading] for heading in wanted if heading in drawn))
+    write_bytes(path, next(drawn[heading] for heading in wanted if heading in drawn))
 
 
 def _write_scene(found: Inversion, path: Path) -> None:

@@ -5,12 +5,14 @@ import hashlib
 import html
 import json
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..errors import InputError
 from ..files import PathLike
 from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
@@ -53,6 +55,8 @@ _WIDE = {"Section": _FADING, BAND: _BAND, "Observed and predicted": _MARKS}
 
 def write_report(found: Inversion, path: PathLike) -> None:
     """Write the model, the fit at each station, the misfit, the settings and every warning."""
+    if Path(path).suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(str(path), "must end in .html; a browser can print that as a PDF")
     write_report_with(found, path, drawings_of(found))
 
 

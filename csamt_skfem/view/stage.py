@@ -41,6 +41,16 @@ class Stage:
         """Draw a dataset."""
         return self.plotter.add_mesh(self.stretched(dataset), **options)
 
+    def add_faded(self, dataset: Any, opacity: Any, colouring: dict[str, Any]) -> None:
+        """Draw cells that each have an `opacity`, to the nearest tenth.
+
+        Given an array of opacities, PyVista would ignore the colours' logarithmic scale.
+        """
+        tenths = np.maximum(np.round(10 * np.asarray(opacity)), 1)
+        for level in np.unique(tenths):
+            cells = dataset.extract_cells(tenths == level)
+            self.add(cells, opacity=level / 10, lighting=False, **colouring)
+
     def colouring(
         self, name: str, style: Style, values: Any, clim: tuple[float, float] | None
     ) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def plot_volume(
     parts = [grid]
     if isinstance(found.cells, ParameterVolume):
         if x is None and y is None and z is None and not len(isosurfaces):
-            x, y = found.cells.centres[strongest_change(found), :2, None]
+            x, y = np.clip(found.cells.centres[strongest_change(found)], *box.T)[:2, None]
         parts = [
             _cut(grid, axis, place, box)
             for axis, places in enumerate((x, y, z))
@@ -82,8 +82,7 @@ def plot_volume(
             stage.add(surface, smooth_shading=True, **colouring)
     for part in parts:
         part = part.clip_box(box.ravel(), invert=False)
-        faded = np.maximum(part["visibility"], FAINTEST)
-        stage.add(part, opacity=faded, lighting=False, **colouring)
+        stage.add_faded(part, np.maximum(part["visibility"], FAINTEST), colouring)
     along = np.unique(np.clip([*box[1], *found.model.ground[:, 0]], *box[1]))
     across, along = np.meshgrid(box[0], along)
     stage.add(

@@ -1,6 +1,5 @@
 """Borehole logs on the cells: where each hole runs, and how it pulls the model near it."""
 
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
@@ -11,7 +10,7 @@ from ...constants import Array
 from ...data.frame import Frame
 from ...data.maps import between_maps
 from ...data.stated import doubt
-from ...errors import InputError
+from ...errors import InputError, withheld_warnings
 from ...model.model import Model
 from ..geology import Borehole
 from ..parameters.volume import Cells, ParameterVolume, section_of
@@ -98,7 +97,7 @@ def _near_the_stations(
 def logged_contacts(holes: tuple[Borehole, ...], model: Model, frame: Frame) -> Array:
     """The (y, z) in m, shape (n, 2), at which logs near the stations pass into other rock."""
     found = [np.zeros((0, 2))]
-    with warnings.catch_warnings(action="ignore"):
+    with withheld_warnings():
         # What is doubtful in them is said when they are placed.
         passes = list(_near_the_stations(holes, model, frame))
     for _, points, depth, rho, *_ in passes:
@@ -149,13 +148,27 @@ def _path(hole: Borehole, depth: Array, model: Model, frame: Frame) -> Array:
             f"starts {abs(z - ground):.0f} m off the ground, and is put on it",
         )
         z = ground
-    at, inclination, bearing = np.transpose(sorted(hole.survey) or [(0, 0, 0)])
-    tilt, turn = np.radians(inclination), np.radians(bearing + north)
-    headings = np.array([np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)])
-    fine = np.linspace(0, depth.max(), _SAMPLES)
-    steps = [np.interp((fine[1:] + fine[:-1]) / 2, at, one) * fine[1] for one in headings]
-    path = [np.interp(depth, fine, np.append(0, np.cumsum(step))) for step in steps]
-    return np.asarray(np.transpose(path) + np.array([*collar, z]))
+    return _offsets(hole, depth, north) + np.array([*collar, z])
+
+
+def _offsets(hole: Borehole, depth: Array, north: float) -> Array:
+    """(x, y, z) from the collar, by minimum curvature. Bearings count from `north` degrees."""
+    if not hole.survey:
+        return np.outer(depth, [0, 0, 1])
+    import wellpathpy
+
+    survey = np.array(hole.survey)
+    survey = survey[np.unique(survey[:, 0], return_index=True)[1]]
+    # A log's own angles may be far denser than any bend.
+    survey = survey[np.unique(np.linspace(0, len(survey) - 1, _SAMPLES).round().astype(int))]
+    # It runs straight above its first angles and below its last.
+    top, base = [0, *survey[0, 1:]], [max(depth.max(), survey[-1, 0]) + 1, *survey[-1, 1:]]
+    at, tilt, bearing = np.vstack([top, survey[survey[:, 0] > 0], base]).T
+    tilt = (tilt + 180) % 360 - 180
+    bearing = (bearing + north + 180 * (tilt < 0)).round(6) % 360
+    hole_path = wellpathpy.deviation(at, np.minimum(np.abs(tilt), 179.99), bearing)
+    path = hole_path.minimum_curvature().resample(depth)
+    return np.column_stack([path.northing, path.easting, path.depth])
 
 
 def _change_within(reach: float, z: Array, log_rho: Array) -> Array:

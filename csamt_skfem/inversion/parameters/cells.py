@@ -127,6 +127,9 @@ class ColumnMesh(ParameterMesh):
             lines = np.array([upper, lower[::-1]])
             if n >= len(self.polygons) - columns:
                 lines[1, :, 1] = np.inf
+            if n in (0, columns - 1):
+                # The ground may rise beyond the line's ends.
+                lines[0, :, 1] = -np.inf
             for end, at, far in ((0, 0, -np.inf), (columns - 1, -1, np.inf)):
                 if n % columns == end:
                     beyond = np.column_stack([[far, far], lines[:, at, 1]])

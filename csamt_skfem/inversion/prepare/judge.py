@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...constants import Array
 from ...data.observations import POWERS, relative_errors, unit_errors
+from ...robust import median
 from .coils import DIVISORS, coil_responses, with_coils
-from .scatter import Grid, less_neighbours, median, spread_of, wrapped
+from .scatter import Grid, less_neighbours, spread_of, wrapped
 
 # No error is taken as less than this fraction, which the modelling itself may miss by.
 _LEAST_ERROR = 0.01

@@ -68,7 +68,7 @@ class Plan(NamedTuple):
         sources: tuple[FoundSource, ...] = ()
         if settings.forward != "plane-wave":
             sources = tuple(settle_sources(selection, Model.sources_in(keys)))
-        needs_start, keys = with_any_earth(keys) is not keys, with_any_earth(keys)
+        needs_start, keys = lacks_layers(keys), with_any_earth(keys)
         selection = selection._replace(
             rows=with_sources(selection.rows, sources), aside=with_sources(selection.aside, sources)
         )
@@ -90,12 +90,17 @@ def keys_of(model: Start, place: str) -> dict[str, Any]:
     return {"earth": model} if isinstance(model, Earth) else dict(model)
 
 
+def lacks_layers(keys: Mapping[str, Any]) -> bool:
+    """Whether the layers of the start are left to be fitted."""
+    earth = keys.get("earth", {})
+    return isinstance(earth, Mapping) and "resistivity" not in earth and "mesh" not in keys
+
+
 def with_any_earth(keys: Mapping[str, Any]) -> Mapping[str, Any]:
     """The keys themselves if they give resistivities, or else a copy with a stand-in."""
-    earth = keys.get("earth", {})
-    if not isinstance(earth, Mapping) or "resistivity" in earth or "mesh" in keys:
+    if not lacks_layers(keys):
         return keys
-    return {**keys, "earth": {**earth, **_ANY_EARTH}}
+    return {**keys, "earth": {**keys.get("earth", {}), **_ANY_EARTH}}
 
 
 def modelled_name(found: FoundSource) -> str:

@@ -4,7 +4,6 @@ Geology under one station is smooth in frequency, and the source's signature is 
 line, so neither counts.
 """
 
-import warnings
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from ...constants import NORMAL_SPREAD, Array
 from ...data.observations import POWERS, unit_errors
+from ...robust import median
 
 # Values are compared with the median of this many neighbours to either side.
 _BESIDE = 2
@@ -20,13 +20,6 @@ _GROWTH = 1.16
 # Frequencies that differ by less than this share are the same.
 _SAME_FREQUENCY = 0.04
 FEWEST_STATIONS, FEWEST_FREQUENCIES = 4, 5
-
-
-def median(values: Array, axis: int | None = None) -> Array:
-    """Of the values that are not NaN, and NaN where there are none."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return np.asarray(np.nanmedian(values, axis))
 
 
 def wrapped(values: Array, period: float) -> Array:

@@ -1,7 +1,6 @@
 """SEG EDI files: sections of impedances, of resistivities and phases, or of spectra."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import pandas as pd
 from ...constants import TRANSMITTER, Array
 from ...data.stated import Stated, doubt
 from ...data.units import FIELD_UNIT, IMPEDANCE, LENGTH, unit_key
-from ...errors import DataWarning, InputError
+from ...errors import InputError, withheld_warnings
 from ...files import PathLike
 from ..numbers import parse_degrees
 from ..text import read_text
@@ -42,12 +41,11 @@ def looks_like_edi(text: str) -> bool:
 
 def parse_edi(paths: Sequence[PathLike], place: str, encoding: str | None) -> Stated:
     """The soundings in some files, whose common `place` is a folder or the one file."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
+    with withheld_warnings() as notes:
         sites = [site for path in paths for site in _sites(read_text(path, encoding), str(path))]
         names = _station_names(sites)
         tables = [rows for s, name in zip(sites, names, strict=True) for rows in s.modes(name)]
-    _once_for_all_files([str(warning.message) for warning in caught])
+    _once_for_all_files(notes)
     if not tables:
         raise InputError(place, "holds no Zxy or Zyx")
     rows = pd.concat(tables)

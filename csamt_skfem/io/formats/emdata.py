@@ -14,7 +14,7 @@ from ...data.stated import Stated, doubt, refuse
 from ...errors import InputError
 from ...model.sources import Dipole, MagneticDipole, PlaneWave, Source, Wire
 from ..numbers import tidy
-from ..table import MAX_ROWS
+from ..text import MAX_LINES
 
 
 def _codes() -> dict[int, tuple[str, str]]:
@@ -100,8 +100,8 @@ def _is_number(word: str) -> bool:
 
 def parse_emdata(text: str, place: str) -> EmData:
     """The content of a data or a response file."""
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(place, f"has more lines than the limit of {MAX_ROWS:,}")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(place, f"has more lines than the limit of {MAX_LINES:,}")
     lines, found, position = content_lines(text), EmData({}, place=place), 0
     if not looks_like_emdata(text):
         raise InputError(place, "has no line 'Format: EMData_2.2' or 'Format: EMResp_2.2'")

@@ -130,7 +130,20 @@ def emdata_of(observations: pd.DataFrame, place: str) -> EmData:
     data["error"] = (rows.error / np.abs(scale)).fillna(0.0)
     turns = (rows.part == "phase") & ((offset != 0) | (data.value.abs() > 360))
     data.loc[turns, "value"] = (data.value[turns] + 180) % 360 - 180
+    _turn_reversed(data, (rows.part == "phase") & natural, place)
     return found
+
+
+def _turn_reversed(data: pd.DataFrame, of_z: pd.Series, place: str) -> None:
+    """MARE2DEM does not take an impedance's phase modulo 180°, as our inversions do."""
+    own = data[of_z]
+    of_data, of_response = (np.cos(np.radians(own[name] - 45)) for name in ("value", "response"))
+    # A response is on the same turn as its datum. With none, only a whole curve shows the way round.
+    reversed_ = of_data.groupby([own.type, own.receiver]).transform("median") < -0.5
+    if (turned := reversed_.where(of_response.isna(), of_response < 0)).any():
+        count, both = own.receiver[turned].nunique(), ["value", "response"]
+        doubt(place, f"phases are turned by 180° at {count} receiver(s), as if wired the right way")
+        data.loc[own.index[turned], both] = own.loc[turned, both] % 360 - 180
 
 
 def _held(rows: pd.DataFrame, place: str) -> tuple[pd.DataFrame, dict[str, Source]]:

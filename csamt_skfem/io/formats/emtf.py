@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...data.stated import doubt
-from ...data.units import IMPEDANCE, LENGTH, checked
+from ...data.units import IMPEDANCE, LENGTH, checked, unit_key
 from ...errors import InputError
 from .transfer_functions import Value, frequency_of, number
 
@@ -62,7 +62,9 @@ def _site(root: Element, path: str) -> dict[str, Any]:
         site |= {"latitude": np.nan, "longitude": np.nan}
     height = root.find("site/location/elevation")
     unit = "m" if height is None else height.get("units", "m")
-    site["elevation_unit"] = checked(unit, LENGTH, f"{path}, elevation")
+    if (unit := unit_key(unit)) not in LENGTH:
+        doubt(path, f"'{unit[:40]}' is no unit of elevation, so that is taken in m")
+    site["elevation_unit"] = unit if unit in LENGTH else "m"
     return site | {"rotation": _rotation(root, path)}
 
 
@@ -95,7 +97,8 @@ def _period(period: Element, site: dict[str, Any], usual: str, path: str) -> Ite
         variances = _by_column(blocks.get(f"{tag}.var"), 1, place)
         for column, (real, imaginary) in _by_column(blocks.get(tag), 2, place).items():
             unit = blocks[tag].get("units", usual) if tag == "z" else ""
-            error = np.sqrt(np.abs(variances.get(column, [np.nan])[0]))
+            # It is the variance of the complex value, which its two parts share.
+            error = np.sqrt(np.abs(variances.get(column, [np.nan])[0]) / 2)
             unit = unit and checked(unit, IMPEDANCE, place)
             yield Value(place, site, frequency, column, complex(real, imaginary), error, unit)
 

@@ -46,7 +46,13 @@ def j_values(text: str, path: str) -> list[Value]:
     if any(one.column.startswith("rho") for one in values):
         # BIRRP says S.I. whatever the unit, so the resistivity has the last word.
         values = [one._replace(unit="") if one.column[0] == "z" else one for one in values]
-    return values
+    rejected = {_reading(one) for one in values if one.column[0] == "r" and one.value.real < 0}
+    return [one for one in values if _reading(one) not in rejected]
+
+
+def _reading(value: Value) -> tuple[str, str]:
+    """What a resistivity, its phase and its impedance have in common."""
+    return value.column[-2:], f"{value.frequency:.3e}"
 
 
 def _known(value: float) -> float:
@@ -80,7 +86,9 @@ def _block(
         if name[0] != "r":
             if not rest[1] < 0:
                 yield Value(*at, name[0] + element, complex(first, second), rest[0], unit)
-        elif first > 0 and not rest[4] < 0:
+        elif first < 0 or rest[4] < 0:
+            yield Value(*at, f"rho_{element}", -1, np.nan)
+        elif first > 0:
             yield Value(*at, f"rho_{element}", first, abs(rest[0] - rest[1]) / 2, "ohmm")
             if not rest[5] < 0:
                 yield Value(*at, f"phase_{element}", second, abs(rest[2] - rest[3]) / 2, "deg")

@@ -7,11 +7,13 @@ from ...data.observations import DEFAULTS
 from ...data.stated import Stated
 from ...files import PathLike
 from ..edits import EDIT_COLUMNS, with_marks_applied
-from ..table import Column, read_table, require_values
+from ..headers import Column
+from ..table import read_table, require_values
 from .spreadsheet import read_flags
 
 _COLUMNS = {name: Column(text=not isinstance(value, float)) for name, value in DEFAULTS.items()}
 _COLUMNS |= EDIT_COLUMNS | {WAVES: Column(text=True)}
+_DERIVED = ("predicted", "residual", "static_shift", "set_aside")
 _NEEDED = ["station", "frequency", "component", "part", "y"]
 
 
@@ -23,7 +25,7 @@ def looks_like_long_table(text: str) -> bool:
 
 def parse_long_table(path: PathLike, encoding: str | None) -> Stated:
     """Its values are in SI units and for exp(+iωt), whatever `lag` says of their first file."""
-    rows = read_table(path, _COLUMNS, encoding=encoding)
+    rows = read_table(path, _COLUMNS, encoding=encoding, derived=_DERIVED)
     require_values(rows, _NEEDED, path)
     flags = [name for name, value in DEFAULTS.items() if isinstance(value, bool)]
     read_flags(rows, [*flags, WAVES], path)

@@ -5,25 +5,66 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ...constants import PROJECT
 from ...data.stated import doubt
 from ...errors import InputError, withheld_warnings
 from ...files import write_texts
-from .emdata import content_lines, parse_emdata
+from .emdata import CODES, FIRST_MT, content_lines, parse_emdata
 from .penalty import parse_penalty
 from .poly import parse_outlines
 from .project import ANISOTROPY, row_length
 
 # In degrees, between any two segments.
 LEAST_ANGLE = 25.0
+# Seen along strike, a receiver is on a wire within this share of their distance along strike.
+_ON_THE_WIRE = 0.02
 
 
 def write_checked(texts: Mapping[Path, str]) -> None:
     """Write some files, with a warning of each rule that they break."""
     for path, objection in objections(texts):
         doubt(path, f"MARE2DEM will stop, since {objection}")
+    for path in (path for path in texts if path.suffix.lower() == ".emdata"):
+        with withheld_warnings():
+            blocks = parse_emdata(texts[path], str(path)).blocks
+        for weakness in (*_half_receivers(blocks), *_on_their_wire(blocks)):
+            doubt(path, weakness)
     write_texts(texts)
+
+
+def _half_receivers(blocks: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    data = blocks["data"][blocks["data"].type >= FIRST_MT]
+    of_tipper = data.type.map(lambda code: CODES.get(code, ("z",))[0][0] == "t").astype(bool)
+    remote = data.transmitter > 0
+    electric = set(data.receiver[~of_tipper])
+    magnetic = set(data.receiver[of_tipper | ~remote]) | set(data.transmitter[remote])
+    if count := len(electric ^ magnetic):
+        yield (
+            f"MARE2DEM may crash, since it takes MT components six at a time, and {count} "
+            "receiver(s) give only E or only H, as where dipoles share a coil"
+        )
+
+
+def _on_their_wire(blocks: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    data = blocks["data"][blocks["data"].type < FIRST_MT]
+    pairs = data[["transmitter", "receiver"]].drop_duplicates().to_numpy(int) - 1
+    wires, sensors = (
+        blocks["transmitters"].iloc[pairs[:, 0]],
+        blocks["csem receivers"].iloc[pairs[:, 1]],
+    )
+    x, y, z = (sensors[list("xyz")].to_numpy(float) - wires[list("xyz")].to_numpy(float)).T
+    azimuth, dip = np.radians(wires[["azimuth", "dip"]].to_numpy(float)).T
+    # As y + iz, which is all that is seen along strike.
+    half = wires.length.to_numpy(float) / 2 * (np.sin(azimuth) * np.cos(dip) + 1j * np.sin(dip))
+    along = np.clip(((y + 1j * z) * half.conj()).real / (np.abs(half) ** 2 + 1e-30), -1, 1)
+    on_it = np.abs(y + 1j * z - along * half) <= _ON_THE_WIRE * np.abs(x)
+    if count := len(np.unique(pairs[on_it, 1])):
+        yield (
+            f"MARE2DEM will be far off at {count} receiver(s), which lie on their wire as seen "
+            "along strike, as in a broadside layout"
+        )
 
 
 def objections(texts: Mapping[Path, str]) -> Iterator[tuple[Path, str]]:

@@ -37,6 +37,7 @@ BURIAL = 0.1
 _OFF_THE_GROUND = 1.0
 # Degrees, so that rounding leaves no angle under the least.
 _SPARE_ANGLE = 0.5
+_OF_A_DIPOLE = ["z", "length", "dip", "roll"]
 
 
 class Freedom(NamedTuple):
@@ -192,11 +193,39 @@ def buried(rows: pd.DataFrame, model: Model, path: Path) -> pd.DataFrame:
                 {"points": points} if isinstance(source, Wire | Loop) else {"position": points[0]}
             )
             texts[name] = transmitter_text(source.replace(**keys))
-    surface = model.ground_z(rows.y)
-    on_it = ~((rows.z - surface).abs() > layout.ON_GROUND)
-    if (rows.length[on_it] > 0).any() and np.ptp(model.ground[:, 1]):
-        doubt(path, "its dipoles are straight, and do not follow the ground")
-    return rows.assign(
-        z=rows.z.mask(on_it, surface + BURIAL),
-        transmitter=[texts.get(*pair) for pair in zip(rows.source, rows.transmitter, strict=True)],
+    rows = rows.assign(
+        transmitter=[texts.get(*pair) for pair in zip(rows.source, rows.transmitter, strict=True)]
     )
+    for prefix in ("", "reference_"):
+        surface, z = model.ground_z(rows[f"{prefix}y"]), rows[f"{prefix}z"]
+        on_it = ~((z - surface).abs() > layout.ON_GROUND) & rows[f"{prefix}y"].notna()
+        rows[f"{prefix}z"] = z.mask(on_it, surface + BURIAL)
+        if (
+            not prefix
+            and (dipoles := on_it & (rows.length > 0)).any()
+            and np.ptp(model.ground[:, 1])
+        ):
+            doubt(path, "its dipoles are straight, so they are tilted to keep within the ground")
+            rows.loc[dipoles, _OF_A_DIPOLE] = _along_the_ground(rows[dipoles], model)
+    return rows
+
+
+def _along_the_ground(rows: pd.DataFrame, model: Model) -> Array:
+    """The columns `_OF_A_DIPOLE` of dipoles that run from electrode to electrode, under any dell.
+
+    Coils would tilt with them, so a row that reads one other than Hx gets a level point.
+    """
+    y, length, along = rows.y.to_numpy(), rows.length.to_numpy(), np.linspace(-0.5, 0.5, 41)
+    slopes, levels = [], []
+    for run in (np.sin(np.radians(rows.rotation)), np.cos(np.radians(rows.rotation))):
+        ground = model.ground_z(y[:, None] + np.outer(run * length, along))
+        drop = ground[:, -1] - ground[:, 0]
+        slopes.append(np.arctan2(drop, length))
+        levels.append((ground - np.outer(drop, along)).max(axis=1))
+    stated = rows[_OF_A_DIPOLE].to_numpy(float)
+    chord = length / np.cos(np.abs(slopes).max(axis=0))
+    tilted = np.column_stack([np.max(levels, axis=0) + BURIAL, chord, *np.degrees(slopes)]).round(3)
+    sloping = np.abs(tilted[:, 2:]).any(axis=1) | (tilted[:, 0] > stated[:, 0] + 1e-3)
+    electric = rows.component.isin(["ex", "ey", "zyx", "hx"]).to_numpy()
+    changed = np.where(electric[:, None], tilted, stated * [1, 0, 1, 1])
+    return np.where(sloping[:, None], changed, stated)

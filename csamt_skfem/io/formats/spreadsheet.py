@@ -7,13 +7,14 @@ import pandas as pd
 
 from ...constants import TRANSMITTER, WAVES
 from ...data.columns import DEFAULTS, station_names
-from ...data.stated import Stated, given, refuse
+from ...data.stated import Stated, doubt, given, refuse
 from ...data.surveyors import with_map_named
 from ...data.units import ANGLE, IMPEDANCE, KINDS, LENGTH
 from ...errors import InputError
 from ...files import PathLike
 from ..edits import EDIT_COLUMNS, with_marks_applied
-from ..table import Column, lines_in, read_table, require_values
+from ..headers import Column
+from ..table import lines_in, read_table, require_values
 from .components import by_mode
 from .station_file import NAMES, ON_MAP
 
@@ -96,6 +97,17 @@ _COLUMNS |= {
     for name, value in DEFAULTS.items()
     if isinstance(value, float) and name not in _COLUMNS
 }
+# What our own tables hold beside their measurements.
+_DERIVED = {
+    *(
+        f"rho_{name}{end}"
+        for name in ("e", "hz", "ephi", "impedance")
+        for end in ("", "_status", "_sensitivity")
+    ),
+    *(f"{name}_error" for name in _COMPLEX),
+    *("zone", "formulation", "rho_cagniard", "rho_plane_wave", "phase_plane_wave", "fit_rms"),
+    *("predicted_re", "predicted_im", "rho_predicted", "phase_predicted", "static_shift"),
+}
 
 
 def parse_spreadsheet(
@@ -110,7 +122,7 @@ def parse_spreadsheet(
     millivolts = "voltage_mv" in mapping
     if millivolts:
         mapping["voltage"] = mapping.pop("voltage_mv")
-    rows = read_table(path, _COLUMNS, mapping, encoding, line=line).copy()
+    rows = read_table(path, _COLUMNS, mapping, encoding, line=line, derived=_DERIVED).copy()
     if millivolts:
         rows["voltage_unit"] = rows.voltage_unit.where(rows.voltage_unit != "", "mv")
     require_values(
@@ -120,18 +132,17 @@ def parse_spreadsheet(
     if not {"has_phase", "flagged", "map_x", "mx"} & set(rows):
         rows = with_map_named(rows, str(path), z_is_down="z" in mapping)
     if "has_phase" not in rows:
-        rows = rows.drop(columns="level", errors="ignore")
+        # Alone, H is a height or something else that is not ours to read.
+        rows = _without(rows, ["h", "turn", "rotation", "level"], path)
     _read_words(rows, path)
     rows = with_marks_applied(rows, path)
     _join_complex(rows, path)
     if "has_phase" in rows:
         return Stated(str(path), _in_si(rows))
-    # Alone, H is a height or something else that is not ours to read.
-    rows = rows.drop(columns=["h", "turn", "rotation"], errors="ignore")
     if "voltage" in rows or ("current" in rows and "mx" in rows):
         require_values(rows.fillna(0), ["current", "voltage"], path)
         require_values(rows, _ELECTRODES + TRANSMITTER * bool(set(TRANSMITTER) & set(rows)), path)
-        return Stated(str(path), rows.drop(columns="mode", errors="ignore"))
+        return Stated(str(path), _without(rows, ["mode"], path))
     if {"ex", "ey", "hx", "hy", "zxy", "zyx", "rho_xy", "rho_yx"} & set(rows):
         if "flagged" in rows:
             # In a modelled table the errors are the solver's, and not those of a measurement.
@@ -147,6 +158,12 @@ def parse_spreadsheet(
     if "mode" in rows or "azimuth" in rows:
         return Stated(str(path), rows.assign(mode=given(rows, "mode", "yx")))
     return Stated(str(path), rows.assign(mode="xy"), "line")
+
+
+def _without(rows: pd.DataFrame, names: Sequence[str], path: PathLike) -> pd.DataFrame:
+    if unread := [name for name in names if name in rows]:
+        doubt(path, f"these columns mean nothing in this kind of table: {', '.join(unread)}")
+    return rows.drop(columns=unread)
 
 
 def lines_of_spreadsheet(

@@ -11,7 +11,8 @@ from ...data.surveyors import with_map_named
 from ...data.units import LENGTH, checked
 from ...errors import InputError
 from ...files import PathLike
-from ..table import Column, read_table
+from ..headers import Column
+from ..table import read_table
 from ..text import read_bytes
 
 NAMES = {

@@ -15,7 +15,7 @@ from ...data.units import converted
 from ...errors import InputError
 from ...files import PathLike
 from ...model.earth import MAX_VERTICES
-from .geotiff import is_tiff, read_raster
+from .geotiff import is_raster, read_raster
 from .station_file import parse_stations, with_z
 
 _UNHEADED = {2: ("y", "elevation"), 3: ("easting", "northing", "elevation")}
@@ -44,7 +44,7 @@ def read_topography(
 
 def read_terrain(path: PathLike, encoding: str | None = None) -> Terrain:
     """A file's heights, where it puts them."""
-    if is_tiff(path):
+    if is_raster(path):
         return read_raster(path)
     stated, place = (
         parse_stations(path, encoding, unheaded=dict(_UNHEADED), as_written=True),

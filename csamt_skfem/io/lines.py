@@ -1,25 +1,21 @@
-"""Find the lines of a survey, and give each a folder."""
+"""Find the lines of a survey, in a table or in a folder."""
 
-import hashlib
+import contextlib
 import re
-import unicodedata
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from ..io.formats.bundle import is_bundle
-from ..io.read_data import line_names, station_files
+from ..data.columns import LINE_JOINT, lines_called
+from ..data.stated import given
+from ..errors import InputError, withheld_warnings
+from .detect import parsed, station_files
+from .formats.bundle import is_bundle
+from .formats.spreadsheet import lines_of_spreadsheet
 
 MAX_LINES = 500
 _DATA = (".avg", ".csv", ".tsv", ".txt", ".xlsx", ".dat", ".emdata", ".resp", ".zip", ".nc")
-_LONGEST_FOLDER = 60
-# Names that a survey's own files have, or that Windows keeps for itself.
-_TAKEN = re.compile(
-    r"(?i)slices|checkpoints|mare2dem|(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
-    r"|.*\.(html|json|csv|omf|tif|png|vtu|msh|mod|toml|grd)"
-)
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 class SurveyLine(NamedTuple):
@@ -37,10 +33,10 @@ def find_lines(
 
     A folder of stations' files is one line. Data that cannot be read are too, to fail later.
     """
-    if reading.get("line") is not None:
-        return [SurveyLine(str(reading["line"]), path, reading["line"])]
+    if (wanted := reading.get("line")) is not None:
+        return [SurveyLine(str(wanted), path, wanted)]
     entries = [path]
-    if path.is_dir() and not is_bundle(path) and not station_files(path):
+    if holds_lines(path):
         known = {
             Path(p).resolve() for p in (*ignored, reading.get("stations"), reading.get("drop")) if p
         }
@@ -50,14 +46,39 @@ def find_lines(
     _check_count(len(entries), path)
     lines: list[SurveyLine] = []
     for entry in entries:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            names = line_names(entry, reading.get("columns") or {}, reading.get("encoding"))
+        with withheld_warnings():
+            names = _line_names(entry, reading.get("columns") or {}, reading.get("encoding"))
         stem = entry.name if entry.is_dir() else entry.stem
         several = [SurveyLine(name or stem, entry, name) for name in names]
         lines += several if len(names) > 1 else [SurveyLine(stem, entry, None)]
         _check_count(len(lines), path)
     return _distinct(lines)
+
+
+def holds_lines(path: Path) -> bool:
+    """Whether it is a folder with a file or a folder for each line."""
+    return path.is_dir() and not is_bundle(path) and not station_files(path)
+
+
+def line_among(lines: Sequence[SurveyLine], wanted: str, folder: Path) -> SurveyLine:
+    """That of a name."""
+    names = [line.name for line in lines]
+    if not (found := lines_called(wanted, names)):
+        raise InputError(str(folder), f"has no line '{wanted}'; its lines are {', '.join(names)}")
+    return next(line for line in lines if line.name in found)
+
+
+def _line_names(path: Path, columns: Mapping[str, str], encoding: str | None) -> list[str]:
+    """The lines that some data name; none if they cannot be read."""
+    names: Iterable[str] = []
+    with contextlib.suppress(InputError):
+        if path.suffix.lower() in _TABLES:
+            names = lines_of_spreadsheet(path, columns, encoding)
+    with contextlib.suppress(InputError):
+        names = (
+            names or given(parsed(path, columns, encoding, False, None).rows, "line", "").unique()
+        )
+    return list(dict.fromkeys(one for name in names for one in name.split(LINE_JOINT)))
 
 
 def _check_count(count: int, path: Path) -> None:
@@ -93,19 +114,3 @@ def _distinct(lines: list[SurveyLine]) -> list[SurveyLine]:
         else line
         for line in lines
     ]
-
-
-def folder_names(names: Sequence[str]) -> list[str]:
-    """A safe one for each line's name, distinct also where letter case is ignored."""
-    plain = [
-        re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFC", name)).lstrip(".-").rstrip(".")
-        for name in names
-    ]
-    plain = [name[:_LONGEST_FOLDER] for name in plain]
-    folded, folders = [name.casefold() for name in plain], []
-    for name, own in zip(names, plain, strict=True):
-        if not own or _TAKEN.fullmatch(own) or folded.count(own.casefold()) > 1:
-            digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:6]
-            own = f"{own.replace('.', '_') or 'line'}_{digest}"
-        folders.append(own)
-    return folders
