@@ -188,12 +188,16 @@ def true_fields(model):
     return data.assign(across=across).reset_index(drop=True)
 
 
-def distorted(fields, seed, mixing=0.15):
-    """As on real ground: E across the line mixes in, and neighbours share a static shift."""
+def distorted(fields, seed):
+    """As on real ground: E across the line mixes in, and neighbours share that and a static
+    shift."""
     rng, station = np.random.default_rng([seed, 4]), pd.factorize(fields.y)[0]
-    shared = gaussian_filter1d(rng.normal(size=station.max() + 1), 2)
-    factor = 1 + rng.normal(0, mixing, len(shared))[station] * fields.across
-    factor *= np.exp(0.15 * shared / shared.std())[station]
+
+    def patchy(low, high):
+        values = gaussian_filter1d(rng.normal(size=station.max() + 1), rng.uniform(1, 3))
+        return (rng.uniform(low, high) * values / values.std())[station]
+
+    factor = (1 + patchy(0.15, 0.4) * fields.across) * np.exp(patchy(0.2, 0.5))
     return fields.assign(
         impedance=fields.impedance * factor,
         e=fields.e * np.abs(factor),

@@ -17,7 +17,7 @@ import csamt_skfem as cs
 from csamt_skfem.data.frame import Frame
 from csamt_skfem.inversion import Borehole, Fault, Region, Settings, invert
 from csamt_skfem.inversion.appraise.band import deviations
-from csamt_skfem.inversion.objective.prior import Penalty
+from csamt_skfem.inversion.objective.objective import Penalty
 from csamt_skfem.io.geology import read_probes
 
 from .helpers import BLOCK, ROOT, chromium, cli, observed, problem_of, small_model
@@ -81,7 +81,8 @@ def out(data, tmp_path_factory):
 def test_the_block_is_a_required_target_and_nothing_else_is(out):
     table = pd.read_csv(out / "anomalies.csv")
     (one,) = table[table.required].itertuples()
-    assert one.kind == "conductor"
+    assert (one.kind, one.verdict, "odd and even" in one.reason) == ("conductor", "required", True)
+    assert table.required.equals(table.verdict == "required")
     assert BLOCK.shape.contains(shapely.Point(one.y, one.z))
     assert one.depth_to_top_low <= 100 <= one.depth_to_top_high < 250
     close([one.conductance, one.depth_to_top], [40, 100], rtol=0.4)
@@ -106,7 +107,7 @@ def test_what_is_written_and_said(out):
 def test_the_report_has_a_profile_and_names_stay_text(out):
     page = chromium(out / "report.html", "--dump-dom")
     assert "<polygon" in re.search(r'id="profile">(.*?)</div>', page, re.S)[1]
-    assert "The data require it" in page
+    assert "It is required" in page
     assert "<img src=x" not in page
 
 

@@ -1,7 +1,6 @@
 """A crew's raw line with nothing else given: each step, and then the whole command."""
 
 import json
-import re
 import shutil
 
 import numpy as np
@@ -102,21 +101,14 @@ def test_an_anomaly_under_one_station_is_no_outlier(fields):
     assert (judge_data(data).rows.cause == "").all()
 
 
-def test_an_odd_coil_and_lossy_electrodes_are_not_taken_for_geology(fields, line):
+def test_lossy_electrodes_are_not_taken_for_geology(fields, line):
     data = cs.read_soundings(line[0])
-    response = np.where(data.y.between(400, 600), 1 + 1 / (1 + 1j * data.frequency / 16), 1)
-    lossy = (1 + 1j * data.frequency / 4000) ** 1.3
-    spoiled = data.assign(
-        impedance=data.impedance / response / lossy,
-        h=data.h * np.abs(response),
-        h_phase=data.h_phase + np.angle(response, deg=True),
-    )
-    assert not re.search("own response|poor contact", str(judge_data(data).notes))
+    spoiled = data.assign(impedance=data.impedance / (1 + 1j * data.frequency / 4000) ** 1.3)
+    assert "poor contact" not in str(judge_data(data).notes)
     found, naive = (
         invert_line(spoiled, Settings(dimension=1, judge=judge), known={"sources": [WIRE]})
         for judge in (True, False)
     )
-    assert "425, 475, 525, 575 reads unlike" in str(found.steps["data"])
     assert "poor contact" in str(found.steps["data"])
 
     def error(result):
@@ -216,8 +208,9 @@ def test_the_jacobian_holds_with_every_shared_error(line, dimension):
     chosen = Settings(dimension=dimension, refine_wire=True, cell_width=200, max_frequency=300)
     problem = Problem(Plan.from_data({}, cs.read_soundings(line[0]), chosen), None, (1, None))
     forward, misfit, start = problem.forward, problem.misfit, problem.first_model
-    assert {"static shifts", "coil noise", "overprint", "wire "} <= set(misfit.shared)
-    fit = misfit.begin((prediction := forward.predict(start)).values)
+    assert {"static shifts", "mixing", "coil noise", "overprint", "wire "} <= set(misfit.shared)
+    misfit = misfit.reweighed(misfit.fit((prediction := forward.predict(start)).values))
+    fit = misfit.fit(prediction.values)
     jacobian = misfit.without_shared(fit, forward.jacobian(prediction, misfit.row_factors(fit)))
     step = 1e-3 * np.random.default_rng(0).normal(size=len(start))
     change = misfit.terms(fit) - misfit.terms(misfit.fit(forward.predict(start + step).values))

@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from matplotlib import pyplot
 from matplotlib.image import imread
 
@@ -57,6 +58,8 @@ def test_example(script, tmp_path, monkeypatch):
         )
         place = slices.east[column] - 500_000, slices.north[row] - 5_200_000, slices.depths[level]
         assert np.all(np.abs(np.subtract(place, (150, 250, 155))) < (150, 150, 70))
+    if script.name == "own_term.py":
+        assert names["errors"]["with the term"] < 0.8 * names["errors"]["usual"]
     if script.name == "invert_line.py":
         assert names["found"].converged
     if script.name == "paper_static_shift.py":
@@ -98,6 +101,8 @@ def test_code_blocks(page, tmp_path, monkeypatch):
         layers = np.array(start.resistivity)[start.layer_at(cells.y, cells.z)]
         found, first = (score(truth, one) for one in (cells, cells.assign(resistivity=layers)))
         assert found["error"] < 0.8 * first["error"]
+        (lens,) = pd.read_csv("out/crew/anomalies.csv").query("required").itertuples()
+        assert truth.bodies[0].shape.contains(shapely.Point(lens.y, lens.z))
 
 
 def run_shell(code):

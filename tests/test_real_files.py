@@ -81,8 +81,9 @@ def test_its_own_resistivity_settles_or_disputes_a_voltage(tmp_path):
         tmp_path / "t.csv", index=False
     )
     close(read(tmp_path / "t.csv").rho_e, 100)
-    assert not doubts(tmp_path / "t.csv")
-    assert "times the file's own" in doubts(tmp_path / "t.csv", square_wave=True)[0]
+    (unread,) = doubts(tmp_path / "t.csv")
+    assert "not known, and not read: '仪器号'" in unread
+    assert "times the file's own" in doubts(tmp_path / "t.csv", square_wave=True)[1]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The short ways that an inversion takes must not spoil its answer."""
 
 import gc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +9,8 @@ from numpy.testing import assert_allclose as close
 import csamt_skfem as cs
 from csamt_skfem.inversion import ForwardOperator, ParameterMesh, Settings, invert
 from csamt_skfem.inversion.parameters.tiling import Parameters
-from csamt_skfem.inversion.search import slopes
-from csamt_skfem.inversion.search.second_start import try_a_second_start
-from csamt_skfem.inversion.search.step import Linearised
+from csamt_skfem.inversion.search import jacobian
+from csamt_skfem.inversion.search.linearised import Linearised
 from csamt_skfem.inversion.sensitivities import adjoint, forward
 from csamt_skfem.inversion.sensitivities.far_zone import with_plane_waves
 from csamt_skfem.inversion.sensitivities.jobs import CHEAP
@@ -52,51 +50,6 @@ def test_a_plane_wave_stands_for_the_wire_only_where_they_agree(basement):
     assert difference[far].max() < 0.05 < difference.max()
 
 
-class Valleys:
-    """Stands for a search that has two minima, of these `floors`; the second is more conductive."""
-
-    def __init__(self, at, floors):
-        self.at, self.floors, self.slowing = at, floors, True
-        self.fit = SimpleNamespace(misfit=floors[0] / 8)
-        self.state, self.forward = SimpleNamespace(started_twice=False), SimpleNamespace(careful=0)
-
-    def log_rho(self):
-        return self.at
-
-    @property
-    def total(self):
-        return self.floors[int(self.at.min() < -1.5)]
-
-    def frozen(self):
-        return Valleys(self.at, self.floors)
-
-    def move_to(self, log_rho):
-        self.at = log_rho
-
-    def step(self):
-        pass
-
-    def take_over(self, other):
-        self.at = other.at
-
-
-@pytest.mark.parametrize(
-    ("rise", "floors", "expected"),
-    [
-        (1.5, (9, 5), [-1.6, 0]),
-        (1.5, (5, 9), [-1, 1.5]),
-        (0.5, (9, 5), [-1, 0.5]),
-        (1.5, (20, 5), [-1, 1.5]),
-    ],
-)
-def test_a_second_start_is_taken_after_an_overshoot_near_a_fit_and_if_better(
-    rise, floors, expected
-):
-    search = Valleys(np.array([-1, rise]), floors)
-    try_a_second_start(search, np.zeros(2))
-    close(search.at, expected)
-
-
 def test_no_step_outlives_the_search():
     model = small_model(cs.PlaneWave(), [16, 256], tolerance=0.05)
     data, settings = observed(model, ["zyx"]), Settings(cell_width=150, max_iterations=3)
@@ -121,18 +74,18 @@ def test_the_final_check_holds_for_a_slanting_wire():
 
 
 @pytest.mark.parametrize("large", [0, np.inf])
-def test_updated_slopes_multiply_like_their_matrix(large, monkeypatch):
-    monkeypatch.setattr(slopes, "_LARGE", large)
+def test_an_updated_jacobian_multiplies_like_its_matrix(large, monkeypatch):
+    monkeypatch.setattr(jacobian, "_LARGE", large)
     rng = np.random.default_rng(0)
     whole, vector, weights = rng.normal(size=(90, 20)), rng.normal(size=20), rng.normal(size=90)
-    first = found = slopes.Slopes(whole.astype(np.float32), threads=2)
-    before, cells = first.there_and_back(vector), np.arange(20) % 3 > 0
+    first = found = jacobian.Jacobian(whole.astype(np.float32), threads=2)
+    before = first.there_and_back(vector)
     for column, row in zip(rng.normal(size=(2, 90)), rng.normal(size=(2, 20)), strict=True):
         whole, found = whole + np.outer(column, row), found.plus(column, row)
     close(found.forwards(vector), whole @ vector, atol=1e-4)
     close(found.backwards(weights), weights @ whole, atol=1e-4)
     close(found.there_and_back(vector), whole.T @ whole @ vector, atol=1e-2)
-    close(found.normal(cells), whole[:, cells].T @ whole[:, cells], atol=1e-3)
+    close(found.normal(), whole.T @ whole, atol=1e-3)
     close(first.there_and_back(vector), before, rtol=0)
 
 

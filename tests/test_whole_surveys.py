@@ -18,7 +18,8 @@ from matplotlib.image import imread
 
 import csamt_skfem as cs
 from csamt_skfem.inversion import Settings
-from csamt_skfem.surveys import driver, lines, one_line
+from csamt_skfem.surveys import driver, one_line
+from csamt_skfem.surveys.folder_names import folder_names
 
 from .helpers import chromium, cli
 
@@ -54,7 +55,7 @@ def done(tmp_path_factory):
     broken = survey_table()[:9].assign(line="bad", rho="plenty")
     pd.concat([broken, survey_table()]).to_csv(folder / "survey.csv", index=False)
     arguments = [folder / "survey.csv", "--out", folder / "out", "--crs", "EPSG:32632", *OPTIONS]
-    return folder / "out", cli("invert", *arguments, "--workers", 2)
+    return folder / "out", cli("invert", *arguments, "--workers", 2, expect=1)
 
 
 def test_a_bad_line_is_reported_and_the_others_get_their_folders(done):
@@ -218,7 +219,7 @@ def test_limits_and_what_suits_one_line_are_refused_at_once(tmp_path):
     )
 )
 def test_any_names_give_safe_and_distinct_folders(names):
-    folders = lines.folder_names(names)
+    folders = folder_names(names)
     assert len({folder.casefold() for folder in folders}) == len(names)
     for folder in folders:
         assert re.fullmatch(r"[\w+][\w.+-]{0,70}", folder)

@@ -38,9 +38,7 @@ def invert(
     ] = None,
     error_floor: Annotated[
         float | None,
-        typer.Option(
-            metavar="FRACTION", help="Least error: 0.03 by default, and none for .emdata and csemx."
-        ),
+        typer.Option(metavar="FRACTION", help="Least error; with a model, 0.03 for soundings."),
     ] = None,
     forward: Annotated[
         str | None, typer.Option(help="true (the default), plane-wave or correction.")
@@ -59,6 +57,13 @@ def invert(
         bool, _switch("static-shifts", "Solve for a factor per station.")
     ] = False,
     no_static_shifts: Annotated[bool, _switch("no-static-shifts", "Solve for none.")] = False,
+    no_mixing: Annotated[
+        bool, _switch("no-mixing", "Let no E from across the line into a dipole.")
+    ] = False,
+    calm: Annotated[
+        float | None,
+        typer.Option(help="The cost of contacts; by default dipoles that are left out choose it."),
+    ] = None,
     max_iterations: Annotated[
         int | None, typer.Option(help="20 by default; 0 only scores the starting model.")
     ] = None,
@@ -128,6 +133,8 @@ def invert(
         "norm": norm,
         "displacement_currents": displacement_currents,
         "static_shifts": _either("static-shifts", static_shifts, no_static_shifts),
+        "mixing": _either("mixing", False, no_mixing),
+        "calm": calm,
         "robust": _either("robust", robust, no_robust),
         "judge": _either("judge", judge, no_judge),
         "refine_wire": _either("refine-wire", False, no_refine_wire),

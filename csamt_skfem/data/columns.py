@@ -1,5 +1,7 @@
 """The one table in which all measured data are held, whatever file they came from."""
 
+import contextlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -58,6 +60,13 @@ DEFAULTS: dict[str, Any] = {
 SITE = ["line", "source", "station"]
 # A station on several lines has their names joined by this.
 LINE_JOINT = "|"
+
+
+def natural(name: str) -> list[Any]:
+    """A key that sorts L2 before L10, and −50 before −25."""
+    with contextlib.suppress(ValueError):
+        return ["", float(name), ""]
+    return [float(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def lines_called(wanted: str, cells: Iterable[str]) -> set[str]:

@@ -43,6 +43,8 @@ VALUE = [*SITE, "channel", "frequency", "component", *SENSOR]
 # Parts that give a size, and the power of it that each is proportional to, or is the log of.
 POWERS = {"amplitude": 1, "log_amplitude": 1, "rho": 2, "log_rho": 2}
 _ABSURD_IN_A_PART = 1e3
+# Frequencies that differ by less than this share are the same.
+_SAME_FREQUENCY = 0.04
 TESLA = 1 / MU0
 LN10 = np.log(10)
 
@@ -162,6 +164,12 @@ def value_numbers(rows: pd.DataFrame) -> Array:
     """A number for each row, shared by the parts of one complex value."""
     keys = rows[VALUE].assign(repeat=rows.groupby([*VALUE, "part"], dropna=False).cumcount())
     return np.asarray(keys.groupby(list(keys), dropna=False, sort=False).ngroup())
+
+
+def bands(rows: pd.DataFrame) -> Array:
+    """A rising number for each row's frequency, shared by those that differ only slightly."""
+    logs, index = np.unique(np.log(rows.frequency), return_inverse=True)
+    return np.asarray(np.cumsum(np.diff(logs, prepend=logs[:1]) > _SAME_FREQUENCY)[index])
 
 
 def paired(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from ..constants import TRANSMITTER, Array
 from ..errors import InputError
 from ..model.base import unit_vector
+from .columns import natural
 from .frame import Frame
 from .maps import OUT_OF_REACH, between_maps, line_direction, projected
 from .stated import Choices, doubt, given, has, refuse
@@ -50,9 +51,10 @@ def placed(
     if has(rows, "stated_crs", *TRANSMITTER):
         rows[TRANSMITTER] = _from_stated_map(rows, rows[TRANSMITTER].to_numpy(float))
     if has(rows, "easting", "northing") and not has(rows, "map_x", "map_y"):
-        rows = _on_geographic_map(rows, place, pegs)
+        rows = rows.assign(map_x=rows.easting, map_y=rows.northing)
+        rows = _on_geographic_map(_by_station(rows, place), place, pegs).loc[rows.index]
     elif has(rows, "mx", "my", "nx", "ny") or (has(rows, "map_x", "map_y") and not has(rows, "y")):
-        rows = _on_own_map(rows, place)
+        rows = _on_own_map(_by_station(rows, place), place).loc[rows.index]
     elif not has(rows, "y"):
         rows["y"] = given(rows, "chainage")
         if rows.y.notna().any():
@@ -71,9 +73,34 @@ def placed(
     return rows
 
 
+def _by_station(rows: pd.DataFrame, place: str) -> pd.DataFrame:
+    """The first station sets the frame. If their names count along each line, it is the first by
+    name, whatever the order of the rows."""
+    sites = rows.dropna(subset=["map_x", "map_y"]).drop_duplicates(["line", "station"])
+    if has(rows, "y") or sites.empty:
+        return rows
+    keys = [
+        (natural(line), natural(name)) for line, name in zip(sites.line, sites.station, strict=True)
+    ]
+    named = sites.iloc[sorted(range(len(keys)), key=keys.__getitem__)]
+    for _, line in named.groupby("line"):
+        points = line[["map_x", "map_y"]].to_numpy(float)
+        if np.any(np.diff(points @ line_direction(points)) < 0):
+            return rows
+    if (first := named.iloc[0]).name != sites.index[0]:
+        doubt(
+            place,
+            f"y counts from station {first.station}, the first by name, and not from that of the "
+            "first row; a model's [frame] can pin it",
+        )
+    rank = named[["line", "station"]].assign(rank=np.arange(len(named)))
+    return rows.iloc[
+        np.argsort(rows[["line", "station"]].merge(rank, "left")["rank"].to_numpy(), kind="stable")
+    ]
+
+
 def _on_geographic_map(rows: pd.DataFrame, place: str, pegs: pd.DataFrame | None) -> pd.DataFrame:
     """Easting, northing and down are left-handed, so x lies anticlockwise from y on this map."""
-    rows = rows.assign(map_x=rows.easting, map_y=rows.northing)
     points = _sites(rows) if pegs is None or not has(pegs, "y") else _distinct(pegs, *_ON_MAP)
     if len(points) == 1 and rows.station.nunique() > 1:
         doubt(place, "all stations have the same position; give theirs with --stations")
@@ -176,7 +203,4 @@ def _transmitter_on_map(rows: pd.DataFrame, transmitter: Sequence[float]) -> Arr
             f"about {on_map[0]:.0f}, {on_map[1]:.0f}",
         )
         ends = frame.to_map(given_ends)
-    elif np.hypot(*(ends[0] - on_map)) > OUT_OF_REACH > np.hypot(*(ends[0, ::-1] - on_map)):
-        doubt("transmitter", "lies near the stations only with its axes swapped, and is taken so")
-        ends = ends[:, ::-1]
     return np.asarray(ends.ravel(), float)

@@ -7,6 +7,7 @@ appraise. `problem.py` puts their parts together, and `driver.py` runs them.
 from .appraise.result import Inversion
 from .driver import invert, invert_line
 from .geology import Borehole, Fault, Probe, Region
+from .objective.terms import Squares, Term
 from .parameters.cells import ParameterMesh
 from .parameters.volume import ParameterVolume
 from .prepare.judge import Judgement
@@ -27,6 +28,8 @@ __all__ = [
     "Probe",
     "Region",
     "Settings",
+    "Squares",
+    "Term",
     "find_sources",
     "fit_start",
     "invert",

@@ -23,13 +23,12 @@ from .appraise.certainty import appraised
 from .appraise.placed import PlacedSection, between_sections
 from .appraise.result import Inversion, finished
 from .parameters.properties import CHARGEABILITY, as_values
-from .parameters.volume import Cells, ParameterVolume, section_of
+from .parameters.volume import Cells
 from .prepare.plan import Plan, Start, keys_of
-from .problem import Problem
+from .problem import Problem, Regularise
 from .search import checkpoint
-from .search.check import Checked, calibrate, check
-from .search.occam import Occam
-from .search.second_start import try_a_second_start
+from .search.check import Checked
+from .search.search import Search
 from .sensitivities.cost import Cost
 from .settings import Settings
 
@@ -47,7 +46,8 @@ class _Run(NamedTuple):
     checkpoints: PathLike | None
     progress: Callable[[int, float], None] | None
     announce: Callable[[Cost], None] | None
-    explain: Callable[[str], None] | None = None
+    explain: Callable[[str], None] | None
+    regularisation: Regularise | None
     sections: Sequence[PlacedSection] = ()
 
 
@@ -63,6 +63,7 @@ def invert(
     progress: Callable[[int, float], None] | None = None,
     announce: Callable[[Cost], None] | None = None,
     explain: Callable[[str], None] | None = None,
+    regularisation: Regularise | None = None,
 ) -> Inversion:
     """The simplest change to a starting model that fits some data.
 
@@ -77,8 +78,9 @@ def invert(
         progress: Called with each iteration's number and RMS misfit.
         announce: Called once before the work, with its size, memory and time.
         explain: Called with each finding in plain words, before the fit.
+        regularisation: Called with the usual `Term` and the cells, and gives the one to use.
     """
-    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain)
+    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain, regularisation)
     return _invert(Plan.from_model, keys_of(model, "model"), soundings, settings, run)
 
 
@@ -95,6 +97,7 @@ def invert_line(
     progress: Callable[[int, float], None] | None = None,
     announce: Callable[[Cost], None] | None = None,
     explain: Callable[[str], None] | None = None,
+    regularisation: Regularise | None = None,
 ) -> Inversion:
     """The most probable section under a line, from its data alone.
 
@@ -108,7 +111,16 @@ def invert_line(
 
     The other arguments are those of `invert`.
     """
-    run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain, sections)
+    run = _Run(
+        cells,
+        (workers, executor),
+        checkpoints,
+        progress,
+        announce,
+        explain,
+        regularisation,
+        sections,
+    )
     return _invert(Plan.from_data, keys_of(known or {}, "known"), soundings, settings, run)
 
 
@@ -122,7 +134,9 @@ def _invert(
     # Steps are many small products. Their own threads would gain little, and on a busy machine
     # would wait for each other ten times as long as they work.
     with recorded_warnings() as notes, one_thread():
-        problem = Problem(planner(keys, data, settings or Settings()), run.cells, run.pool)
+        problem = Problem(
+            planner(keys, data, settings or Settings()), run.cells, run.pool, run.regularisation
+        )
         cost = problem.forward.cost(problem.settings)
         for sentences in before_the_fit(problem).values() if run.explain else ():
             for sentence in sentences:
@@ -131,9 +145,9 @@ def _invert(
             run.announce(cost)
         _warn_of_a_start_out_of_bounds(problem)
         try:
-            occam, checked = _iterate(problem, run)
+            search, checked = _iterate(problem, run)
             _warn_if_uncertain(checked)
-            found = appraised(finished(problem, occam, checked), problem, occam)
+            found = appraised(finished(search, checked), search)
         except ArithmeticError as error:
             raise CsamtError(f"{error}; narrow the bounds, so that contrasts stay lower") from None
         finally:
@@ -166,58 +180,28 @@ def _warn_of_a_start_out_of_bounds(problem: Problem) -> None:
         )
 
 
-def _iterate(problem: Problem, run: _Run) -> tuple[Occam, Checked]:
-    settings, shown = problem.settings, -1
-    occam = Occam(
-        problem.forward,
-        problem.misfit,
-        problem.prior,
-        problem.unknowns,
-        problem.knowledge.bounds,
-        problem.plan.target,
+def _iterate(problem: Problem, run: _Run) -> tuple[Search, Checked]:
+    # The user's own terms have no fingerprint, so their runs are not kept.
+    kept = run.checkpoints and problem.settings.max_iterations and not run.regularisation
+    path = (
+        Path(run.checkpoints or "") / f"{_fingerprint(problem, run.sections)}.npz" if kept else None
     )
-    path = Path(run.checkpoints) / f"{_fingerprint(problem)}.npz" if run.checkpoints else None
-    if not (path and checkpoint.resume(occam, path)):
-        occam.begin(_from_sections(problem, run.sections) if run.sections else problem.first_model)
-        # A small section can afford it.
-        if problem.forward.careful and settings.dimension == 2 and settings.max_iterations:
-            calibrate(occam)
-    else:
-        moves = problem.wire_moves(None)
-        occam.go_on_with(problem.lay_wires(moves) if moves else problem.forward)
-        if len(occam.state.guide):
-            occam.prior = problem.add_the_logs(occam.state.guide)
+    if not (search := checkpoint.resume(problem, path) if path else None):
+        first = _from_sections(problem, run.sections) if run.sections else problem.first_model
+        search = Search.begin(problem, first)
+    shown = -1
     while True:
         if path:
-            checkpoint.save(occam, path)
-        state = occam.state
-        if shown < (shown := len(state.history) - 1) and run.progress:
-            run.progress(shown, state.history[-1]["rms"])
-        spent, half_spent = (shown >= settings.max_iterations // n for n in (1, 2))
-        if problem.knowledge.logs and not len(state.guide) and (occam.slowing or half_spent):
-            state.guide = occam.log_rho()
-            occam.prior = problem.add_the_logs(state.guide)
-            state.unsettle()
-        if state.settled or spent:
-            if checked := check(occam, last=spent):
-                return occam, checked
-            continue
-        occam.step()
-        if (
-            problem.plan.needs_start
-            and len(problem.names) == 1
-            and shown + 1 < settings.max_iterations
-        ):
-            try_a_second_start(occam, problem.first_parameters)
-        if moves := problem.wire_moves(occam.fit):
-            before = occam.prediction.values
-            occam.go_on_with(problem.lay_wires(moves))
-            problem.misfit.build_in(moves, before, occam.prediction.values)
+            checkpoint.save(search, path)
+        if shown < (shown := search.iterations) and run.progress:
+            run.progress(shown, search.progress.history[-1]["rms"])
+        if checked := search.advance():
+            return search, checked
 
 
 def _from_sections(problem: Problem, sections: Sequence[PlacedSection]) -> Array:
     """ln ρ of a volume's cells between some sections, and the start's where these do not see."""
-    if not isinstance(problem.cells, ParameterVolume):
+    if not problem.cells.solid:
         raise InputError("sections", "are a start for dimension 3")
     centres = problem.cells.centres
     points = Frame.of(problem.rows).eastwards().to_map(centres[:, :2])
@@ -228,19 +212,20 @@ def _from_sections(problem: Problem, sections: Sequence[PlacedSection]) -> Array
     return np.where(np.isnan(logs), problem.first_parameters, logs)
 
 
-def _fingerprint(problem: Problem) -> str:
+def _fingerprint(problem: Problem, sections: Sequence[PlacedSection]) -> str:
     """Changes with anything that steers the iterations; a larger budget does not."""
     parts = [
         __version__,
         problem.laid.model.with_solver(max_memory=1, max_unknowns=1000).to_json(),
         problem.settings.model_dump_json(exclude=_STEER_NOTHING),
         repr((problem.plan.target, problem.plan.needs_start)),
-        problem.rows.to_csv(),
+        problem.rows.drop(columns=["row", "sounding"], errors="ignore").to_csv(),
+        *(one.values["resistivity"].tobytes().hex() for one in sections),
         str(getattr(problem.cells, "edges", "")),
         *(
             np.asarray(one).tobytes().hex()
             for one in (*problem.knowledge[:5], problem.knowledge.ratios[1])
         ),
-        *(polygon.wkb_hex for polygon in section_of(problem.cells).polygons),
+        *(polygon.wkb_hex for polygon in problem.cells.section.polygons),
     ]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:32]

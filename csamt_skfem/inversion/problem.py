@@ -1,6 +1,6 @@
 """One inversion put together: its rows on a model, its cells, and what is minimised."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,35 +17,45 @@ from .objective.crew import (
     coil_gains,
     coil_noise,
     contacts,
-    odd_coils,
     overprint,
     wire_distance,
     wire_length,
+)
+from .objective.distortion import (
+    SHIFTS,
+    dipoles,
+    mixing,
+    stated_shifts,
+    static_shifts,
 )
 from .objective.knowledge import Knowledge
 from .objective.logs import logged_contacts
 from .objective.misfit import Fit, Misfit
 from .objective.noise import Noise
-from .objective.prior import SQUARES, Prior
-from .objective.shared import SharedError, StaticShifts, stated_shifts
+from .objective.objective import Objective
+from .objective.regularisation import SQUARES, Regularisation
+from .objective.shared import SharedError
+from .objective.terms import Term, checked_term
 from .parameters.cells import ColumnMesh, ParameterMesh, Scales
 from .parameters.choice import cells_for
 from .parameters.constraints import ConstrainedMesh
 from .parameters.halving import halved_near
 from .parameters.properties import AXES
 from .parameters.unknowns import Unknowns
-from .parameters.volume import Cells, sizes_of, station_distances
+from .parameters.volume import Cells, station_distances
 from .prepare.physics import warn_if_left_out
 from .prepare.plan import Plan, modelled_name, with_sources
 from .prepare.selection import MISSING
 from .prepare.source import FoundSource
-from .prepare.start import layers_under
+from .prepare.start import field_across, layers_under
 from .prepare.wire import USUAL_LENGTH, length_spread
 from .sensitivities.columns import Columns
+from .sensitivities.corrected import Corrected
 from .sensitivities.cost import check_size
 from .sensitivities.forward import FiniteElements, Forward
 
-SHIFTS, CONTACTS = "static shifts", "contacts"
+# What the user makes of the usual regularisation, given the cells.
+Regularise = Callable[[Term, Cells], Term]
 # The meshes are graded for this share of the usual error, within these limits.
 _MESH_SHARE, _MESH_TOLERANCES = 0.67, (0.002, 0.03)
 # The error of the H that places a guessed wire, as a fraction, besides its coil's noise.
@@ -67,14 +77,22 @@ class Problem:
         sources: Those of the plan, with each guessed wire where it now lies.
     """
 
-    def __init__(self, plan: Plan, cells: Cells | None, pool: tuple[int | None, Any]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        cells: Cells | None,
+        pool: tuple[int | None, Any],
+        regularise: Regularise | None = None,
+    ) -> None:
+        self._regularise = regularise
         self.plan, self.settings, self._pool = plan, plan.settings, pool
         self._keys, self.sources = plan.keys, plan.sources
         fitted = _fitted_rows(plan)
         self.fitted, laid = len(fitted), self._lay_out(fitted)
         warn_if_left_out(laid, plan.selection.rows)
         fitted = per_unit_source(fitted, laid.strength)
-        self.layers = layers_under(laid, fitted) if plan.needs_start or self.guessed else None
+        wanted = plan.needs_start or self.guessed or self.settings.mixing
+        self.layers = layers_under(laid, fitted) if wanted else None
         scales = Scales.of(laid.model)
         if plan.needs_start and self.layers:
             scales = Scales.of(
@@ -98,9 +116,9 @@ class Problem:
         if cells is None and self.settings.dimension == 2 and isinstance(self.cells, ParameterMesh):
             logged = logged_contacts(self.settings.boreholes, self.laid.model, Frame.of(self.rows))
             self.cells = halved_near(self.cells, logged, self.laid.model)
-        check_size(self.fitted, len(sizes_of(self.cells)), self.settings.max_memory)
+        check_size(self.fitted, len(self.cells.sizes), self.settings.max_memory)
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
-        noise = Noise(fitted, spikes=self.settings.robust, levels=self.settings.judge)
+        noise = Noise(fitted, spikes=bool(self.settings.robust), levels=bool(self.settings.judge))
         self.misfit = Misfit(fitted, self._shared_errors(fitted), noise)
         self.distance = station_distances(self.cells, self.laid.model)
         self.names, start = self.forward.properties.names, self.forward.start
@@ -115,31 +133,48 @@ class Problem:
         if self.knowledge.unknown.max() < 0:
             raise InputError("fixed", "leaves nothing to invert for")
         self.unknowns = Unknowns(start, self.knowledge.unknown)
-        self.prior = self.prior_with(logs=False)
+        self._usual = self._usual_regularisation()
 
-    def add_the_logs(self, section: Array) -> Prior:
-        """Put them in the prior, guided by the `section` of ln ρ found without them."""
-        logs = tuple(log.guided_by(section) for log in self.knowledge.logs)
-        self.knowledge = self.knowledge._replace(logs=logs)
-        self.prior = self.prior_with(logs=True)
-        return self.prior
-
-    def prior_with(self, logs: bool) -> Prior:
-        """The prior, with or without the boreholes."""
-        plan, start, first = self.plan, self.forward.start, self.first_parameters
+    def _usual_regularisation(self) -> Regularisation:
+        plan, norm = self.plan, self.settings.norm
         # A penalty file says all that is to be penalised, which is never a change from the start.
         own = isinstance(self.cells, ConstrainedMesh) and self.cells.links is not None
-        believed = not (plan.target is None or plan.needs_start or own)
-        return Prior(
+        return Regularisation(
             self.cells,
             self.distance,
-            self.unknowns,
-            SQUARES if own and self.settings.norm == "smooth" else self.settings.norm,
+            SQUARES if own and norm == "smooth" else norm,
             names=self.names,
-            known=self.knowledge.known(start, logs),
-            expected=None if own else first - start,
-            believed=start[: len(self.distance)] if believed else None,
+            start=self.unknowns.start,
+            free=self.unknowns.free,
+            ties=self.knowledge.ties,
+            expected=None if own else self.first_parameters,
+            believed=not (plan.target is None or plan.needs_start or own),
         )
+
+    def regularisation(self, calm: float, guide: Array | tuple[()] = ()) -> Term:
+        """The usual one or the user's, and what is known. Logs count once they have a `guide`."""
+        term = self._usual.at(calm)
+        if self._regularise is not None:
+            term = checked_term(self._regularise(term, self.cells), self.unknowns.start)
+        known = self.knowledge.guided_by(np.asarray(guide)) if len(guide) else self.knowledge
+        return term + known.term(with_logs=bool(len(guide)))
+
+    def objective(self, calm: float, guide: Array | tuple[()] = ()) -> Objective:
+        """With the first weights. A search for a target has yet to choose its trade-off."""
+        parts = Corrected(self.forward), self.misfit, self.regularisation(calm, guide)
+        limits = self.unknowns.limits(self.knowledge.bounds)
+        return Objective(*parts, float(self.plan.target is None), self.unknowns, limits)
+
+    @property
+    def chooses_calm(self) -> bool:
+        """Whether dipoles that are left out do; a target misfit would choose it otherwise."""
+        return self.settings.calm is None and self.plan.target is None
+
+    @property
+    def learns(self) -> bool:
+        """Whether the objective changes between steps, other than by its trade-off."""
+        changing = self.settings.robust or self.misfit.shared or self.knowledge.logs
+        return bool(changing or self.settings.judge or self.plan.target is None)
 
     @property
     def first_parameters(self) -> Array:
@@ -200,15 +235,15 @@ class Problem:
 
     def _shared_errors(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
         shared: dict[str, SharedError] = {}
-        station = self.laid.places["station"][: len(rows)]
-        if self.settings.static_shifts:
-            shared[SHIFTS] = StaticShifts(rows, station)
-        elif "static_shifts" not in self.settings.model_fields_set:
-            shared[SHIFTS] = stated_shifts(rows, station)
+        dipole = dipoles(rows)
+        if self.settings.static_shifts is not False:
+            free = self.settings.static_shifts
+            shared[SHIFTS] = static_shifts(dipole) if free else stated_shifts(rows, dipole)
+        if self.settings.mixing and self.layers:
+            shared |= mixing(dipole, field_across(self.laid, rows, self.layers))
         if self.settings.judge:
             shared["coil noise"] = coil_noise(rows)
-            shared[CONTACTS] = contacts(rows)
-            shared["odd coils"] = odd_coils(rows)
+            shared["contacts"] = contacts(rows, dipole)
         if rows.auxiliary.any():
             shared["coil gains"] = coil_gains(rows)
             shared["overprint"] = overprint(rows)
@@ -227,14 +262,10 @@ class Problem:
         names = [name for found in self.guessed if (name := wire_name(found)) in self.misfit.shared]
         return {name: self.misfit.amounts(fit, name).item() for name in names}
 
-    def wire_moves(self, fit: Fit | None) -> dict[str, float]:
-        """Those of `wire_places` that are far from where their wire is laid; or with None, those
-        that a resumed misfit has built in."""
-        shared = self.misfit.shared
-        if fit is None:
-            return {name: one.built_in for name, one in shared.items() if one.built_in}
-        places = self.wire_places(fit)
-        return {n: a for n, a in places.items() if abs(a - shared[n].built_in) > _MOVED}
+    def wire_moves(self, misfit: Misfit, fit: Fit) -> dict[str, float]:
+        """Those of `wire_places` that are far from where their wire is laid."""
+        places = self.wire_places(fit).items()
+        return {n: a for n, a in places if abs(a - misfit.shared[n].built_in) > _MOVED}
 
     def with_wires_moved(self, moves: Mapping[str, float]) -> tuple[FoundSource, ...]:
         """The sources, with some guessed wires moved from their first place."""

@@ -39,17 +39,19 @@ def _as_quantities(value: Any) -> Any:
 class Settings(Frozen):
     """The keys of `invert`, and of a model file's [inversion] table.
 
+    None, or "auto", leaves a key to the program. Equal settings always run alike.
+
     Attributes:
         fit: The quantities to fit, such as "e,hz". By default all that observations hold; of
             soundings the impedance, or else the amplitude of E.
-        error_floor: Least error as a fraction; the same in radians for a phase. Observations
-            get none unless it is given.
+        error_floor: Least error as a fraction; the same in radians for a phase. With auto,
+            soundings get 3 % unless they are judged, and data with their own layout get none.
         dimension: 1 for layers under each station, 2 for a section, or 3 for a volume.
         norm: "smooth"; "blocky" for bodies with sharp edges; or "compact" for the fewest cells.
         robust: Give outliers little weight.
         forward: "true" (the model's source), "plane-wave", or "correction" (a plane wave times
             the source effect of the column under each station).
-        target_rms: The misfit to reach.
+        target_rms: The misfit to reach. Auto is 1 with a model; with none, no target is sought.
         max_iterations: Gauss-Newton steps allowed.
         bounds: Least and greatest resistivity in ohm·m.
         fixed: Names of bodies or layers ("layer 1") that keep their resistivity.
@@ -75,15 +77,18 @@ class Settings(Frozen):
             all three. With "isotropic", each cell keeps the proportions that it starts with.
         chargeability: Also solve for that of each cell, after Cole and Cole.
         tau: Its time constant in s, and its `exponent`, where the start gives none.
+        mixing: Also solve for the share of each dipole's E that comes from across the line.
+        calm: The factor on the cost of contacts. With auto and no target, dipoles that are left out
+            choose it.
     """
 
-    error_floor: Annotated[float, between(0, 1)] = USUAL_ERROR
+    error_floor: Annotated[float, between(0, 1)] | None = None
     forward: Literal["true", "plane-wave", "correction"] = "true"
-    target_rms: Annotated[float, between(0.01, 100)] = 1.0
+    target_rms: Annotated[float, between(0.01, 100)] | None = None
     max_iterations: Annotated[int, Field(ge=0, le=200)] = 20
     bounds: Annotated[tuple[OhmMetres, OhmMetres], Pair] = (1e-2, 1e6)
     fixed: Annotated[tuple[Name, ...], listed(30_000)] = ()
-    static_shifts: bool = False
+    static_shifts: bool | None = None
     min_frequency: Annotated[float, between(0, 1e6, "Hz")] = 0.0
     max_frequency: Annotated[float, between(0, 1e6, "Hz")] = 1e6
     phase_range: Annotated[tuple[Angle, Angle], Pair] = (-180.0, 180.0)
@@ -92,11 +97,11 @@ class Settings(Frozen):
     fit: Annotated[tuple[str, ...], BeforeValidator(_as_quantities)] = ()
     dimension: Literal[1, 2, 3] = 2
     norm: Literal["smooth", "blocky", "compact"] = "smooth"
-    robust: bool = False
+    robust: bool | None = None
     slab_width: Annotated[float, between(0.1, 1e6, "m")] | None = None
     max_memory: Annotated[float, between(0.01, 1e4, "GB")] = 8.0
-    judge: bool = False
-    refine_wire: bool = True
+    judge: bool | None = None
+    refine_wire: bool | None = None
     displacement_currents: bool | None = None
     boreholes: Annotated[tuple[Borehole, ...], listed(1000)] = Field((), alias="borehole")
     regions: Annotated[tuple[Region, ...], listed(30_000)] = Field((), alias="region")
@@ -108,6 +113,8 @@ class Settings(Frozen):
     chargeability: bool = False
     tau: Annotated[float, between(1e-9, 1e6, "s")] = 0.01
     exponent: Annotated[float, between(0.01, 1)] = 0.5
+    mixing: bool | None = None
+    calm: Annotated[float, between(0.01, 1000)] | None = None
 
     @property
     def relaxing(self) -> tuple[float, float] | None:
@@ -115,27 +122,36 @@ class Settings(Frozen):
         return (self.tau, self.exponent) if self.chargeability else None
 
     @property
-    def states_floor(self) -> bool:
-        """Whether `error_floor` was asked for."""
-        return "error_floor" in self.model_fields_set
-
-    @property
     def both_modes(self) -> bool:
         """Whether `fit` needs both polarisations of a table of fields."""
         return bool(set(self.fit) & {"tensor", "bx", "by", *COMPONENTS[:5]})
 
-    @property
-    def given(self) -> dict[str, Any]:
-        """The keys that were given."""
-        return {name: getattr(self, name) for name in sorted(self.model_fields_set)}
-
     def with_defaults(self, **defaults: Any) -> Self:
-        """A copy in which those keys that were not given have other values."""
-        return type(self)(**{**defaults, **self.given})
+        """A copy in which those keys that are left to the program have these values."""
+        return self.replace(**{k: v for k, v in defaults.items() if getattr(self, k) is None})
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
-        return type(self)(**{**self.given, **changes})
+        return type(self)(**{**dict(self), **changes})
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that differ from their defaults."""
+        fields = type(self).model_fields
+        return {name: value for name, value in self if value != fields[name].default}
+
+    @property
+    def states_floor(self) -> bool:
+        """Whether `error_floor` was asked for."""
+        return self.error_floor is not None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_auto(cls, keys: Any) -> Any:
+        """A model file has no None, and says "auto"."""
+        if not isinstance(keys, dict):
+            return keys
+        return {k: None if isinstance(v, str) and v == "auto" else v for k, v in keys.items()}
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:

@@ -13,7 +13,7 @@ from ..data.maps import to_degrees
 from ..files import write_texts
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.tensor import TensorGrid
-from ..inversion.parameters.volume import ParameterVolume, sizes_of
+from ..inversion.parameters.volume import ParameterVolume
 from ..inversion.prepare.source import FoundSource
 from ..inversion.settings import Settings
 from .formats.ubc import ubc_texts
@@ -28,11 +28,12 @@ _RESIDUALS += ["error", "predicted", "residual", "weight", "static_shift"]
 
 def cells_table(found: Inversion) -> pd.DataFrame:
     """A row per cell."""
-    solid, values = isinstance(found.cells, ParameterVolume), found.cell_values
+    solid, values = found.cells.solid, found.cell_values
     table = pd.DataFrame(found.cells.centres, columns=["x", "y", "z"][not solid :])
     table = table.assign(**{name: values.pop(name) for name in ("resistivity", "coverage")})
-    band = {name: values.pop(name) for name in list(values) if name.startswith("resistivity")}
-    table = table.assign(**{"volume" if solid else "area": sizes_of(found.cells)}, **values)
+    last = [name for name in values if name.startswith(("resistivity", "unexplained"))]
+    band = {name: values.pop(name) for name in last}
+    table = table.assign(**{"volume" if solid else "area": found.cells.sizes}, **values)
     return on_the_map(table, found).assign(**band)
 
 
@@ -56,7 +57,13 @@ def summary_of(found: Inversion) -> dict[str, Any]:
     groups = {"component": "component", "transmitter": "source", "frequency": "frequency"}
     return {
         "format_version": FORMAT_VERSION,
-        **{name: getattr(found, name) for name in ("rms", "converged", "forward_error")},
+        **{
+            name: getattr(found, name)
+            for name in ("rms", "rms_stated", "converged", "forward_error")
+        },
+        "median_misfit": _misses(found.median_misfit),
+        "left_out_misfit": _misses(found.left_out_misfit),
+        "unexplained": json.loads(found.unexplained.to_json(orient="records")),
         "iterations": len(found.history) - 1,
         "data": len(found.data),
         "data_count": len(found.observations),
@@ -78,6 +85,11 @@ def summary_of(found: Inversion) -> dict[str, Any]:
     }
 
 
+def _misses(pair: tuple[float, float]) -> dict[str, float | None]:
+    named = zip(("percent", "degrees"), pair, strict=True)
+    return {name: size if np.isfinite(size) else None for name, size in named}
+
+
 def _settings_summary(settings: Settings) -> dict[str, Any]:
     """Holes, regions, faults and probes may be thousands of numbers, so only their names."""
     named = ("boreholes", "regions", "faults", "probes")
@@ -96,14 +108,17 @@ def _source_summary(found: Inversion, source: FoundSource) -> dict[str, Any]:
 def residuals_table(found: Inversion) -> pd.DataFrame:
     """A row for each value that was read: those fitted, and then those set aside."""
     rows = pd.concat([found.observations, found.set_aside], ignore_index=True)
-    return rows[_RESIDUALS].assign(set_aside=rows.cause)
+    more = {"stated_error": rows.stated_error, "unexplained": rows.unexplained.eq(True)}
+    return rows[_RESIDUALS].assign(set_aside=rows.cause, **more)
 
 
 def write_tables(found: Inversion, out: Path) -> None:
-    """model.csv, predicted.csv, residuals.csv and summary.json."""
+    """Those that every inversion has, and summary.json."""
     write_csv(cells_table(found), out / "model.csv")
     write_csv(found.data, out / "predicted.csv")
     write_csv(residuals_table(found), out / "residuals.csv")
+    write_csv(on_the_map(found.dipoles, found), out / "dipoles.csv")
+    write_csv(found.unexplained, out / "unexplained.csv")
     write_summary(found, out)
 
 
@@ -120,7 +135,8 @@ def write_coils(found: Inversion, path: Path) -> None:
 
 def write_tests(found: Inversion, path: Path) -> None:
     """anomalies.csv or probes.csv, as the path says."""
-    write_csv(on_the_map(getattr(found, path.stem), found), path)
+    table = on_the_map(getattr(found, path.stem), found)
+    write_csv(table[sorted(table, key=lambda name: name in ("verdict", "reason"))], path)
 
 
 def write_start(found: Inversion, path: Path) -> None:

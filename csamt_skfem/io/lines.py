@@ -1,12 +1,11 @@
 """Find the lines of a survey, in a table or in a folder."""
 
 import contextlib
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..data.columns import LINE_JOINT, lines_called
+from ..data.columns import LINE_JOINT, lines_called, natural
 from ..data.stated import given
 from ..errors import InputError, withheld_warnings
 from .detect import parsed, station_files
@@ -40,7 +39,9 @@ def find_lines(
         known = {
             Path(p).resolve() for p in (*ignored, reading.get("stations"), reading.get("drop")) if p
         }
-        entries = sorted((p for p in _entries(path) if p.resolve() not in known), key=_natural)
+        entries = sorted(
+            (p for p in _entries(path) if p.resolve() not in known), key=lambda p: natural(str(p))
+        )
         if not entries:
             raise InputError(str(path), "is a folder with no data of a line or of a station")
     _check_count(len(entries), path)
@@ -96,13 +97,6 @@ def _entries(folder: Path) -> Iterator[Path]:
             yield from (p for p in path.iterdir() if p.suffix.lower() == ".avg")
         elif path.suffix.lower() in _DATA and not path.stem.lower().startswith("readme"):
             yield path
-
-
-def _natural(path: Path) -> list[Any]:
-    """So that L2 comes before L10."""
-    return [
-        int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d{1,9})", str(path)))
-    ]
 
 
 def _distinct(lines: list[SurveyLine]) -> list[SurveyLine]:

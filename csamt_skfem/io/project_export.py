@@ -9,7 +9,6 @@ from ..data.stated import doubt
 from ..inversion.appraise.result import Inversion
 from ..inversion.objective.knowledge import PER_WEIGHT
 from ..inversion.parameters.properties import CHARGEABILITY, as_values
-from ..inversion.parameters.volume import section_of
 from ..model.materials import ConstantPhase
 from ..model.model import Model
 from .formats.emdata_writer import emdata_of
@@ -32,7 +31,7 @@ def write_as_project(found: Inversion, path: Path) -> None:
 
 def _freedom(found: Inversion, model: Model, path: Path) -> Freedom:
     settings, count = found.settings, len(found.resistivity)
-    header = {"Target Misfit": f"{settings.target_rms:g}"}
+    header = {"Target Misfit": f"{settings.target_rms or 1:g}"}
     header["Global Bounds"] = ", ".join(f"{bound:g}" for bound in settings.bounds)
     cell = {f"cell {n}": n for n in range(count)}
     if found._earth is None:
@@ -59,7 +58,7 @@ def _freedom(found: Inversion, model: Model, path: Path) -> Freedom:
         tables[columns[name]] = table
     if len(np.unique(unknown[unknown >= 0])) < np.sum(unknown >= 0) or knowledge.ratios[1].any():
         doubt(path, "does not keep shared parameters, or preferred ratios")
-    sides, cut = section_of(found.cells).sides, knowledge.ties < 1
+    sides, cut = found.cells.section.sides, knowledge.ties < 1
     pairs = zip(sides.first[cut].tolist(), sides.second[cut].tolist(), strict=True)
     cuts = dict(zip(pairs, np.sqrt(knowledge.ties[cut]) + 1e-6, strict=True))
     return Freedom(cell, kind, tables, cuts, header)

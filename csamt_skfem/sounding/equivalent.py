@@ -1,5 +1,6 @@
 """Layered earths that stand in for a section: a column, a path average, or a fit to data."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..model.earth import Earth
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from ..model.sources import Line, PlaneWave, Source
+from .layer_fit import Belief, fit_stack
 
 _PATH_COLUMNS = 16
 
@@ -74,37 +76,26 @@ def fit_layers(
     deepest = min(skins.max(), float(source.distance(np.array([x]), np.array([y]))[0]))
     shallowest = max(0.2, min(0.15 * skins.min(), 0.1 * deepest))
     thickness = np.diff(np.geomspace(shallowest, max(deepest, 10 * shallowest), 20), prepend=0)
-    response, roughness = (
-        SurfaceResponse(source, x, y, azimuth, waves=displacement_currents * frequency.max()),
-        np.diff(np.eye(len(thickness) + 1), axis=0),
-    )
+    response = SurfaceResponse(source, x, y, azimuth, waves=displacement_currents * frequency.max())
 
-    def linearise(log_sigma: Array) -> tuple[Array, Array, float]:
-        predicted, slopes = response.impedance(np.exp(log_sigma), thickness, frequency)
+    @functools.lru_cache(maxsize=1)
+    def linearised(log_rho: tuple[float, ...]) -> tuple[Array, Array]:
+        predicted, slopes = response.impedance(np.exp(-np.array(log_rho)), thickness, frequency)
         # Squaring makes the misfit blind to a reversed coil.
         miss = np.log((impedance / predicted) ** 2) / 2
-        residual = weight * np.concatenate([miss.real, miss.imag])
-        rms = float(np.sqrt((residual**2).sum() / np.count_nonzero(weight)))
-        return residual, weight[:, None] * np.vstack([slopes.real, slopes.imag]), rms
+        jacobian = weight[:, None] * np.vstack([slopes.real, slopes.imag])
+        return weight * np.concatenate([miss.real, miss.imag]), jacobian
 
-    log_sigma = np.full(
-        len(thickness) + 1, -np.log(np.clip(np.median(rho[np.argsort(-frequency)[:4]]), 1e-2, 1e6))
-    )
-    residual, jacobian, rms = linearise(log_sigma)
-    if not np.isfinite(rms):
+    uniform = np.clip(np.median(rho[np.argsort(-frequency)[:4]]), 1e-2, 1e6)
+    log_rho = np.full(len(thickness) + 1, np.log(uniform))
+    residual, jacobian = linearised(tuple(log_rho))
+    if not np.isfinite(residual).all():
         raise InputError("azimuth", "lies on a null of this source's field")
-    smoothing = float((jacobian**2).sum())
-    least = 1e-4 * smoothing
-    for _ in range(25):
-        if rms <= 1:
+    parts = (lambda m: linearised(tuple(m))[0]), (lambda m: linearised(tuple(m))[1])
+    # Ever larger steps between layers are allowed, until the data fit.
+    for step in np.geomspace(2, 128, 13) / np.linalg.norm(jacobian):
+        if residual @ residual <= np.count_nonzero(weight):
             break
-        smoothing = max(smoothing / 2, least)
-        normal = jacobian.T @ jacobian + smoothing * roughness.T @ roughness
-        step = np.linalg.solve(
-            normal, jacobian.T @ residual - smoothing * roughness.T @ roughness @ log_sigma
-        )
-        log_sigma = np.clip(
-            log_sigma + step / max(1, np.abs(step).max()), np.log(1e-7), np.log(1e3)
-        )
-        residual, jacobian, rms = linearise(log_sigma)
-    return Earth(resistivity=np.exp(-log_sigma), thickness=thickness), rms
+        log_rho, _, _, residual = fit_stack(*parts, log_rho, Belief(len(log_rho), step), 6)
+    rms = float(np.sqrt(residual @ residual / np.count_nonzero(weight)))
+    return Earth(resistivity=np.exp(log_rho), thickness=thickness), rms

@@ -56,7 +56,7 @@ class LineJob(NamedTuple):
             self.pictures,
         ]
         with np.printoptions(threshold=10**7, precision=12):
-            text = repr([*parts, self.settings.model_dump_json(exclude_unset=True)])
+            text = repr([*parts, self.settings.model_dump_json()])
         return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
     @property

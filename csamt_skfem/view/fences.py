@@ -51,6 +51,7 @@ def plot_fences(
         if fence.n_cells:
             fence.points = drawn(fence.points)
             stage.add(fence, lighting=False, **colouring)
+            stage.add_hatching(fence)
     stations = np.vstack([s.stations[["easting", "northing", "elevation"]] for s in sections])
     stage.add(pv.PolyData(drawn(stations)), color="black", point_size=4)
     if ground is not None:

@@ -1,4 +1,4 @@
-"""What is drawn on a section besides its cells: targets, probes, faults and boreholes."""
+"""What is drawn on a section besides its cells: targets, hatching and known geology."""
 
 from typing import Any
 
@@ -6,19 +6,21 @@ import numpy as np
 import shapely
 from matplotlib import colors, patheffects
 from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from ..inversion.appraise.result import Inversion
-from ..inversion.parameters.volume import ParameterVolume, section_of
 from .fonts import as_written
 
 # In m: cells this near are drawn as one.
 _JOINED = 0.01
 _LONGEST_NAME = 24
+HATCH = "//"
 
 
 def draw_targets(found: Inversion, cells: slice, ax: Axes) -> None:
     """The outline of each within some `cells`: solid if the data require it, and else dotted."""
-    polygons = np.array(section_of(found.cells).polygons)
+    polygons = np.array(found.cells.section.polygons)
     tested = () if found.anomalies is None else found.anomalies.itertuples()
     for one, core in zip(tested, found.anomaly_cells, strict=True):
         own = np.isin(np.arange(len(found.resistivity))[cells], core)
@@ -31,6 +33,22 @@ def draw_targets(found: Inversion, cells: slice, ax: Axes) -> None:
             _label(probe.name, shape.centroid.x, shape.centroid.y, ax)
 
 
+def hatch(ax: Axes, polygons: Any) -> None:
+    """Mark some Shapely polygons as not explained."""
+    shape = shapely.orient_polygons(shapely.union_all(polygons))
+    rings = [Path(ring.coords, closed=True) for ring in shapely.get_rings(shapely.get_parts(shape))]
+    if rings:
+        style = {"facecolor": "none", "edgecolor": "0.15", "linewidth": 0, "hatch": HATCH}
+        ax.add_artist(PathPatch(Path.make_compound_path(*rings), **style))
+
+
+def draw_unexplained(found: Inversion, cells: slice, ax: Axes) -> None:
+    """Hatch those of some `cells` whose data the model does not explain."""
+    if found.hatched[cells].any():
+        polygons = np.array(found.cells.section.polygons)[found.hatched[cells]]
+        hatch(ax, shapely.buffer(polygons, _JOINED))
+
+
 def draw_what_was_known(
     found: Inversion, cells: slice, clim: tuple[float, float], colours: Any, ax: Axes
 ) -> None:
@@ -39,7 +57,7 @@ def draw_what_was_known(
         ax.plot(*np.transpose(fault.points), "k-.", linewidth=1)
     shown = np.arange(len(found.resistivity))[cells]
     for log in found.logs:
-        if isinstance(found.cells, ParameterVolume) and not np.isin(log.cells, shown).any():
+        if found.cells.solid and not np.isin(log.cells, shown).any():
             continue
         y, z = log.points[:, 1:].T
         ax.plot(y, z, "k", linewidth=7.5, solid_capstyle="butt")

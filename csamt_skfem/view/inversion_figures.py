@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,6 +17,7 @@ from ..inversion.parameters.properties import CHARGEABILITY
 from ..inversion.parameters.volume import ParameterVolume
 from .figures import colour_bar, new_axes
 from .fonts import set_title
+from .geology import hatch
 from .pseudosections import pseudosections_figure
 from .section import (
     FAINTEST,
@@ -55,13 +57,15 @@ def plot_depth_slice(
     norm = colors.LogNorm(*(clim or colour_limits(found)))
     image = ax.pcolormesh(
         y,
-        cells.edges,
+        cells.slabs,
         found.resistivity[index],
         norm=norm,
         cmap=section_colours(),
         alpha=opacity,
         rasterized=True,
     )
+    slab, column = np.nonzero(found.hatched[index] & (opacity > 0))
+    hatch(ax, shapely.box(y[column], cells.slabs[slab], y[column + 1], cells.slabs[slab + 1]))
     stations = found.observations[["y", "x"]].drop_duplicates()
     ax.plot(stations.y, stations.x, "k.", markersize=1)
     ax.set(
@@ -109,7 +113,7 @@ def band_figure(found: Inversion) -> Figure:
     figure, axes = _panels(3, 1, 3.3)
     low, high = found.resistivity_low, found.resistivity_high
     seen = seen_within(found, extent(found)[1])[1]
-    clim = scale_for(np.append(low[seen], high[seen]), isinstance(found.cells, ParameterVolume))
+    clim = scale_for(np.append(low[seen], high[seen]), found.cells.solid)
     for ax, values, title in zip(axes, (low, high), ("At least", "At most"), strict=False):
         plot_values(found, values, None, ax, clim=clim).set(title=title, xlabel="")
     style = {"clim": _BAND_FACTORS, "colours": "magma_r", "label": "Most over least"}
@@ -182,10 +186,10 @@ def misfit_maps_figure(found: Inversion) -> Figure:
 
 
 def convergence_figure(found: Inversion) -> Figure:
-    """The misfit, the smoothing weight and the roughness of each iteration."""
+    """The misfit, the trade-off and the roughness of each iteration."""
     history, (figure, axes) = found.history, _panels(3, 3, 3.0)
     for ax, name, label in zip(
-        axes, ("rms", "weight", "roughness"), ("RMS", "Smoothing weight", "Roughness"), strict=True
+        axes, ("rms", "weight", "roughness"), ("RMS", "Trade-off", "Roughness"), strict=True
     ):
         ax.plot(
             history.iteration,
@@ -199,14 +203,14 @@ def convergence_figure(found: Inversion) -> Figure:
             yscale="log" if name == "weight" and len(history) > 1 else "linear",
         )
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    axes[0].axhline(found.settings.target_rms, color="grey", linestyle="--")
+    axes[0].axhline(found.settings.target_rms or 1, color="grey", linestyle="--")
     axes[0].set_ylim(bottom=0)
     return figure
 
 
 def figures_of(found: Inversion) -> Iterator[tuple[str, Figure]]:
     """Each figure of a report, under its heading."""
-    solid = isinstance(found.cells, ParameterVolume)
+    solid = found.cells.solid
     yield "Section", section_figure(found)
     if len(found.resistivity_low):
         yield BAND, band_figure(found)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .. import view
 from ..files import optional, replacing, write_bytes
-from ..inversion import Inversion, ParameterVolume, Settings
+from ..inversion import Inversion, Settings
 from ..inversion.appraise.account import FITTED_START
 from ..inversion.appraise.placed import PlacedSection, Slices
 from ..io import exports, inversion_files
@@ -24,7 +24,14 @@ _FIGURES = {
     "band.png": (BAND,),
     "fit.png": ("Observed and predicted", "Misfit by station and frequency"),
 }
-_OF_ALL = ("model.csv", "predicted.csv", "residuals.csv", "summary.json", "model.vtu")
+_OF_ALL: tuple[str, ...] = (
+    "model.csv",
+    "predicted.csv",
+    "residuals.csv",
+    "summary.json",
+    "model.vtu",
+)
+_OF_ALL += ("dipoles.csv", "unexplained.csv")
 _OF_A_SECTION = (
     *(f"mare2dem/model.{end}" for end in ("poly", "emdata", "settings", "penalty", "0.resp")),
     _PROJECT,
@@ -88,7 +95,7 @@ def write_all(
 
 def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tuple[str, Writer]]:
     yield "model.vtu", _write_cells
-    if isinstance(found.cells, ParameterVolume):
+    if found.cells.solid:
         yield "model.msh", inversion_files.write_ubc
         yield (
             "slices",
@@ -117,7 +124,7 @@ def _drawings(found: Inversion, pictures: bool) -> Iterator[tuple[str, Writer]]:
         if BAND in headings and not len(found.resistivity_low):
             continue
         yield name, lambda _, path, wanted=headings: _write_figure(drawn(), wanted, path)  # type: ignore[misc]
-    if pictures and isinstance(found.cells, ParameterVolume):
+    if pictures and found.cells.solid:
         yield "volume.png", _write_scene
 
 

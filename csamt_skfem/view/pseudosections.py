@@ -1,13 +1,17 @@
 """Observed and predicted data side by side, with what was not fitted marked."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.figure import Figure
 
 from ..data.observations import log_rho_of
 from ..inversion.appraise.result import Inversion
 from .figures import colour_bar, draw_tiles
 from .fonts import set_title
+from .geology import hatch
 from .rows import limits
 from .section import name_stations, section_colours
 
@@ -64,6 +68,10 @@ def pseudosections_figure(found: Inversion) -> Figure:
             pair, (("value", "Observed"), ("predicted", "Predicted")), strict=True
         ):
             image = draw_tiles(ax, own.y, own.frequency, shown[name], clim, log, colours)
+            marked = own.unexplained.eq(True).groupby([own.y, own.frequency]).any()
+            hatch(
+                ax, [shapely.Polygon(one.vertices) for one in compress(image.get_paths(), marked)]
+            )
             ax.set_xlabel("y (m)")
             name_stations(ax, own, 9)
             set_title(ax, title + f": {source[:60]}" * (rows.source.nunique() > 1))

@@ -14,6 +14,7 @@ import pandas as pd
 from .._version import __version__
 from ..errors import InputError
 from ..files import PathLike
+from ..inversion.appraise.account import in_words
 from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
 from ..inversion.appraise.significance import SEEN
@@ -29,6 +30,7 @@ _FADING = (
     "errors in all (a root sum of squares). The picture ends there, or at half the line's length."
 )
 _FADING += " Targets have a solid outline if the data require them, and otherwise a dotted one."
+_FADING += " Where it is hatched, the section does not explain the data, and may be quite wrong."
 _BAND = (
     "On made-up ground, the true resistivity lay between these two at nine points in ten. That "
     "covers noise, blurred contacts, static shifts and a guessed wire. It leaves out bodies beside "
@@ -75,12 +77,13 @@ def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes])
     parts = [
         *(f'<p class="guess">{html.escape(guess)}</p>' for guess in guesses),
         pictures[0],
-        f"<p><b>{found.verdict}</b>, over {summary['data_count']:,} data after "
+        f"<p><b>{found.verdict}</b>. That is over {summary['data_count']:,} data, after "
         f"{summary['iterations']} iterations, with {summary['cells']:,} cells. The last two "
         f"forward models differ by {100 * found.forward_error:.2g} %.</p>",
         *(listed(_STEPS[step], sentences) for step, sentences in found.steps.items()),
         listed("Warnings", found.warnings or ["None."]),
         *pictures[1:],
+        _unexplained(found),
         _not_fitted(found),
     ]
     parts += [
@@ -102,6 +105,19 @@ def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes])
         f"<script>{script}</script>",
     ]
     write_document(path, found.model.title or "Inversion report", parts, f"'sha256-{digest}'")
+
+
+def _unexplained(found: Inversion) -> str:
+    lines = [
+        (
+            f"{one.first_station} to {one.last_station}",
+            f"{one.min_frequency:g} to {one.max_frequency:g}",
+            in_words(one.miss_percent, one.miss_degrees),
+        )
+        for one in found.unexplained.itertuples()
+    ]
+    shown = table(["Stations", "Frequencies (Hz)", "Median miss"], lines)
+    return f"<h2>Not explained</h2>{shown}" if lines else ""
 
 
 def _not_fitted(found: Inversion) -> str:

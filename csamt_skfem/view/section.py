@@ -7,13 +7,13 @@ from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 
 from ..constants import Array
+from ..inversion.appraise.account import in_words
 from ..inversion.appraise.extent import depth_of_investigation, extent, seen_within
 from ..inversion.appraise.result import Inversion
-from ..inversion.parameters.volume import ParameterVolume, section_of
 from ..model import layout
 from .figures import plot_cells
 from .fonts import as_written
-from .geology import draw_targets, draw_what_was_known
+from .geology import draw_targets, draw_unexplained, draw_what_was_known
 from .rows import limits
 
 # The most faded cells keep this much colour.
@@ -37,7 +37,7 @@ def section_colours() -> colors.Colormap:
 def colour_limits(found: Inversion) -> tuple[float, float]:
     """The range of resistivity where the data have a say, less its extremes."""
     seen = found.resistivity[seen_within(found, extent(found)[1])[1]]
-    return scale_for(seen, solid=isinstance(found.cells, ParameterVolume))
+    return scale_for(seen, solid=found.cells.solid)
 
 
 def scale_for(seen: Array, solid: bool = False) -> tuple[float, float]:
@@ -51,7 +51,7 @@ def scale_for(seen: Array, solid: bool = False) -> tuple[float, float]:
 
 def strongest_change(found: Inversion) -> int:
     """The cell that stands out most from its level, of those that the data see."""
-    logs = np.log(found.resistivity).reshape(-1, len(section_of(found.cells).polygons))
+    logs = np.log(found.resistivity).reshape(-1, len(found.cells.section.polygons))
     return int(np.argmax(np.abs(logs - np.median(logs, axis=0)).ravel() * found.visibility))
 
 
@@ -72,22 +72,23 @@ def plot_inversion(
     ax = plot_values(found, found.resistivity, x, ax, clim=clim, opacity=opacity[own])
     draw_targets(found, own, ax)
     draw_what_was_known(found, own, clim, section_colours(), ax)
-    if not isinstance(found.cells, ParameterVolume):
+    if not found.cells.solid:
         name_stations(ax, found.observations)
     title = "Layers under each station" if found.settings.dimension == 1 else "Section"
     title += "" if x is None else f" at x = {x:.0f} m"
     guessed = "; the wire is a guess" * any(source.wire for source in found.sources)
-    ax.set_title(f"{title}; RMS {found.rms:.2f}{guessed}")
+    hatched = "; hatched: not explained" * bool(found.hatched.any())
+    ax.set_title(f"{title}; median misfit {in_words(*found.median_misfit)}{guessed}{hatched}")
     return ax
 
 
 def shown_slab(found: Inversion, x: float | None = None) -> tuple[float | None, slice]:
     """The x in m and the cells of a volume's slab; a section has no x, and all its cells."""
-    if not isinstance(found.cells, ParameterVolume):
+    if not found.cells.solid:
         return None, slice(None)
     x = found.cells.centres[strongest_change(found), 0] if x is None else x
     slabs, count = found.cells.shape
-    slab = int(np.clip(np.searchsorted(found.cells.edges, x) - 1, 0, slabs - 1))
+    slab = int(np.clip(np.searchsorted(found.cells.slabs, x) - 1, 0, slabs - 1))
     return x, slice(slab * count, (slab + 1) * count)
 
 
@@ -99,11 +100,12 @@ def plot_values(
     shape = np.ptp(box[1]) / np.ptp(box[2])
     stretch = float(np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20))
     style.setdefault("colours", section_colours())
-    ax = plot_cells(section_of(found.cells), values[own], exaggeration=stretch, ax=ax, **style)
+    ax = plot_cells(found.cells.section, values[own], exaggeration=stretch, ax=ax, **style)
     y = np.linspace(box[1, 0], box[1, 1], 400)
     ax.plot(y, found.model.ground_z(y), "k", linewidth=0.8)
     if x is None and np.isfinite(found.significance).any():
         ax.plot(y, depth_of_investigation(found, y), "k--", linewidth=0.8)
+    draw_unexplained(found, own, ax)
     _draw_the_survey(found, ax)
     ax.set(xlim=box[1], ylim=(box[2, 1], box[2, 0] - 0.04 * np.ptp(box[2])), ylabel="Elevation (m)")
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda z, _: f"{0 - z:g}"))

@@ -51,6 +51,15 @@ class Stage:
             cells = dataset.extract_cells(tenths == level)
             self.add(cells, opacity=level / 10, lighting=False, **colouring)
 
+    def add_hatching(self, surface: Any) -> None:
+        """Slanting lines over those cells of a surface that are marked `unexplained`."""
+        if "unexplained" in surface.cell_data and surface["unexplained"].any():
+            marked = self.stretched(surface.extract_cells(surface["unexplained"] > 0))
+            marked["slant"], gap = marked.points @ [0.3, 0.6, 1], surface.length / 60
+            lines = marked.contour(np.arange(*marked.get_data_range("slant"), gap), "slant")
+            if lines.n_points:
+                self.plotter.add_mesh(lines.tube(radius=gap / 25), color="black")
+
     def colouring(
         self, name: str, style: Style, values: Any, clim: tuple[float, float] | None
     ) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ..data.terrain import Raster
 from ..inversion.appraise.placed import PlacedSection, Slices
 from .figures import colour_bar
 from .fonts import as_written
+from .geology import HATCH
 from .section import FAINTEST, name_stations, scale_for, section_colours
 
 _LABEL = "Resistivity (ohm·m)"
@@ -68,6 +69,10 @@ def placed_section_figure(section: PlacedSection, clim: tuple[float, float]) -> 
     opacity = np.maximum(section.values["visibility"], FAINTEST)[..., None]
     mixed = 1 - opacity * (1 - section_colours()(norm(section.values["resistivity"])))
     ax.pcolormesh(edges + 0 * elevation, elevation, mixed)
+    if (marked := section.values.get("unexplained", np.zeros(0))).any():
+        middles = (section.depth[1:, None] + section.depth[:-1, None]) / 2
+        grid = np.broadcast_arrays(section.y, section.track[:, 2] - middles, marked)
+        ax.contourf(*grid, [0.5, 2], colors="none", hatches=[HATCH])
     ax.plot(section.y, section.track[:, 2], "k", linewidth=0.8)
     ax.plot(section.stations.y, section.stations.elevation, "kv", markersize=3, clip_on=False)
     ends = " to ".join(f"E {east:.0f}, N {north:.0f}" for east, north, _ in section.track[[0, -1]])

@@ -30,7 +30,7 @@ def volume_dataset(cells: ParameterVolume, values: Mapping[str, Any]) -> pv.Unst
         corners.reshape(-1, 4, 2)[:, :3].reshape(-1, 2), axis=0, return_inverse=True
     )
     (slabs, count), index = cells.shape, index.reshape(-1, 3)
-    points = np.column_stack([np.repeat(cells.edges, len(flat)), np.tile(flat, (slabs + 1, 1))])
+    points = np.column_stack([np.repeat(cells.slabs, len(flat)), np.tile(flat, (slabs + 1, 1))])
     wedges = np.hstack([index, index + len(flat)]) + len(flat) * np.arange(slabs)[:, None, None]
     grid = pv.UnstructuredGrid({pv.CellType.WEDGE: wedges.reshape(-1, 6)}, points)
     cell = (owner + count * np.arange(slabs)[:, None]).ravel()
@@ -70,7 +70,7 @@ def plot_volume(
         clim or colour_limits(found),
     )
     parts = [grid]
-    if isinstance(found.cells, ParameterVolume):
+    if found.cells.solid:
         if x is None and y is None and z is None and not len(isosurfaces):
             x, y = np.clip(found.cells.centres[strongest_change(found)], *box.T)[:2, None]
         parts = [
@@ -83,6 +83,7 @@ def plot_volume(
     for part in parts:
         part = part.clip_box(box.ravel(), invert=False)
         stage.add_faded(part, np.maximum(part["visibility"], FAINTEST), colouring)
+        stage.add_hatching(part)
     along = np.unique(np.clip([*box[1], *found.model.ground[:, 0]], *box[1]))
     across, along = np.meshgrid(box[0], along)
     stage.add(

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...data.observations import unit_errors
 from ...model.materials import nominal_resistivity
 from ..prepare.judge import listed
 from ..prepare.source import FoundSource
 from ..prepare.start import described
 from ..problem import Problem
+from .unexplained import misses
 
 # A value with less than this weight counts as an outlier.
 OUTLIER = 0.5
 # Errors that the residuals raised by more than this factor are named.
 _NAMED = 2.0
+_MOST_STRETCHES = 3
 FITTED_START = "The start is layers that follow the ground"
 
 
@@ -39,28 +40,41 @@ def before_the_fit(problem: Problem) -> dict[str, tuple[str, ...]]:
     return {step: sentences for step, sentences in steps.items() if sentences}
 
 
-def after_the_fit(rows: pd.DataFrame, sources: tuple[FoundSource, ...]) -> Iterator[str]:
-    """From the fitted `rows`, with the `level_factor` and `unfitted` of their noise."""
+def after_the_fit(
+    rows: pd.DataFrame, sources: tuple[FoundSource, ...], unexplained: pd.DataFrame
+) -> Iterator[str]:
+    """From the fitted `rows`, with the `level_factor` of their noise."""
     for found in (found for found in sources if found.wire):
         yield f"The guessed wire ends {found.wire}. The deep section depends on that guess."
-    if (of_z := rows.component.str.match("z") & (rows.part != "phase")).any() and (
-        phase := rows.part == "phase"
-    ).any():
-        miss = (rows.value - rows.predicted).abs() / unit_errors(rows)
-        rho, degrees = np.expm1(2 * miss[of_z].median()), np.degrees(miss[phase].median())
-        yield f"Half the values fit within {rho:.0%} in resistivity, and {degrees:.1f}° in phase."
+    yield f"Half the values fit within {in_words(*misses(rows))}."
+    for one in unexplained[:_MOST_STRETCHES].itertuples():
+        yield (
+            f"Not explained, and hatched: stations {one.first_station} to {one.last_station}, "
+            f"between {one.min_frequency:g} and {one.max_frequency:g} Hz, missed by "
+            f"{in_words(one.miss_percent, one.miss_degrees)}."
+        )
+    if len(unexplained):
+        yield (
+            f"unexplained.csv lists all {len(unexplained)} such stretch(es). The cause may be a "
+            "body beside the line, a fence or a pipe."
+        )
     levels = rows.groupby("frequency").level_factor.max()
     if len(noisy := levels.index[levels > _NAMED]):
         yield f"Nothing fits within the scatter at {listed(noisy)} Hz, so errors rose there."
-    unfitted = rows.groupby("station", sort=False).unfitted.median()
-    if len(stations := unfitted.index[unfitted > _NAMED]):
-        yield (
-            f"Weighted down, since the section does not fit them: station(s) {listed(stations)}. "
-            "The cause may be a body beside the line, a fence or a pipe."
-        )
     if count := int(rows.outlier.sum()):
         yield f"{count} of {len(rows)} values stand out from their curves, and have little weight."
     shifts = rows.static_shift[rows.component.str.match("e|z")]
     if np.ptp(shifts) if len(shifts) else False:
         low, high = shifts.min() ** 2, shifts.max() ** 2
         yield f"Static shifts multiply the apparent resistivities by {low:.2g} to {high:.3g}."
+    if rows.mixing.notna().any():
+        yield (
+            f"E across the line makes up {rows.mixing.abs().median():.0%} of a usual dipole's "
+            f"field, and at most {rows.mixing.abs().max():.0%}; see dipoles.csv."
+        )
+
+
+def in_words(percent: float, degrees: float) -> str:
+    """Two `misses`, of which either may be NaN."""
+    parts = {f"{percent:.0f} %": percent, f"{degrees:.1f}°": degrees}
+    return " and ".join(words for words, size in parts.items() if np.isfinite(size))

@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage
 
-from ...constants import Array
+from ...constants import NORMAL_SPREAD, Array
 from ...model.layout import ground_z
 from ...model.model import Model
-from ..parameters.volume import Cells, ParameterVolume, section_of
+from ..parameters.volume import Cells
 
 _COLUMNS, _ROWS = 160, 70
 # A target differs from its host by at least these factors, by its sign. A resistor needs more,
@@ -51,10 +51,10 @@ class Samples(NamedTuple):
         ground = ground_z(floor, y)
         depth = (box[2, 1] - ground.mean()) * ((np.arange(_ROWS) + 1) / _ROWS) ** 2
         z = ground + depth[:, None]
-        cell = section_of(cells).locate(np.resize(y, z.size), z.ravel()).reshape(1, *z.shape)
+        cell = cells.section.locate(np.resize(y, z.size), z.ravel()).reshape(1, *z.shape)
         x = np.median(model.survey.stations.positions[0])[None]
-        if isinstance(cells, ParameterVolume):
-            slabs = np.flatnonzero((cells.edges[1:] > box[0, :1]) & (cells.edges[:-1] < box[0, 1:]))
+        if cells.solid:
+            slabs = np.flatnonzero((cells.slabs[1:] > box[0, :1]) & (cells.slabs[:-1] < box[0, 1:]))
             x, cell = cells.middles[slabs], cell + cells.shape[1] * slabs[:, None, None]
         return cls(x, y, ground, depth, cell)
 
@@ -71,6 +71,7 @@ class Anomaly(NamedTuple):
         core: Mask of the samples that have over half its contrast.
         level: The ln ρ at the edge of that.
         contrast: By how much its ln ρ differs most from its host's.
+        prominence: That over the scatter of ln ρ along the rest of the line, at its depth.
         cells: Those of the core and its surroundings, with the ln ρ of their `host`.
     """
 
@@ -78,6 +79,7 @@ class Anomaly(NamedTuple):
     core: Array
     level: float
     contrast: float
+    prominence: float
     cells: Array
     host: Array
 
@@ -108,8 +110,18 @@ def _of_sign(samples: Samples, log_rho: Array, seen: Array, sign: int) -> list[A
             held = _widened(samples, halo, samples.depth[at[1]])
             cells, index = np.unique(samples.cell[held], return_inverse=True)
             mean = np.bincount(index, host[held]) / np.bincount(index)
-            found.append(Anomaly(sign, core, sign * level, excess[at], cells, sign * mean))
+            standing = _prominence(values, core, halo, at)
+            found.append(
+                Anomaly(sign, core, sign * level, excess[at], standing, cells, sign * mean)
+            )
     return found
+
+
+def _prominence(values: Array, core: Array, halo: Array, at: tuple[np.intp, ...]) -> float:
+    rows = core.any(axis=(0, 2))
+    usual = np.median(values, axis=(0, 2), keepdims=True)
+    others = np.abs(values - usual)[:, rows][~halo[:, rows]]
+    return float((values - usual)[at] / (NORMAL_SPREAD * np.median(others) + 1e-3))
 
 
 def _host(values: Array) -> Array:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from ...constants import Array
-from ..objective.prior import Penalty
+from ..objective.objective import Penalty
 from ..parameters.volume import Cells, inner_points
-from ..search.step import solver_of
+from ..search.linearised import solver_of
 
 # The patterns that the data fix best are found, so many; and so many models are drawn.
 _PATTERNS, _DRAWS = 600, 256

@@ -9,7 +9,9 @@ import pandas as pd
 
 from ...constants import Array
 from ..problem import Problem
-from ..search.occam import Occam
+from ..search.left_out import LeftOut
+from ..search.search import Search
+from .account import in_words
 from .anomalies import Samples, find_anomalies
 from .band import band, deviations
 from .extent import extent
@@ -17,30 +19,37 @@ from .holes import compare_holes
 from .refit import Refits
 from .result import Inversion
 from .targets import anomalies_table, probes_table
+from .unexplained import misses
 
 
-def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
+def appraised(found: Inversion, search: Search) -> Inversion:
     """A result with all of these that its settings ask for."""
+    problem = search.problem
     settings, logs = problem.settings, problem.knowledge.logs
-    wanted = settings.band or settings.targets or settings.probes or logs
+    wanted = settings.band or settings.targets or settings.probes or logs or problem.chooses_calm
     if not (wanted and (settings.max_iterations or settings.probes)):
         return found
-    refits, log_rho = Refits(occam, problem.knowledge.bounds), np.log(found.resistivity)
-    slopes, free = refits.slopes, problem.unknowns.free[: len(log_rho)]
-    ends, steps = _band(problem, occam, slopes.matrix, refits.variance), dict(found.steps)
-    more: dict[str, Any] = {}
+    refits, log_rho = Refits(search), np.log(found.resistivity)
+    free, ends = problem.unknowns.free[: len(log_rho)], _band(problem, refits)
+    steps, more = dict(found.steps), dict[str, Any]()
+    if problem.plan.target is None and LeftOut.serves(refits.objective):
+        more["left_out_misfit"] = unseen = _left_out_misfit(refits)
+        chosen = ", which predicts them best," * problem.chooses_calm
+        steps["fit"] += (
+            f"Dipoles that are left out in turn are predicted within {in_words(*unseen)}, as "
+            f"medians. The calm{chosen} is {search.progress.calm:g}; see --calm.",
+        )
     if settings.band:
         more["resistivity_low"], more["resistivity_high"] = np.exp(ends)
     if logs:
-        steps["holes"] = tuple(compare_holes(problem, occam, slopes, refits.variance))
+        steps["holes"] = tuple(compare_holes(search, refits))
     if settings.targets:
         samples = Samples.of(found.cells, found.model, problem.floor, extent(found))
         targets = find_anomalies(samples, log_rho, (found.visibility >= 0.5) & free)
-        more["anomalies"] = table = anomalies_table(targets, samples, log_rho, ends, refits)
-        more["anomaly_cells"] = tuple(
-            np.unique(samples.cell[t.core]) for t in targets[: len(table)]
-        )
-        steps["targets"] = tuple(_of_targets(table, len(targets), found.converged))
+        table = anomalies_table(targets, samples, log_rho, ends, found.hatched, refits)
+        cores = tuple(np.unique(samples.cell[t.core]) for t in targets[: len(table)])
+        more |= {"anomalies": table, "anomaly_cells": cores}
+        steps["targets"] = tuple(_of_targets(table, len(targets)))
     if settings.probes:
         x = float(found.observations.x.median())
         more["probes"] = probes_table(settings.probes, found.cells, x, log_rho, free, refits)
@@ -48,34 +57,37 @@ def appraised(found: Inversion, problem: Problem, occam: Occam) -> Inversion:
     return dataclasses.replace(found, **more, steps={k: v for k, v in steps.items() if v})
 
 
-def _band(problem: Problem, occam: Occam, jacobian: Array, variance: float) -> Array:
-    state, unknowns, own = occam.state, problem.unknowns, slice(len(problem.distance))
-    penalty, log_rho = problem.prior.near(state.change), occam.log_rho()[own]
-    deviation = unknowns.spread @ deviations(jacobian, penalty, state.weight or 1.0, variance**0.5)
+def _left_out_misfit(refits: Refits) -> tuple[float, float]:
+    objective, misfit = refits.objective, refits.objective.misfit
+    miss = LeftOut(objective, refits.point, refits.jacobian).misses(objective.regularisation)[0]
+    miss *= misfit.errors / np.sqrt(misfit.weights.weight)
+    return misses(misfit.rows.assign(predicted=misfit.rows.value - miss))
+
+
+def _band(problem: Problem, refits: Refits) -> Array:
+    objective, change, own = refits.objective, refits.point.change, slice(len(problem.distance))
+    unknowns, penalty = objective.unknowns, objective.penalty(change)
+    log_rho, noise = unknowns.parameters(change)[own], refits.variance**0.5
+    deviation = unknowns.spread @ deviations(
+        refits.jacobian.matrix, penalty, objective.trade_off, noise
+    )
     first, pinned = problem.first_parameters[own], problem.knowledge.pulls()[1][own]
     guessed = bool(problem.guessed)
     ends = band(problem.cells, problem.distance, log_rho, first, deviation[own], pinned, guessed)
     return np.where(unknowns.free[own], np.clip(ends, *problem.knowledge.bounds[:, own]), log_rho)
 
 
-def _of_targets(table: pd.DataFrame, count: int, fitted: bool) -> Iterator[str]:
+def _of_targets(table: pd.DataFrame, count: int) -> Iterator[str]:
     if not count:
         yield "No local conductor or resistor stands out from its host."
     for one in table.itertuples():
-        verdict = (
-            f"The data require it: without it, their squares rise by {one.misfit_rise:.0f}."
-            if one.required
-            else "It would be a gamble to drill: the data fit about as well without it."
-        )
         yield (
             f"{one.name}, a {one.kind} of {one.resistivity:.3g} ohm·m at y = {one.y:.0f} m, has "
             f"its top at {one.depth_to_top:.0f} m ({one.depth_to_top_low:.0f} to "
-            f"{one.depth_to_top_high:.0f}). {verdict}"
+            f"{one.depth_to_top_high:.0f}). It is {one.verdict}: {one.reason}."
         )
     if count > len(table):
         yield f"{count - len(table)} fainter ones were not tested; --probe tests any polygon."
-    if count and not fitted:
-        yield "The model does not fit the data, so a target may stand in for what it lacks."
 
 
 def _of_probes(table: pd.DataFrame) -> Iterator[str]:

@@ -7,11 +7,12 @@ import numpy as np
 from ...constants import Array
 from ...data.stated import doubt
 from ..objective.logs import PlacedLog
-from ..problem import Problem
-from ..search.occam import Occam
-from ..search.slopes import Slopes
-from ..search.step import Linearised
-from .refit import OBJECTION
+from ..search.linearised import Linearised
+from ..search.search import Search
+from .refit import Refits
+
+# The data object to the logs if letting them go gains this, in squared errors.
+OBJECTION = 100.0
 
 # A cell on a hole is named if the data would have it this many times above or below its log.
 _APART = 2.0
@@ -19,21 +20,26 @@ _APART = 2.0
 _NOT_FOLLOWED = 4.0
 
 
-def compare_holes(problem: Problem, occam: Occam, slopes: Slopes, variance: float) -> Iterator[str]:
+def compare_holes(search: Search, refits: Refits) -> Iterator[str]:
     """A sentence on each hole, and a warning for one that disagrees.
 
     The logs are let go, and one linear step shows where the data would go and what they would gain.
     """
-    logs, change, weight = problem.knowledge.logs, occam.state.change, occam.state.weight or 1.0
-    penalty, terms = problem.prior_with(logs=False).near(change), occam.misfit.terms(occam.fit)
-    linear = Linearised(slopes, terms, penalty, change, np.ones(len(change), bool))
+    logs, change, found = search.problem.knowledge.logs, refits.point.change, search.log_rho
+    unlogged = search.problem.regularisation(search.progress.calm)
+    objective, weight = (
+        refits.objective._replace(regularisation=unlogged),
+        refits.objective.trade_off,
+    )
+    terms, moving = objective.misfit.terms(refits.point.fit), np.ones(len(change), bool)
+    linear = Linearised(refits.jacobian, terms, objective.penalty(change), change, moving)
     linear.converge(lambda: (weight, 0.0))
-    found, freed = occam.log_rho(), occam.log_rho(change + linear.step(weight))
+    freed = objective.unknowns.parameters(change + linear.step(weight))
     strain = (
         np.array([log.precision @ (freed - found)[: len(log.precision)] ** 2 for log in logs])
         + 1e-30
     )
-    gains = linear.gain(weight) / variance * strain / strain.sum()
+    gains = linear.gain(weight) / refits.variance * strain / strain.sum()
     for log, gain in zip(logs, gains, strict=True):
         logged, own = log.log_rho[log.cells], found[log.cells]
         apart = np.abs(own - logged) > np.log(_NOT_FOLLOWED)

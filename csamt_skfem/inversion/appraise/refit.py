@@ -1,7 +1,8 @@
 """Do the data object if part of the model is forced to be otherwise?
 
 A linearised answer would endorse a false conductor, since a conductor makes its own sensitivity. So
-the cells are changed and held, and all others are fitted again.
+the cells are changed and held, and all others are fitted again, under the search's last objective.
+Each dipole's distortion is free in that, as everywhere.
 """
 
 from typing import NamedTuple
@@ -9,57 +10,79 @@ from typing import NamedTuple
 import numpy as np
 
 from ...constants import Array
-from ..search.occam import Occam
+from ..objective.objective import Point
+from ..search.jacobian import Jacobian
+from ..search.search import Search
+from ..search.step import LONGEST_STEP, step
+from ..sensitivities.corrected import Corrected
 
-# The data object if their sum of squares rises by this: ten errors. Five would be too few, since
-# a target is picked from many places, and its cells also fit some noise.
-OBJECTION = 100.0
-# A refit stops when it is still this many objections away after a step, or when a step with a fresh
-# Jacobian leaves more than the second of the rise.
-_HOPELESS, _SLOW = 20.0, 0.75
-# It takes at most so many steps.
-_MOST_STEPS = 6
-# Refits have the time of this share of the search's steps. A careful step takes as long as so many
-# rough ones.
-_OF_THE_SEARCH, _CAREFUL_STEP = 0.6, 4
+# A refit has converged when a step expects to win back less than this share of the rise.
+_CONVERGED = 0.3
+MOST_STEPS = 5
 
 
-class Verdict(NamedTuple):
-    """The `rise` in the sum of squares, in squared errors, and whether the data `object`."""
+class Refit(NamedTuple):
+    """The `rise` in the data's squares, in squared errors, and its part in each of the two `halves`
+    of the line: every other station. `cost` is the rise in the whole objective. A refit that has
+    not `converged` proves nothing."""
 
     rise: float
-    object: bool
+    halves: Array
+    cost: float
+    converged: bool
 
 
 class Refits:
-    """Round the end of a search within `bounds` (2, parameters), where it has its `slopes`."""
+    """Round the end of a search, with the quickest forward model. There it has its `jacobian`."""
 
-    def __init__(self, occam: Occam, bounds: Array) -> None:
-        self._occam, self._bounds = occam.frozen(), bounds
-        self._fit = self._occam.fit
-        self.slopes = self._occam.slopes(self._fit)
+    def __init__(self, search: Search) -> None:
+        objective, point = search.objective, search.point
+        if (rough := objective.forward.model.with_care(False)) is not objective.forward.model:
+            point = point._replace(prediction=rough.predict(search.log_rho))
+            corrected = Corrected.between(rough, point.prediction.values, point.fit.values)
+            objective = objective._replace(forward=corrected)
+        self.objective = objective._replace(trade_off=objective.trade_off or 1.0)
+        self.point, self._bounds = point, search.problem.knowledge.bounds
+        self.jacobian = self._jacobian_at(point)
         # Data that do not fit have larger errors than they say.
-        self.variance = max(1.0, self._fit.misfit**2)
-        dearer = 0 if self._occam.forward.careful else occam.state.careful_steps
-        self._steps_left = _OF_THE_SEARCH * (
-            len(occam.state.history) + (_CAREFUL_STEP - 1) * dearer
-        )
+        self.variance = max(1.0, point.fit.misfit**2)
+        rows = objective.misfit.rows
+        station = rows[~rows.auxiliary].groupby(["line", "y", "x", "z"], dropna=False).ngroup()
+        self._half = (station % 2).reindex(rows.index, fill_value=2).to_numpy()
 
-    @property
-    def spent(self) -> bool:
-        """Whether they have had their time. It is counted in steps, so that any machine agrees."""
-        return self._steps_left <= 0
+    def _jacobian_at(self, point: Point) -> Jacobian:
+        columns = self.objective.unknowns.columns(self.objective.jacobian(point))
+        return Jacobian(columns, self.objective.forward.model.threads)
 
-    def forcing(self, cells: Array, log_rho: Array, sign: int) -> Verdict:
-        """With some cells at `log_rho` or above it for a `sign` of +1, and below it for −1."""
+    def forcing(
+        self, cells: Array, log_rho: Array, sign: int, enough: float, steps: int = MOST_STEPS
+    ) -> Refit:
+        """With some cells at `log_rho` or above it for a `sign` of +1, and below it for −1.
+
+        It ends early if the rise falls under what is `enough` to matter.
+        """
         bounds = self._bounds.copy()
         bounds[int(sign < 0), cells] = np.clip(log_rho, *self._bounds[:, cells])
-        rise = np.inf
-        for steps, squares in enumerate(self._occam.refit(bounds, self.slopes)):
-            before, rise = rise, min(rise, (squares - self._fit.squares) / self.variance)
-            hopeless = steps and rise > _HOPELESS * OBJECTION
-            slow = steps > 1 and rise > _SLOW * before
-            if rise <= OBJECTION or hopeless or slow or steps == _MOST_STEPS:
+        objective = self.objective._replace(limits=self.objective.unknowns.limits(bounds))
+        point, radius = objective.at(np.clip(self.point.change, *objective.limits)), LONGEST_STEP
+        least, converged = objective.total(self.point), False
+        for count in range(steps):
+            if converged or self._rise(point) < enough:
                 break
-        self._steps_left -= steps
-        return Verdict(rise, rise > OBJECTION)
+            # The first step only takes up the shock, and the Jacobian in hand serves for that.
+            jacobian = self._jacobian_at(point) if count else self.jacobian
+            taken = step(objective, point, jacobian, radius, tries=2)
+            hoped = max(taken.expected, taken.gained) * objective.total(point)
+            # A step within a short radius expects little, however much is left.
+            telling = count > 0 and radius > LONGEST_STEP / 4
+            point, radius = taken.point, taken.radius if count else LONGEST_STEP
+            converged = telling and hoped < _CONVERGED * (objective.total(point) - least)
+        after, before = (
+            objective.misfit.row_residuals(one.fit) ** 2 for one in (point, self.point)
+        )
+        halves = np.bincount(self._half, after - before, 2)[:2] / self.variance
+        cost = (objective.total(point) - least) / self.variance
+        return Refit(self._rise(point), halves, cost, converged)
+
+    def _rise(self, point: Point) -> float:
+        return (point.fit.squares - self.point.fit.squares) / self.variance

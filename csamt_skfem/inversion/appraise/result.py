@@ -18,18 +18,19 @@ from ..objective.logs import PlacedLog
 from ..parameters.cells import ColumnMesh
 from ..parameters.properties import RESISTIVITY, Properties
 from ..parameters.tiling import Tiling
-from ..parameters.volume import Cells, ParameterVolume, sizes_of
+from ..parameters.volume import Cells
 from ..prepare.source import FoundSource
-from ..problem import Problem
 from ..search.check import Checked
-from ..search.occam import Occam
+from ..search.search import Search
 from ..settings import Settings
-from .account import OUTLIER, after_the_fit, before_the_fit
+from .account import OUTLIER, after_the_fit, before_the_fit, in_words
 from .significance import SEEN, significance
-from .tables import as_soundings, predicted_rows
+from .tables import as_soundings, dipoles_table, predicted_rows
+from .unexplained import cells_under, misses, stretches, stretches_table
 
 # The target counts as reached within this factor.
 _REACHED = 1.05
+_SWITCHES = ("judge", "robust", "static_shifts", "mixing")
 
 
 class _Earth(NamedTuple):
@@ -69,6 +70,11 @@ class Inversion:
         probes: The user's own bodies, each with its test.
         logs: The boreholes that were used, where they lie.
         properties: Those that were free besides, such as `resistivity_z` or `chargeability`.
+        rms_stated: Like `rms`, but against the errors and the floor that the user gave.
+        dipoles: Each one's `static_shift` and `mixing`.
+        unexplained: The stretches and bands that the model does not explain.
+        hatched: Mask of the cells that those are about.
+        left_out_misfit: `median_misfit` of dipoles that are left out in turn; NaN if not known.
     """
 
     model: Model
@@ -97,6 +103,11 @@ class Inversion:
     probes: pd.DataFrame | None = None
     logs: tuple[PlacedLog, ...] = ()
     properties: dict[str, Array] = field(default_factory=dict)
+    rms_stated: float = np.nan
+    dipoles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unexplained: pd.DataFrame = field(default_factory=pd.DataFrame)
+    hatched: Array = field(default_factory=lambda: np.zeros(0, bool))
+    left_out_misfit: tuple[float, float] = (np.nan, np.nan)
 
     @property
     def visibility(self) -> Array:
@@ -108,19 +119,27 @@ class Inversion:
         """The arrays that have a value for each cell, by name."""
         names: tuple[str, ...] = ("resistivity", "coverage", "significance", "visibility")
         names += ("resistivity_low", "resistivity_high") * bool(len(self.resistivity_low))
-        return {name: getattr(self, name) for name in names} | self.properties
+        hatched = {"unexplained": 1.0 * self.hatched} if len(self.hatched) else {}
+        return {name: getattr(self, name) for name in names} | self.properties | hatched
+
+    @property
+    def median_misfit(self) -> tuple[float, float]:
+        """In % of the apparent resistivities or of the fields, and in degrees; NaN for none."""
+        return misses(self.observations)
 
     @property
     def verdict(self) -> str:
-        """The misfit, and whether it reached its target. Outliers that were excused are named."""
-        outliers = self.observations.get("outlier", pd.Series(dtype=bool))
-        text = f"RMS {self.rms:.3f}"
-        if outliers.any():
-            others = np.sqrt(np.mean(self.observations.residual[~outliers] ** 2))
-            text += f", or {others:.3f} without {outliers.sum()} outlier"
-            text += "s" * bool(outliers.sum() > 1)
-        reached = "reached" if self.converged else "did not reach"
-        return f"{text}: {reached} the target of {self.settings.target_rms:g}"
+        """The misfits, and whether that against the user's own errors reached its target."""
+        rows, target = self.observations, self.settings.target_rms or 1.0
+        text = f"RMS {self.rms_stated:.3f} against the stated errors"
+        reached = "reached" if self.rms_stated <= _REACHED * target else "did not reach"
+        text += f": {reached} the target of {target:g}"
+        if abs(self.rms - self.rms_stated) > 5e-4:
+            text += f". RMS {self.rms:.3f} against the errors as they were raised"
+        if count := rows.outlier.sum():
+            others = np.sqrt(np.mean(rows.residual[~rows.outlier] ** 2))
+            text += f", or {others:.3f} without {count} outlier" + "s" * bool(count > 1)
+        return f"{text}. Median misfit {in_words(*self.median_misfit)}"
 
     def rms_by(self, column: str) -> pd.DataFrame:
         """The `count` and the `rms` of the observations, for each value in one of their columns."""
@@ -134,7 +153,7 @@ class Inversion:
             bodies = [Body(name=f"cell {n}", resistivity=rho, polygon=p) for n, (p, rho) in pairs]
             earth = Earth(resistivity=[self.resistivity[-1]], topography=self.model.ground)
             return self.model.replace(earth=earth, bodies=bodies, mesh=None)
-        if self._earth is None or isinstance(self.cells, ParameterVolume):
+        if self._earth is None or self.cells.solid:
             raise InputError("inversion", "only a section that `invert` found can become a model")
         meshed, tiling, properties, parameters, _ = self._earth
         regions, tags = meshed.regions, tiling.section.tags
@@ -160,18 +179,29 @@ class Inversion:
         return self.model.replace(earth=earth, bodies=bodies, mesh=None)
 
 
-def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
+def finished(search: Search, checked: Checked) -> Inversion:
     """The result of some iterations."""
-    state, log_rho, selection = occam.state, occam.log_rho(), problem.plan.selection
-    rows = predicted_rows(problem, checked)
+    problem, progress, log_rho = search.problem, search.progress, search.log_rho
+    selection, settings = problem.plan.selection, problem.settings
+    rows = predicted_rows(problem, search.objective.misfit, checked)
     sources = problem.with_wires_moved(problem.wire_places(checked.fit))
     rows["outlier"] = (rows.cause == "") & (rows.weight < OUTLIER * rows.own_weight)
-    fitted = rows[(rows.cause == "") & ~rows.auxiliary]
-    steps = before_the_fit(problem) | {"fit": tuple(after_the_fit(fitted, sources))}
+    fitted = rows[(rows.cause == "") & ~rows.auxiliary].reset_index(drop=True)
+    stretch = stretches(fitted)
+    unexplained = stretches_table(fitted, stretch)
+    steps = before_the_fit(problem) | {"fit": tuple(after_the_fit(fitted, sources, unexplained))}
     shown = [*DEFAULTS, "predicted", "residual", "static_shift", "outlier", "cause"]
-    observations = data = fitted[shown]
+    observations = data = fitted[shown].assign(
+        stated_error=fitted.stated_error, unexplained=stretch > 0
+    )
     if selection.soundings is not None:
         data = as_soundings(fitted, selection.soundings)
+    stated = float(np.sqrt(np.mean(((fitted.value - fitted.predicted) / fitted.stated_error) ** 2)))
+    # Robust weights may excuse outliers, but errors that were raised excuse nothing.
+    least = stated if settings.judge else min(stated, checked.fit.misfit)
+    settings = settings.with_defaults(
+        target_rms=1.0, calm=progress.calm, refine_wire=True, **dict.fromkeys(_SWITCHES, False)
+    )
     model, tiling, properties = (
         problem.laid.model,
         problem.forward.tiling,
@@ -179,12 +209,12 @@ def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
     )
     values, sensitivity = (
         properties.values(log_rho),
-        np.hypot.reduce(properties.split(state.sensitivity)),
+        np.hypot.reduce(properties.split(progress.sensitivity)),
     )
-    coverage = sensitivity / sizes_of(problem.cells)
+    coverage = sensitivity / problem.cells.sizes
     return Inversion(
         model=model.replace(earth=problem.start) if problem.start else model,
-        settings=problem.settings.replace(
+        settings=settings.replace(
             error_floor=selection.floor, displacement_currents=model.solver.displacement_currents
         ),
         cells=problem.cells,
@@ -192,9 +222,9 @@ def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
         properties=values,
         coverage=coverage / coverage.max(),
         data=data,
-        history=pd.DataFrame(state.history),
+        history=pd.DataFrame(progress.history),
         rms=float(np.sqrt(np.mean(fitted.residual**2))),
-        converged=bool(checked.fit.misfit <= _REACHED * problem.settings.target_rms),
+        converged=bool(least <= _REACHED * (settings.target_rms or 1.0)),
         forward_error=checked.fraction,
         observations=observations,
         significance=significance(problem.cells, problem.distance, sensitivity),
@@ -205,4 +235,10 @@ def finished(problem: Problem, occam: Occam, checked: Checked) -> Inversion:
         sources=sources,
         coils=rows.loc[rows.auxiliary, shown].reset_index(drop=True),
         logs=problem.knowledge.logs,
+        rms_stated=stated,
+        dipoles=dipoles_table(fitted),
+        unexplained=unexplained,
+        hatched=cells_under(
+            fitted, stretch > 0, problem.cells, model, np.exp(log_rho[: len(sensitivity)])
+        ),
     )

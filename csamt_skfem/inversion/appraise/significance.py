@@ -5,7 +5,7 @@ import shapely
 
 from ...constants import Array
 from ..parameters.cells import ColumnMesh
-from ..parameters.volume import Cells, section_of, sizes_of
+from ..parameters.volume import Cells
 
 # The data see a cell half-way when its significance is this, in errors.
 SEEN = 3.0
@@ -17,7 +17,7 @@ def significance(cells: Cells, distance: Array, sensitivity: Array) -> Array:
 
     Each cell gets the greatest at or below it, since the data pass through all above that.
     """
-    sizes, section = sizes_of(cells), section_of(cells)
+    sizes, section = cells.sizes, cells.section
     body = np.maximum(sizes, (distance / 2) ** cells.centres.shape[1])
     if isinstance(cells, ColumnMesh):
         # No station feels another's column.

@@ -8,25 +8,28 @@ import pandas as pd
 from ...data.observations import LN10, part_of, transmitter_text
 from ...forward.responses import cagniard
 from ...model import layout
-from ..objective.misfit import difference
-from ..problem import SHIFTS, Problem
+from ..objective.distortion import MIXING, SHIFTS
+from ..objective.misfit import Misfit, difference
+from ..problem import Problem
 from ..search.check import Checked
+from .unexplained import misses
 
 
-def predicted_rows(problem: Problem, checked: Checked) -> pd.DataFrame:
+def predicted_rows(problem: Problem, misfit: Misfit, checked: Checked) -> pd.DataFrame:
     """Every row as it was modelled: at its true level, with the source that was used.
 
-    `modelled` is the complex value behind `predicted`, and `own_weight` the user's `weight`.
+    `modelled` is the complex value behind `predicted`. `own_weight` and `own_error` are those from
+    before the fit. The rows are in the user's order.
     """
-    misfit, fit, rows = problem.misfit, checked.fit, problem.rows
+    fit, rows = checked.fit, problem.rows
     model, index = problem.laid.model, problem.laid.places
     fitted = rows.index < problem.fitted
     learnt = pd.DataFrame(
         {
             "static_shift": misfit.effect(fit, SHIFTS).real,
-            "error": (total := misfit.total_errors(fit)),
-            "unfitted": misfit.noise.unfitted * total / misfit.total_errors(fit, learnt=False),
-            **{name: getattr(misfit.noise, name) for name in ("weight", "level")},
+            "mixing": misfit.amount_by_row(fit, MIXING),
+            "error": misfit.total_errors(fit),
+            **misfit.weights._asdict(),
         }
     ).reindex(rows.index)
     # A value that was set aside has the shift of its curve, if any of that was fitted.
@@ -49,17 +52,28 @@ def predicted_rows(problem: Problem, checked: Checked) -> pd.DataFrame:
         modelled=values,
         # A phase is shown on the same turn as its datum.
         predicted=rows.value - miss,
+        own_error=rows.error,
         error=error,
         residual=miss / error,
         own_weight=rows.weight,
         weight=learnt.weight.fillna(0.0),
         static_shift=shift,
+        mixing=learnt.mixing,
         level_factor=learnt.level,
-        unfitted=learnt.unfitted,
     )
-    if problem.unmodelled.empty:
-        return rows
-    return pd.concat([rows, problem.unmodelled.assign(weight=0.0)], ignore_index=True)
+    if len(problem.unmodelled):
+        rows = pd.concat([rows, problem.unmodelled.assign(weight=0.0)], ignore_index=True)
+    return rows.sort_values("row", kind="stable", ignore_index=True)
+
+
+def dipoles_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each dipole among some fitted rows, with its distortion and its median misses."""
+    groups = rows[rows.component.str.match("e|z")].groupby(
+        ["line", "station", "component"], sort=False
+    )
+    table = groups[["x", "y", "z", "static_shift", "mixing"]].first()
+    found = np.reshape([misses(own) for _, own in groups], (-1, 2))
+    return table.assign(miss_percent=found[:, 0], miss_degrees=found[:, 1]).reset_index()
 
 
 def as_soundings(rows: pd.DataFrame, soundings: pd.DataFrame) -> pd.DataFrame:

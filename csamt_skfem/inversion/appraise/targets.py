@@ -10,16 +10,17 @@ import shapely
 from ...constants import Array
 from ...data.stated import doubt
 from ..geology import Probe
-from ..parameters.volume import Cells, ParameterVolume, section_of
+from ..parameters.volume import Cells
 from .anomalies import Anomaly, Samples
-from .refit import Refits
+from .refit import MOST_STEPS, Refits
+from .verdicts import INDIFFERENT, OBJECTION, REQUIRED, STANDS_OUT, verdict_on
 
 ANOMALIES = ["name", "kind", "x", "y", "z", "depth_to_top", "depth_to_top_low", "depth_to_top_high"]
 ANOMALIES += ["width", "thickness", "resistivity", "host", "conductance", "misfit_rise", "required"]
+ANOMALIES += ["verdict", "reason"]
 PROBES = ["name", "kind", "x", "y", "z", "resistivity", "host", "misfit_rise", "excluded"]
 _KINDS = {-1: "conductor", 1: "resistor"}
-# So many targets are always tested, and up to so many while the refits have time left.
-_FEWEST_TARGETS, _MOST_TARGETS = 2, 8
+_MOST_TARGETS = 4
 # A target's middle lies this share of its thickness under its top.
 _MIDDLE = 1 / 3
 # A probe with no resistivity of its own conducts this many times as well as the model there.
@@ -29,20 +30,26 @@ _TOUCHED = 0.05
 
 
 def anomalies_table(
-    found: Sequence[Anomaly], samples: Samples, log_rho: Array, band: Array, refits: Refits
+    found: Sequence[Anomaly],
+    samples: Samples,
+    log_rho: Array,
+    band: Array,
+    hatched: Array,
+    refits: Refits,
 ) -> pd.DataFrame:
     """A row for each of the first anomalies, with its test. `band` (2, cells) holds the range of
-    each ln ρ."""
+    each ln ρ, and the data over the cells that are `hatched` are not explained."""
     rows: list[dict[str, object]] = []
     counts = dict.fromkeys(_KINDS, 0)
     for one in found[:_MOST_TARGETS]:
-        if len(rows) >= _FEWEST_TARGETS and refits.spent:
-            break
         counts[one.sign] += 1
-        kind, verdict = _KINDS[one.sign], refits.forcing(one.cells, one.host, -one.sign)
+        # One that cannot be required is not worth a long refit.
+        kind, steps = _KINDS[one.sign], MOST_STEPS if one.prominence >= STANDS_OUT else 2
+        refit = refits.forcing(one.cells, one.host, -one.sign, INDIFFERENT, steps)
         row: dict[str, object] = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}
-        tested = {"misfit_rise": verdict.rise, "required": verdict.object}
-        rows.append(row | _measured(one, samples, log_rho, band) | tested)
+        verdict = verdict_on(refit, one.prominence, hatched[samples.cell[one.core]].mean() > 0.5)
+        tested = {"misfit_rise": refit.rise, "required": verdict.verdict == REQUIRED}
+        rows.append(row | _measured(one, samples, log_rho, band) | tested | verdict._asdict())
     return pd.DataFrame(rows, columns=ANOMALIES)
 
 
@@ -98,7 +105,8 @@ def probes_table(
         mixed = -np.log(share / rho + (1 - share) * np.exp(-log_rho))
         change = sign * (mixed - log_rho)
         own = np.flatnonzero((share > 0.5) | (change >= min(_TOUCHED, change.max())))
-        verdict = refits.forcing(own, mixed[own], sign)
+        refit = refits.forcing(own, mixed[own], sign, OBJECTION)
+        verdict = refit.rise, refit.converged and refit.rise >= OBJECTION
         place = [x, *np.average(cells.centres, axis=0, weights=share)][-3:]
         rows.append(
             dict(zip(PROBES, [probe.name, _KINDS[sign], *place, rho, host, *verdict], strict=True))
@@ -107,9 +115,9 @@ def probes_table(
 
 
 def _share_of_each_cell(probe: Probe, cells: Cells) -> Array:
-    section = section_of(cells)
+    section = cells.section
     share = shapely.area(shapely.intersection(section.polygons, probe.shape)) / section.areas
-    if isinstance(cells, ParameterVolume):
-        along = np.diff(np.clip(cells.edges, *probe.strike)) / np.diff(cells.edges)
+    if cells.solid:
+        along = np.diff(np.clip(cells.slabs, *probe.strike)) / np.diff(cells.slabs)
         share = np.outer(along, share).ravel()
     return np.asarray(np.minimum(share, 1))

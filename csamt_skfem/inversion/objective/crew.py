@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import sparse
 
 from ...constants import Array
-from .shared import SharedError, by_group
+from ...data.observations import bands
+from .shared import SharedError
 
 # A coil is now and then spoiled at one frequency, or has the wrong gain, so its tails are long.
 _LONG_TAILS = 3.0
@@ -13,8 +14,6 @@ _LONG_TAILS = 3.0
 _COIL_GAIN, _OVERPRINT = 0.02, 0.03
 # The corner in Hz of an electrode's filter, and the spread of its power.
 _CORNER, _CONTACTS = 8000.0, 0.7
-# The spread of the share of an odd coil's response that reaches the impedances.
-_ODD_RESPONSE = 0.3
 # So many degrees of freedom make Student's t a normal distribution.
 _NORMAL = 1e6
 
@@ -22,33 +21,23 @@ _NORMAL = 1e6
 def coil_noise(rows: pd.DataFrame) -> SharedError:
     """A factor on each coil's H at each frequency, which divides the impedances of its dipoles."""
     noisy = (rows.coil_error > 0) & (rows.coil >= 0)
-    group = rows.groupby(["coil", "frequency", "part"]).ngroup()
+    group = rows.groupby(["coil", bands(rows), "part"]).ngroup()
     group = group.where(noisy.groupby(group).transform("any"), -1)
     spread = rows.coil_error[group >= 0].groupby(group).max().to_numpy()
-    return SharedError(
-        by_group(group.to_numpy(), _through_h(rows)), spread, _LONG_TAILS, noise=True
+    return SharedError.by_group(
+        group.to_numpy(), spread, _through_h(rows), freedom=_LONG_TAILS, noise=True
     )
 
 
-def contacts(rows: pd.DataFrame) -> SharedError:
+def contacts(rows: pd.DataFrame, dipole: Array) -> SharedError:
     """A dry electrode and its cable filter E, so that it lags and fades at the highest frequencies.
 
     The amounts are powers of one low-pass filter: one for the whole line, and one for each dipole.
     """
-    lossy = rows.lossy.eq(True).to_numpy()
-    effect = -np.log(1 + 1j * rows.frequency.to_numpy() / _CORNER)
-    dipole = rows.groupby(["line", "station", "component"]).ngroup().to_numpy()
-    acts = [by_group(np.where(lossy, group, -1), effect) for group in (0, dipole)]
-    acts = sparse.hstack(acts, "csr")
+    lossy, effect = rows.lossy.eq(True), -np.log(1 + 1j * rows.frequency.to_numpy() / _CORNER)
+    parts = [SharedError.by_group(np.where(lossy, n, -1), _CONTACTS, effect) for n in (0, dipole)]
+    acts = sparse.hstack([one.acts for one in parts], "csr")
     return SharedError(acts, np.full(acts.shape[1], _CONTACTS))
-
-
-def odd_coils(rows: pd.DataFrame) -> SharedError:
-    """The response of each coil that is unlike its neighbours. An amount of 0 is what its H shows,
-    and one of −1 is none."""
-    odd = (rows.coil_response != 0).groupby(rows.coil).transform("any")
-    acts = by_group(np.where(odd, rows.coil, -1), _through_h(rows) * rows.coil_response.to_numpy())
-    return SharedError(acts, np.full(acts.shape[1], _ODD_RESPONSE), built_in=-1.0)
 
 
 def _through_h(rows: pd.DataFrame) -> Array:
@@ -58,27 +47,27 @@ def _through_h(rows: pd.DataFrame) -> Array:
 
 def coil_gains(rows: pd.DataFrame) -> SharedError:
     """A factor on the records of H of each coil."""
-    acts = by_group(np.where(rows.auxiliary, rows.coil, -1))
-    return SharedError(acts, np.full(acts.shape[1], _COIL_GAIN), _LONG_TAILS)
+    coil = np.where(rows.auxiliary, rows.coil, -1)
+    return SharedError.by_group(coil, _COIL_GAIN, freedom=_LONG_TAILS)
 
 
 def overprint(rows: pd.DataFrame) -> SharedError:
     """A factor on all of a wire's H at each frequency. It is left by the ground under the wire and
     by the transmitter itself, and cancels in the impedance."""
-    group = rows.groupby(["source", "frequency", "part"]).ngroup().where(rows.auxiliary, -1)
-    acts = by_group(group.to_numpy(), _through_h(rows))
-    return SharedError(acts, np.full(acts.shape[1], _OVERPRINT), _LONG_TAILS, noise=True)
+    group = rows.groupby(["source", bands(rows), "part"]).ngroup().where(rows.auxiliary, -1)
+    return SharedError.by_group(
+        group.to_numpy(), _OVERPRINT, _through_h(rows), freedom=_LONG_TAILS, noise=True
+    )
 
 
 def wire_length(own: Array, length: float, spread: float) -> SharedError:
     """A factor on a guessed wire's `own` records of H. The amount is ln of its length over the
     usual one, as is the `length` that is modelled."""
-    return SharedError(by_group(own - 1), np.array([spread]), _LONG_TAILS, built_in=length)
+    return SharedError.by_group(own - 1, spread, freedom=_LONG_TAILS, built_in=length)
 
 
 def wire_distance(own: Array, effects: Array, uncertainty: float) -> SharedError:
     """The change in ln of a guessed wire's distance, with its `effects` on its `own` rows."""
-    acts = sparse.csr_array(
-        (effects, (np.flatnonzero(own), np.zeros(len(effects), int))), (len(own), 1)
-    )
-    return SharedError(acts, np.array([uncertainty]), _NORMAL)
+    whole = np.zeros(len(own), complex)
+    whole[own] = effects
+    return SharedError.by_group(own - 1, uncertainty, whole, freedom=_NORMAL)

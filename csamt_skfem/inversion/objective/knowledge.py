@@ -1,4 +1,4 @@
-"""Logs, regions and faults, as bounds on the cells and as terms of the prior."""
+"""Logs, regions and faults, as bounds on the cells and as a term of the regularisation."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -21,7 +21,7 @@ from ..parameters.properties import CHARGEABILITIES, CHARGEABILITY, as_parameter
 from ..parameters.volume import Cells, inner_points
 from ..settings import Settings
 from .logs import PlacedLog, placed_logs
-from .prior import Known
+from .terms import Squares
 
 # A jump across a fault costs this share of the usual.
 _ACROSS_A_FAULT = 0.02
@@ -108,13 +108,16 @@ class Knowledge(NamedTuple):
             precision[: len(log.precision)] += log.precision
         return total / (precision + 1e-300), precision
 
-    def known(self, start: Array, with_logs: bool = True) -> Known:
-        """For a prior on the change from `start`."""
+    def term(self, with_logs: bool = True) -> Squares:
+        """What the pulls and the ratios add to the regularisation."""
         values, precision = self.pulls(with_logs)
         rows = sparse.vstack([sparse.diags_array(precision**0.5), self.ratios[0]], "csr")
-        wanted = np.append(precision**0.5 * values, self.ratios[1]) - rows @ start
         used = np.flatnonzero(abs(rows).sum(axis=1))
-        return Known(rows[used], wanted[used], self.ties)
+        return Squares(rows[used], np.append(precision**0.5 * values, self.ratios[1])[used])
+
+    def guided_by(self, section: Array) -> Self:
+        """With logs that stop at the contacts which a `section` of ln ρ shows without them."""
+        return self._replace(logs=tuple(log.guided_by(section) for log in self.logs))
 
 
 def _ratios(cells: ConstrainedMesh, names: Sequence[str]) -> tuple[sparse.csr_array, Array]:

@@ -13,7 +13,7 @@ from ...data.stated import doubt
 from ...errors import InputError, withheld_warnings
 from ...model.model import Model
 from ..geology import Borehole
-from ..parameters.volume import Cells, ParameterVolume, section_of
+from ..parameters.volume import Cells
 
 # A cell on a hole is expected within this of its log, in ln ρ: the cell is far the larger.
 _AT_THE_HOLE = 0.2
@@ -190,7 +190,7 @@ def _on_cells(
     model: Model,
 ) -> PlacedLog:
     """The hole is slid along the ground, and each cell takes the nearest pass that meets it."""
-    section, (x, y, z) = section_of(cells), points.T
+    section, (x, y, z) = cells.section, points.T
     count, boxes = len(section.polygons), shapely.bounds(section.polygons)
     thickness = section.areas / (boxes[:, 2] - boxes[:, 0])
     sigma, cover, slid, scale, own_x, blur = np.zeros((6, count))
@@ -198,10 +198,11 @@ def _on_cells(
     tree, twin = shapely.STRtree(section.polygons), np.arange(count)
     for slide in np.append(0, np.outer(slides[1:], [1, -1])):
         moved = shapely.points(y + slide, z + model.ground_z(y + slide) - model.ground_z(y))
-        sample, cell = tree.query(moved, "within")
+        # A sample on an edge between cells counts in both.
+        sample, cell = tree.query(moved, "intersects")
         length = np.bincount(cell, step[sample], count)
         new = (cover == 0) & (length > 0)
-        across = x if isinstance(cells, ParameterVolume) else x - line_x
+        across = x if cells.solid else x - line_x
         change = _change_within(_DIP * abs(slide), z, np.log(rho))
         for mean, values in ((sigma, 1 / rho), (scale, reach), (own_x, across), (blur, change)):
             mean[new] = np.bincount(cell, (step * values)[sample], count)[new] / length[new]
@@ -215,7 +216,7 @@ def _on_cells(
             )
         middle = np.bincount(cell, sample, count)[new] / np.bincount(cell, minlength=count)[new]
         twin[new] = on_hole[middle.astype(int)]
-    middles = cells.middles if isinstance(cells, ParameterVolume) else np.zeros(1)
+    middles = cells.middles
     slab = np.abs(own_x - middles[:, None]).argmin(axis=0)
     along = np.abs(own_x - middles[:, None]) * (
         (np.arange(len(middles))[:, None] != slab) | (len(middles) == 1)

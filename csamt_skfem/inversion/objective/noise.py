@@ -1,11 +1,15 @@
 """What the residuals say of the errors: spikes, noisy frequencies, and curves that nothing fits."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ...constants import NORMAL_SPREAD, Array
 from ...data.columns import SITE
+from ...data.observations import bands
+from ...robust import median
 
 # A residual this many times the usual one has half its weight.
 _OUTLYING = 4.0
@@ -14,52 +18,52 @@ _BESIDE = 2
 # A frequency's noise is judged by this share of its residuals, the smallest, since on a real line
 # a third of the stations may fit nowhere.
 _BEST = 1 / 3
-# Residuals hold structure that is not fitted yet, so errors rise by only this power of them.
-_SHARE_OF_NOISE = 0.8
 # The median size of n residuals strays by chance up to this over √n; three standard deviations.
 _BY_CHANCE = 3.5
 
 
+class Weights(NamedTuple):
+    """For each row: the factor `level` on its error for its frequency, the further factor
+    `unfitted` for its stretch of its curve, and its `weight`, which is 0 for a spike."""
+
+    level: Array
+    unfitted: Array
+    weight: Array
+
+
 class Noise:
-    """The weights of some `rows`, whose errors are as stated until `learn` finds otherwise.
+    """The rule that takes the residuals of some `rows` to their weights.
 
     With `spikes`, a residual that its neighbours in frequency do not share loses its weight. One
     that they share may be geology, and keeps it. With `levels`, errors rise to what the residuals
-    show at each frequency, and along a curve that the model has not been able to follow.
-
-    Attributes:
-        level: The factor on each error for its frequency.
-        unfitted: The further factor for its stretch of its curve.
-        weight: From the row's own, down to 0 for a spike.
-        patient: Whether a curve that does not fit still pulls on the model, however far off it is.
+    show at each frequency, and along a curve that the model does not follow.
     """
 
     def __init__(self, rows: pd.DataFrame, *, spikes: bool, levels: bool) -> None:
-        self.spikes, self.levels, self.patient = spikes, levels, levels
-        self.level, self.unfitted = np.ones((2, len(rows)))
-        self.weight = self._given = rows.weight.to_numpy()
-        self._band = rows.groupby(["source", "component", "part", "frequency"]).ngroup().to_numpy()
-        self._beside = _neighbours_in_frequency(rows) if spikes or levels else np.zeros((0, 0), int)
+        self.spikes, self.levels = spikes, levels
+        self.stated = Weights(np.ones(len(rows)), np.ones(len(rows)), rows.weight.to_numpy())
+        self._band = rows.groupby(["source", "component", "part", bands(rows)]).ngroup().to_numpy()
+        self._beside = _neighbours_in_frequency(rows)
 
-    def learn(self, residual: Array) -> None:
-        """From residuals in units of the stated errors."""
-        size = np.abs(residual)
+    def nearby(self, size: Array) -> Array:
+        """The median of some sizes over each row's neighbours in frequency."""
+        return np.asarray(np.nan_to_num(median(np.append(size, np.nan)[self._beside], 1)))
+
+    def weights(self, residual: Array) -> Weights:
+        """From residuals in units of the rows' own errors."""
+        size, (level, unfitted, weight) = np.abs(residual), self.stated
         if self.levels:
-            bands = pd.Series(size).groupby(self._band)
-            found = bands.transform("quantile", _BEST).to_numpy() / special.ndtri((1 + _BEST) / 2)
-            chance = 1 + _BY_CHANCE / np.sqrt(bands.transform("size").to_numpy())
-            self.level = np.where(found > chance, found, 1.0)
-            size = size / self.level
-            self.level = self.level**_SHARE_OF_NOISE
-        if not (self.spikes or self.levels):
-            return
-        nearby = np.nan_to_num(pd.DataFrame(np.append(size, np.nan)[self._beside]).median(axis=1))
-        if self.levels:
-            excess = np.maximum(1, NORMAL_SPREAD * nearby / (1 + _BY_CHANCE / np.sqrt(4 * _BESIDE)))
-            self.unfitted = np.sqrt(excess) if self.patient else excess
+            groups = pd.Series(size).groupby(self._band)
+            found = groups.transform("quantile", _BEST).to_numpy() / special.ndtri((1 + _BEST) / 2)
+            chance = 1 + _BY_CHANCE / np.sqrt(groups.transform("size").to_numpy())
+            level = np.where(found > chance, found, 1.0)
+            size = size / level
+            chance = 1 + _BY_CHANCE / np.sqrt(4 * _BESIDE)
+            unfitted = np.maximum(1, NORMAL_SPREAD * self.nearby(size) / chance)
         if self.spikes:
-            usual = np.maximum(max(1, NORMAL_SPREAD * np.median(size)), nearby)
-            self.weight = self._given / (1 + (size / (_OUTLYING * usual)) ** 4)
+            usual = np.maximum(max(1, NORMAL_SPREAD * np.median(size)), self.nearby(size))
+            weight = weight / (1 + (size / (_OUTLYING * usual)) ** 4)
+        return Weights(level, unfitted, weight)
 
 
 def _neighbours_in_frequency(rows: pd.DataFrame) -> Array:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -30,6 +30,8 @@ _TOP = 0.25
 _CLEARANCE = 0.2
 # Rows bend to meet an interface if that leaves them this share of their thickness everywhere.
 _LEAST_SQUEEZE = 0.35
+# Stations this many cells apart have wider ones between them.
+_FAR_APART = 12.0
 # In m: an interface this near the floor is the floor.
 _TOUCHING = 1e-3
 # Whatever lies more than this many m deep is in a borehole.
@@ -45,6 +47,10 @@ class ParameterMesh:
     """Shapely `polygons` over (y, z) in m. Earth outside them takes the nearest one's value."""
 
     polygons: tuple[shapely.Polygon, ...]
+    # A section answers as a volume does: it is one endless slab, whose middle is taken as x = 0.
+    solid: ClassVar[bool] = False
+    slabs: ClassVar[Array] = np.array([-np.inf, np.inf])
+    middles: ClassVar[Array] = np.zeros(1)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "polygons", tuple(self.polygons))
@@ -82,6 +88,21 @@ class ParameterMesh:
     def areas(self) -> Array:
         """Each cell's area in m²."""
         return np.asarray(shapely.area(self.polygons))
+
+    @property
+    def sizes(self) -> Array:
+        """`areas`; a volume gives its `volumes`."""
+        return self.areas
+
+    @property
+    def section(self) -> "ParameterMesh":
+        """The cells as seen along strike, which a section is itself."""
+        return self
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of slabs, and of cells in each."""
+        return 1, len(self.polygons)
 
     def locate(self, y: Array, z: Array) -> Array:
         """The cell that gives each point its value."""
@@ -171,10 +192,7 @@ class Scales(NamedTuple):
         sea, distinct = Sea.of(model), np.unique(y)
         below = z - sea.z(y)
         length = max(np.ptp(y), np.ptp(x), np.ptp(below)) or min(shallow[0], offset)
-        gaps = np.diff(distinct)
-        # Sensors of one station may lie a little apart.
-        gaps = gaps[gaps >= gaps.mean() / 4] if len(gaps) else np.array([length / 8])
-        spacing, holes = float(np.median(gaps)), _in_boreholes(model, sea)
+        spacing, holes = usual_gap(distinct) or length / 8, _in_boreholes(model, sea)
         if len(holes):
             distinct = np.union1d(distinct, holes[:, 0])
             length, down = max(length, np.ptp(distinct)), np.diff(np.unique(holes[:, 1].round()))
@@ -205,6 +223,13 @@ class Scales(NamedTuple):
         return float(self.spacing * np.ceil(wanted / self.spacing - 0.25))
 
 
+def usual_gap(places: Array) -> float:
+    """Between some rising places, or 0. Neither a station's own sensors nor a far station count."""
+    if not len(gaps := np.diff(places)):
+        return 0.0
+    return float(np.median(gaps[gaps >= np.quantile(gaps, 0.8, method="nearest") / 4]))
+
+
 def _in_boreholes(model: Model, sea: Sea) -> Array:
     """The y and the depth (n, 2) in m of the sensors and the sources that lie down holes."""
     parts = [model.arms.start, *(layout.source_points(s, model.ground) for s in model.sources)]
@@ -216,6 +241,12 @@ def _in_boreholes(model: Model, sea: Sea) -> Array:
 
 def edges_between(stations: Array, width: float, spacing: float, reach: float) -> Array:
     """Edges `width` apart that keep clear of stations, then wider ones to `reach` past them."""
+    if (gaps := np.diff(stations)).max(initial=0) > _FAR_APART * width:
+        # Cells widen towards the middle of a long gap.
+        parts = np.split(stations, [gaps.argmax() + 1])
+        middle, half = parts[0][-1] + gaps.max() / 2, gaps.max() / 2
+        left, right = (edges_between(own, width, spacing, max(reach, half)) for own in parts)
+        return np.hstack([left[left < middle - half / 4], middle, right[right > middle + half / 4]])
     count = np.ceil((np.ptp(stations) + spacing) / width - 1e-9)
     edges = stations[0] - spacing / 2 + width * np.arange(count + 1)
     trials = edges[:, None] + spacing * np.array([0, 0.15, -0.15, 0.3, -0.3])
@@ -283,9 +314,9 @@ def _tiles(
 def _rows(model: Model, scales: Scales, edges: Array, levels: Array) -> tuple[Array, list[Array]]:
     """The mean depth of each edge between rows, and its line (n, 2).
 
-    Lines pass from the shape of the ground to that of each interface, and lie on it.
+    Lines lose the ground's kinks with depth, pass to the shape of each interface, and lie on it.
     """
-    y = np.unique(np.clip([*edges[[0, -1]], *scales.sea.floor[:, 0]], edges[0], edges[-1]))
+    y = np.unique(np.clip([*edges, *scales.sea.floor[:, 0]], edges[0], edges[-1]))
     ground, mean = scales.sea.z(y), scales.sea.z(scales.y).mean()
     met: list[float] = []
     draped = model.earth is not None and model.earth.follow_ground
@@ -299,13 +330,25 @@ def _rows(model: Model, scales: Scales, edges: Array, levels: Array) -> tuple[Ar
             met.append(level)
     levels, lines = np.unique(levels), []
     room = np.minimum(np.diff(levels, prepend=0), np.diff(levels, append=np.inf))
-    for level, slack in zip(levels, 0.15 * room, strict=True):
+    above, followed = ground, met[-1] if met and draped else 0.0
+    for level, thickness, slack in zip(
+        levels, np.diff(levels, prepend=0), 0.15 * room, strict=True
+    ):
         relief = max(0, 1 - level / met[0]) if met and not draped else 1
-        line = shapely.LineString(np.column_stack([y, mean + level + relief * (ground - mean)]))
+        z = mean + level + relief * (_smoothed(y, ground, level - followed) - mean)
+        above = z if level in met else np.maximum(z, above + _LEAST_SQUEEZE * thickness)
+        line = shapely.LineString(np.column_stack([y, above]))
         lines.append(
             shapely.get_coordinates(line.simplify(0 if draped and level in met else slack))
         )
     return levels, lines
+
+
+def _smoothed(y: Array, ground: Array, depth: float) -> Array:
+    """The ground as rows at a `depth` in m follow it. Its kinks would draw false folds there."""
+    steps = np.linspace(-2, 2, 17)
+    nearby = np.interp(y[:, None] + max(depth, 0) * steps, y, ground)
+    return np.asarray(np.average(nearby, axis=1, weights=np.exp(-(steps**2) / 2)))
 
 
 def _between(line: Array, left: float, right: float) -> list[tuple[float, float]]:

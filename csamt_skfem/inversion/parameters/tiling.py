@@ -20,7 +20,7 @@ from ...model.model import Model
 from ...model.sources import Line, PlaneWave, Source
 from ..sensitivities.jobs import Job
 from .properties import Properties, Scaling
-from .volume import Cells, ParameterVolume, inner_points, section_of
+from .volume import Cells, ParameterVolume, inner_points
 
 # In 3D, cells nearer to a source than this share of their size are held.
 _BESIDE_A_SOURCE = 0.3
@@ -101,7 +101,7 @@ class Parameters:
         self._bodies = np.exp(np.resize(logs[self._flat], len(self.tags)) - logs[self.tags])
         self._held_cells = self._held[self._flat] | self._beside_sources()
         self._used = np.zeros(len(self._flat), bool)
-        self._cuts = () if cells is None else section_of(cells).polygons
+        self._cuts = () if cells is None else cells.section.polygons
         self._cell_of_cut = np.arange(len(self._cuts))
         self._designs: dict[tuple[tuple[Source, ...], float], tuple[MeshDesign, Tiling]] = {}
 
@@ -136,7 +136,7 @@ class Parameters:
         """The region of each cell of the section in the 2D earth, and that of each parameter."""
         if self._cells is None:
             return (np.arange(1, len(model.regions) + 1),) * 2
-        y, z = inner_points(section_of(self._cells)).T
+        y, z = inner_points(self._cells.section).T
         flat = tags_at(model, y, z, np.nan)
         if np.any(flat == AIR):
             raise InputError("cells", "must lie under the ground")
@@ -197,7 +197,7 @@ class Parameters:
         cell, inside = np.maximum(base.tags - 1, 0), np.ones(len(base.tags), bool)
         if self._cells is not None:
             cell = self._cell_of_cut[nearest_polygon(self._cuts, *base.centres.T)]
-            polygons = np.array(section_of(self._cells).polygons)
+            polygons = np.array(self._cells.section.polygons)
             inside = shapely.intersects_xy(polygons[cell], *base.centres.T)
         held = self._held[self._whole[base.tags]] | self._held_cells[cell]
         tiling = Tiling(base, cell, inside, held | (~inside & bool(self.edges)))

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import shapely
@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...mesh.neighbours import Sides
 from ...model import layout
 from ...model.model import Model
-from .cells import ParameterMesh, Scales, edges_between
+from .cells import ParameterMesh, Scales, edges_between, usual_gap
 
 MAX_VOLUME_CELLS, MAX_SLABS = 200_000, 200
 # By default the stations are covered by no more columns than this, and no more slabs.
@@ -34,6 +34,7 @@ class ParameterVolume:
 
     section: ParameterMesh
     edges: tuple[float, ...]
+    solid: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "edges", tuple(map(float, self.edges)))
@@ -63,8 +64,7 @@ class ParameterVolume:
         scales, x = Scales.of(model), np.unique(model.survey.stations.positions[0])
         width = scales.width(_MOST_ACROSS) if width is None else width
         depth = max(min(scales.depth, 0.7 * scales.length), 2 * width) if depth is None else depth
-        gaps = np.diff(x)
-        apart = float(np.median(gaps[gaps >= gaps.mean() / 4])) if len(gaps) else np.inf
+        gaps, apart = np.diff(x), usual_gap(x) or np.inf
         if length is None:
             length = apart / np.ceil(apart / (_LONGEST_SLAB * width)) if len(gaps) else 2 * width
             length *= np.ceil(max(np.ptp(x) / _MOST_ACROSS, width) / length - 0.25)
@@ -99,6 +99,16 @@ class ParameterVolume:
     def volumes(self) -> Array:
         """Each cell's volume in m³."""
         return np.outer(np.diff(self.edges), self.section.areas).ravel()
+
+    @property
+    def sizes(self) -> Array:
+        """`volumes`; a section gives its `areas`."""
+        return self.volumes
+
+    @property
+    def slabs(self) -> Array:
+        """`edges`, as a section has them too."""
+        return np.array(self.edges)
 
     def locate(self, x: Array, y: Array, z: Array) -> Array:
         """The cell that holds each point, or else the nearest."""
@@ -143,19 +153,9 @@ def _near_the_survey(section: ParameterMesh, scales: Scales, model: Model) -> Pa
 Cells = ParameterMesh | ParameterVolume
 
 
-def sizes_of(cells: Cells) -> Array:
-    """Each cell's area in m², or its volume in m³."""
-    return cells.volumes if isinstance(cells, ParameterVolume) else cells.areas
-
-
-def section_of(cells: Cells) -> ParameterMesh:
-    """The cells as seen along strike."""
-    return cells.section if isinstance(cells, ParameterVolume) else cells
-
-
 def inner_points(cells: Cells) -> Array:
     """A point in each cell, like `centres`, which is its centroid if that lies inside."""
-    polygons = section_of(cells).polygons
+    polygons = cells.section.polygons
     inner = shapely.centroid(polygons)
     inner = np.where(shapely.contains(polygons, inner), inner, shapely.point_on_surface(polygons))
     points = cells.centres
@@ -168,5 +168,5 @@ def station_distances(cells: Cells, model: Model) -> Array:
     of what the data can resolve there."""
     centres = cells.centres
     stations = layout.station_centres(model.survey.stations, model.ground)[:, -centres.shape[1] :]
-    size = sizes_of(cells) ** (1 / centres.shape[1])
+    size = cells.sizes ** (1 / centres.shape[1])
     return np.asarray(KDTree(stations).query(centres)[0] + size / 2)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...constants import Array
 from ...data.columns import SITE
-from .scatter import FEWEST_FREQUENCIES, Grid, wrapped
+from .scatter import Grid
 
 # The component of H that divides each impedance.
 DIVISORS = {"zxy": "hy", "zyx": "hx"}
@@ -13,10 +13,6 @@ DIVISORS = {"zxy": "hy", "zyx": "hx"}
 # at this many; a crew may have edited the others.
 _MOSTLY, _FEWEST = 0.5, 3
 _SAME = 1e-6
-# A coil is odd if a quarter of its band stands out by this fraction.
-_ODD = 0.2
-# Coils are compared up to this many Hz.
-_STEADY = 600.0
 _PLACE = ["x", "y", "z", "rotation"]
 _SENSOR = [*SITE, "component"]
 
@@ -61,49 +57,3 @@ def _spreads(h: Array) -> Array:
     step = np.abs(np.diff(h, axis=0))
     same, compared = (step < _SAME).sum(axis=1), np.isfinite(step).sum(axis=1)
     return np.append(0, np.cumsum(same < np.maximum(_FEWEST, _MOSTLY * compared)))
-
-
-def coil_responses(coils: pd.DataFrame) -> pd.DataFrame:
-    """By how much each odd coil's H differs: a `coil_response` in ln of its size or in radians,
-    for each `coil`, `frequency` and `part`.
-
-    No current flows in the air, so over any section Hx changes little from one spread to the next.
-    A coil that stands out has a wrong gain or lay, or stood on a pipe or a body beside the line.
-    """
-    found = [coils[:0].assign(coil_response=0.0)]
-    for _, own in coils[coils.component == "hx"].groupby(["line", "source", "part"]):
-        if not (grid := Grid.of(own)).large_enough:
-            continue
-        # Higher up, the transmitter and the clocks differ between set-ups, which cancels in Z.
-        steady = (own.frequency.groupby(grid.at[1]).first() <= _STEADY).to_numpy()
-        if steady.sum() >= FEWEST_FREQUENCIES:
-            y = own.y.groupby(grid.at[0]).first().to_numpy()
-            responses = _odd_ones(grid._replace(values=grid.values[:, steady]), y)
-            responses = np.pad(responses, ((0, 0), (0, np.sum(~steady))), "edge")
-            found.append(own.assign(coil_response=responses[grid.at]))
-    return pd.concat(found)[["coil", "frequency", "part", "coil_response"]]
-
-
-def _odd_ones(grid: Grid, y: Array) -> Array:
-    """Each odd coil's H less that between its sound neighbours, smoothed in frequency; else 0.
-
-    A coil at an end of the line cannot be told from a trend along it.
-    """
-    sound = np.ones(len(y), bool)
-
-    def response(n: int) -> Array:
-        left, right = np.flatnonzero(sound[:n])[-1], n + 1 + np.flatnonzero(sound[n + 1 :])[0]
-        to_left, to_right = wrapped(grid.values[n] - grid.values[[left, right]], grid.period)
-        share = (y[n] - y[left]) / (y[right] - y[left] or 1)
-        rest = pd.Series((1 - share) * to_left + share * to_right)
-        return np.asarray(rest.rolling(3, center=True, min_periods=2).median().fillna(0))
-
-    # The worst goes first, since it makes its neighbours look odd too.
-    while inner := np.flatnonzero(sound)[1:-1].tolist():
-        sizes = [np.quantile(np.abs(response(n)), 0.75) for n in inner]
-        if max(sizes) < _ODD:
-            break
-        sound[inner[np.argmax(sizes)]] = False
-    return np.array(
-        [0 * np.nan_to_num(row) if sound[n] else response(n) for n, row in enumerate(grid.values)]
-    )

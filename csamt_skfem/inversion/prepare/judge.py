@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...constants import Array
-from ...data.observations import POWERS, relative_errors, unit_errors
+from ...data.observations import POWERS, bands, relative_errors, unit_errors
 from ...robust import median
-from .coils import DIVISORS, coil_responses, with_coils
+from .coils import DIVISORS, with_coils
 from .scatter import Grid, less_neighbours, spread_of, wrapped
 
 # No error is taken as less than this fraction, which the modelling itself may miss by.
@@ -54,16 +54,6 @@ class Judgement(NamedTuple):
 def judge_rows(rows: pd.DataFrame, everything: pd.DataFrame) -> Judgement:
     """`rows` have a `cause` already, and `everything` is all that their file holds."""
     rows, coils = with_coils(rows, everything)
-    responses, keys = coil_responses(coils), ["coil", "frequency", "part"]
-    rows, coils = (
-        one.assign(
-            coil_response=one[keys]
-            .merge(responses, "left", keys)
-            .coil_response.fillna(0.0)
-            .to_numpy()
-        )
-        for one in (rows, coils)
-    )
     stated = relative_errors(rows)
     found = pd.DataFrame(np.nan, rows.index, ["noise", "scatter", "coil_error", "spike"])
     usable = rows[(rows.cause == "") & rows.part.isin([*POWERS, "phase"])]
@@ -73,7 +63,7 @@ def judge_rows(rows: pd.DataFrame, everything: pd.DataFrame) -> Judgement:
             h = h[(h.component == DIVISORS.get(component)) & (h.part == own.part.iloc[0])]
             found.loc[own.index] = _measured(own, grid, h, stated[own.index].to_numpy())
     rows = rows.assign(scatter=found.scatter, coil_error=found.coil_error.fillna(0.0))
-    typical = stated.groupby([rows[name] for name in (*_CURVES, "part", "frequency")])
+    typical = stated.groupby([*(rows[name] for name in (*_CURVES, "part")), bands(rows)])
     too_small = found.scatter.notna() & ~(_TOO_SMALL * typical.transform("median") > found.scatter)
     # One value's own error may be far too small among others that are not.
     raised = (too_small | ~(2 * stated > found.scatter)) & found.scatter.notna()
@@ -161,7 +151,7 @@ def _notes(rows: pd.DataFrame, stated: pd.Series, raised: pd.Series) -> Iterable
         f"Values scatter by {100 * usual:.2g} %, and {claim}. "
         + (f"{share:.0%} of the errors were raised to the scatter." if share else "Errors stand.")
     )
-    by_frequency = rows.scatter.groupby(rows.frequency).mean()
+    by_frequency = rows.scatter.groupby(rows.frequency.groupby(bands(rows)).transform("min")).mean()
     if len(noisy := by_frequency.index[by_frequency > _NOISY * max(usual, _LEAST_ERROR)]):
         yield f"Noisy, and weighted down: {listed(noisy)} Hz."
     if (dead := rows.cause == DEAD).any():
@@ -169,11 +159,6 @@ def _notes(rows: pd.DataFrame, stated: pd.Series, raised: pd.Series) -> Iterable
     if len(spikes := rows[rows.cause == SPIKE].drop_duplicates([*_CURVES, "station", "frequency"])):
         places = (f"{row.station} at {row.frequency:g} Hz" for row in spikes.itertuples())
         yield f"Set aside as spikes: {listed(places)}."
-    for _, own in rows[rows.coil_response != 0].groupby("coil"):
-        yield (
-            f"The coil of station(s) {listed(own.station.unique())} reads unlike its "
-            "neighbours. No section does that, so it is taken as the coil's own response."
-        )
     if rows.lossy.any():
         yield (
             f"Many phases above {_HIGH:g} Hz are negative, as from electrodes in poor contact. A "

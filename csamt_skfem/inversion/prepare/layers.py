@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
 from ...constants import MU0, Array
 from ...data.observations import LN10, POWERS, part_of, relative_errors, unit_errors
 from ...model.earth import Earth
 from ...model.sources import Source
+from ...sounding.layer_fit import Belief, fit_stack
 from ..objective.misfit import difference
 from ..sensitivities.columns import Layers
 from .scatter import Grid, spread_of
@@ -28,7 +28,6 @@ _STEP = 0.5
 _RANGE = 4.0
 # Residuals above this many errors pull less and less.
 _OUTLYING = 2.0
-_MOST_EVALUATIONS = 30
 # Layers whose resistivities differ by less than this factor are shown as one.
 _ALIKE = 1.35
 
@@ -132,26 +131,15 @@ def fit_curves(curves: pd.DataFrame, geometry: Geometry, gain_spread: float = 0.
     All H may be off by a common factor, whose logarithm has the spread `gain_spread`.
     """
     problem = _Problem(curves, geometry, gain_spread)
-    low, high = np.full((2, len(problem.first)), [[-np.inf], [np.inf]])
-    low[:_LAYERS], high[:_LAYERS] = np.log([1e-2, 1e6])
-    low[problem.moves], high[problem.moves] = geometry.bounds
-    found = least_squares(
-        lambda x: problem.at(x)[0],
-        problem.first,
-        lambda x: problem.slopes(x),
-        (low, high),
-        ftol=2e-3,
-        max_nfev=_MOST_EVALUATIONS,
-    )
-    variance = np.diag(np.linalg.inv(found.jac.T @ found.jac))
+    found = fit_stack(problem.residual, problem.jacobian, problem.first, problem.belief)
     return LayerFit(
-        log_rho=found.x[:_LAYERS],
+        log_rho=found.unknowns[:_LAYERS],
         thickness=problem.thickness,
-        geometry=found.x[problem.moves],
-        uncertainty=np.sqrt(variance[problem.moves] * max(1, 2 * found.cost / len(curves))),
-        gain=float(np.exp(found.x[-1])),
-        cost=2 * found.cost,
-        residual=problem.at(found.x)[1],
+        geometry=found.unknowns[problem.moves],
+        uncertainty=np.sqrt(found.variance[problem.moves] * max(1, found.cost / len(curves))),
+        gain=float(np.exp(found.unknowns[-1])),
+        cost=found.cost,
+        residual=found.residual,
     )
 
 
@@ -175,9 +163,15 @@ class _Problem:
         self.moves = slice(_LAYERS, _LAYERS + len(geometry.first))
         rest = np.zeros(self._acts.shape[1])
         self.first = np.hstack([np.full(_LAYERS, uniform), geometry.first, rest])
-        self._expected = np.hstack([np.full(_LAYERS, uniform), geometry.expected, rest])
-        self._spread = np.hstack([np.full(_LAYERS, _RANGE), geometry.spread, levels, gain_spread])
-        self._steps = np.diff(np.eye(len(self.first))[:_LAYERS], axis=0) / _STEP
+        self.belief = Belief(
+            _LAYERS,
+            _STEP,
+            expected=np.hstack([np.full(_LAYERS, uniform), geometry.expected, rest]),
+            spread=np.hstack([np.full(_LAYERS, _RANGE), geometry.spread, levels, gain_spread]),
+            bounds=np.hstack([geometry.bounds, [rest - np.inf, rest + np.inf]]),
+            blocky=True,
+            outlying=_OUTLYING,
+        )
 
     def _layers(self, geometry: Array) -> Layers:
         if (key := geometry.tobytes()) not in self._laid:
@@ -198,38 +192,17 @@ class _Problem:
         values, slopes = self._layers(x[self.moves]).at(x[None, :_LAYERS], self.thickness)
         return values * np.exp(self._acts @ x[self.moves.stop :]), slopes
 
-    def at(self, x: Array) -> tuple[Array, Array]:
-        """The terms whose squares are minimised, and the plain residuals in errors."""
+    def residual(self, x: Array) -> Array:
+        """In errors."""
         predicted = part_of(self._model(x)[0], self._part, self._frequency)[0]
-        residual = np.nan_to_num(self._less(predicted) / self._error, nan=1e3, posinf=1e3)
-        terms = [
-            _tamed(residual)[0],
-            _by_size(self._steps @ x)[0],
-            (x - self._expected) / self._spread,
-        ]
-        return np.concatenate(terms), residual
+        return np.nan_to_num(self._less(predicted) / self._error, nan=1e3, posinf=1e3)
 
-    def slopes(self, x: Array) -> Array:
-        """The derivatives of the terms."""
+    def jacobian(self, x: Array) -> Array:
+        """That of `residual`."""
         values, by_layer = self._model(x)
-        predicted, factors = part_of(values, self._part, self._frequency)
         nudges = 1e-3 * np.eye(len(x))[self.moves]
         by_move = [np.log(self._model(x + nudge)[0] / values) / 1e-3 for nudge in nudges]
-        by_log = -factors * values / self._error * _tamed(self._less(predicted) / self._error)[1]
-        data = (by_log[:, None] * np.column_stack([by_layer, *by_move, self._acts])).real
-        steps = _by_size(self._steps @ x)[1][:, None] * self._steps
-        return np.vstack([np.nan_to_num(data), steps, np.diag(1 / self._spread)])
-
-
-def _tamed(residual: Array) -> tuple[Array, Array]:
-    """A term whose square is Cauchy's loss, and its derivative."""
-    scaled = np.maximum(np.abs(residual) / _OUTLYING, 1e-6)
-    root = np.sqrt(np.log1p(scaled**2))
-    return _OUTLYING * np.sign(residual) * root, scaled / (1 + scaled**2) / root
-
-
-def _by_size(step: Array) -> tuple[Array, Array]:
-    """A term whose square grows as the size of a large step, and its derivative."""
-    size = np.maximum(np.abs(step), 1e-4)
-    root = np.sqrt(2 * (np.hypot(size, 1) - 1))
-    return np.sign(step) * root, size / np.hypot(size, 1) / root
+        by_log = -part_of(values, self._part, self._frequency)[1] * values / self._error
+        return np.asarray(
+            (by_log[:, None] * np.column_stack([by_layer, *by_move, self._acts])).real
+        )

@@ -21,9 +21,6 @@ Start = Model | Earth | Mapping[str, Any]
 _ANY_EARTH = {"resistivity": [100.0]}
 _GUESSED = "(guessed)"
 
-# Errors that follow the residuals tighten slowly, so a raw line gets more iterations.
-_RAW_ITERATIONS = 26
-
 
 class Plan(NamedTuple):
     """The model's `keys`, the data and the settings of one inversion.
@@ -46,22 +43,18 @@ class Plan(NamedTuple):
     @classmethod
     def from_model(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
         """Everything as the user gave it."""
-        job = place_job(keys, data)
+        job, settings = place_job(keys, data), settings.with_defaults(target_rms=1.0)
         keys, selection, _ = with_physics(job.keys, select(job.data, settings), settings, False)
         return cls(keys, selection, settings, settings.target_rms, notes={"frame": job.note})
 
     @classmethod
     def from_data(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
         """Whatever the user did not give is found from the data."""
-        target = settings.target_rms if "target_rms" in settings.model_fields_set else None
         # Layers take what a section does to E and H for a change in the wire, so they leave it be.
         settings = settings.with_defaults(
-            judge=True,
-            robust=True,
-            static_shifts=True,
-            refine_wire=settings.dimension > 1,
-            max_iterations=_RAW_ITERATIONS if settings.dimension == 2 else settings.max_iterations,
+            judge=True, robust=True, static_shifts=True, refine_wire=settings.dimension > 1
         )
+        settings = settings.with_defaults(mixing=settings.static_shifts)
         keys, data, _, placed = place_job(keys, data)
         keys, selection, physics = with_physics(keys, select(data, settings), settings, True)
         keys, sea = with_a_sea(keys, selection.rows)
@@ -76,7 +69,7 @@ class Plan(NamedTuple):
             keys,
             selection,
             settings,
-            target,
+            settings.target_rms,
             needs_start,
             sources,
             {"frame": placed, "physics": physics, "sea": sea},

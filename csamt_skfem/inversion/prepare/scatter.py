@@ -10,15 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ...constants import NORMAL_SPREAD, Array
-from ...data.observations import POWERS, unit_errors
+from ...data.observations import POWERS, bands, unit_errors
 from ...robust import median
 
 # Values are compared with the median of this many neighbours to either side.
 _BESIDE = 2
 # Noise grows by about this factor in each of the two comparisons.
 _GROWTH = 1.16
-# Frequencies that differ by less than this share are the same.
-_SAME_FREQUENCY = 0.04
 FEWEST_STATIONS, FEWEST_FREQUENCIES = 4, 5
 
 
@@ -46,8 +44,7 @@ class Grid(NamedTuple):
         else:
             value = np.log(value) / POWERS[part]
         station = rows.groupby(["y", "x", "station"]).ngroup().to_numpy()
-        logs, index = np.unique(np.log(rows.frequency), return_inverse=True)
-        frequency = np.cumsum(np.diff(logs, prepend=logs[0]) > _SAME_FREQUENCY)[index]
+        frequency = bands(rows)
         values = np.full((station.max() + 1, frequency.max() + 1), np.nan)
         values[station, frequency] = value
         return cls(values, (station, frequency), np.pi * (part == "phase"))

@@ -1,5 +1,6 @@
 """Choose the data of an inversion, and settle their errors."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,17 @@ from ...data.observations import IMPEDANCES, completed, is_long, unit_errors
 from ...data.reshape import observations_of, soundings_from
 from ...data.stated import doubt
 from ...data.survey import Heights
-from ...errors import InputError
+from ...errors import InputError, withheld_warnings
 from ..settings import QUANTITIES, USUAL_ERROR, Settings
 from .judge import Judgement, judge_rows
 
 MISSING = "missing"
+_ORDER = ["line", "source", "y", "x", "z", "frequency", "component", "part", "value"]
 
 
 class Selection(NamedTuple):
     """The `rows` to fit, with the errors to use, and those set `aside`, each with its `cause`.
+    Each has the `stated_error` that the user gave, and its place `row` in the user's table.
 
     `soundings` holds the rows that they came from, when one quantity of soundings is fitted.
     `judged` says what else was found, if the data were judged.
@@ -56,18 +59,28 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
             rows = rows[impedance if impedance.any() else amplitude]
         else:
             soundings = None
-    rows = rows.assign(cause=_causes(rows, settings)).reset_index(drop=True)
+    # In one order, whatever the file's, so that even the rounding is the same.
+    rows = rows.assign(cause=_causes(rows, settings), row=np.arange(len(rows)))
+    rows = rows.sort_values(_ORDER, kind="stable").reset_index(drop=True)
+    everything = everything.sort_values(_ORDER, kind="stable").reset_index(drop=True)
     if (rows.cause != "").all():
         raise InputError("data", "hold no good value to fit within the band of frequencies")
     _check_lines(rows[rows.cause == ""], settings)
-    floor, judged = settings.error_floor if settings.states_floor or not whole else 0.0, None
+    # Only soundings have sensors that may be reversed, in whichever table they come. They say where
+    # the ground is, and not how deep a sensor lies; and their errors are mostly too small.
+    surveyed, judged = rows.signed[rows.cause == ""].any(), None
+    heights = Heights.SURVEYED if surveyed else Heights.NOMINAL
+    if (floor := settings.error_floor) is None:
+        floor = 0.0 if surveyed or settings.judge else USUAL_ERROR
+    with withheld_warnings() if settings.judge else contextlib.nullcontext():
+        rows["stated_error"] = _errors(rows, floor)
     if settings.judge:
         judged = judge_rows(rows, everything)
-        rows, floor = judged.rows, floor if settings.states_floor else judged.floor
+        floor = judged.floor if settings.error_floor is None else floor
+        rows = judged.rows.assign(error=_errors(judged.rows, floor))
+    else:
+        rows["error"] = rows.stated_error
     kept = rows.cause == ""
-    # Soundings say where the ground is, and not how deep a sensor lies.
-    heights = Heights.SURVEYED if whole and rows.signed[kept].any() else Heights.NOMINAL
-    rows = _with_errors(rows, floor)
     fitted, aside = (rows[mask].reset_index(drop=True) for mask in (kept, ~kept))
     selection = Selection(fitted, aside, heights, soundings, floor, judged)
     if left_out := selection.left_out:
@@ -107,7 +120,7 @@ def _causes(rows: pd.DataFrame, settings: Settings) -> Array:
     return np.select(list(causes.values()), list(causes), "").astype(object)
 
 
-def _with_errors(rows: pd.DataFrame, floor: float) -> pd.DataFrame:
+def _errors(rows: pd.DataFrame, floor: float) -> pd.Series:
     unit, kept = unit_errors(rows), rows.cause == ""
     error = np.fmax(rows.error, floor * unit)
     if count := (kept & ~(error > 0)).sum():
@@ -115,7 +128,7 @@ def _with_errors(rows: pd.DataFrame, floor: float) -> pd.DataFrame:
     error = error.where(error > 0, USUAL_ERROR * unit)
     for row in rows[kept & ~(error > 0)].itertuples():
         raise InputError("data", f"{row.component} is 0 at station '{row.station}', with no error")
-    return rows.assign(error=error)
+    return error
 
 
 def _check_lines(rows: pd.DataFrame, settings: Settings) -> None:

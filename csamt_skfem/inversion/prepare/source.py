@@ -25,8 +25,9 @@ from .wire import GuessedWire, fit_wire, quasi_static
 _REPEATS = 0.25
 # No crew transmits below this many Hz.
 _LOWEST_TRANSMITTED = 0.005
-# One explanation beats another if it costs less by this factor, and by this much.
-_BEATS, _BY = 1.5, 10.0
+# One explanation beats another if it costs less by this factor, and by this much. Where none is
+# stated, a wire is as likely as a plane wave, and need only make up for its own freedom.
+_BEATS, _BY, _OVER_A_PLANE_WAVE = 1.5, 10.0, 3.0
 # A wire of a CSAMT line lies between these distances in m from it, and is no longer than the third.
 _NEAREST, _FARTHEST, _LONGEST = 200.0, 40_000.0, 10_000.0
 
@@ -70,8 +71,8 @@ def _cost(curves: pd.DataFrame, name: str, source: Source) -> LayerFit:
     return fit_curves(curves, Geometry(lambda _: {name: source}), gain_spread=30.0)
 
 
-def _beats(one: LayerFit, other: LayerFit) -> bool:
-    return _BEATS * one.cost + _BY < other.cost
+def _beats(one: LayerFit, other: LayerFit, by: float = _BY) -> bool:
+    return _BEATS * one.cost + by < other.cost
 
 
 def _unstated(name: str, rows: pd.DataFrame, h: pd.DataFrame) -> FoundSource:
@@ -97,13 +98,14 @@ def _unstated(name: str, rows: pd.DataFrame, h: pd.DataFrame) -> FoundSource:
     h = h[h.component == DIVISORS[impedances.component.iloc[0]]]
     if (guess := _from_e_and_h(curves, impedances, h)) is None:
         guess = fit_wire(curves, impedances)
-        if not _beats(guess[1], _cost(curves, name, PlaneWave())):
+        if not _beats(guess[1], _cost(curves, name, PlaneWave()), _OVER_A_PLANE_WAVE):
             return natural("a wire explains the curves no better" + ", nor their H" * (len(h) > 0))
     wire = guess[0]
     basis = "E and H" if wire.from_h else "impedances alone, which pin it poorly"
     note = f"{_called(name)} is not stated. A wire is guessed from the line's {basis}: {wire}."
+    override = "--transmitter" + ", or --forward plane-wave" * (not wire.from_h)
     coils = quasi_static(h, wire.distance)[: len(h) * wire.from_h]
-    return FoundSource(name, wire.source, "guessed", note + " See --transmitter.", wire, coils)
+    return FoundSource(name, wire.source, "guessed", f"{note} See {override}.", wire, coils)
 
 
 def _from_e_and_h(

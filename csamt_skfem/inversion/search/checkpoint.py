@@ -8,28 +8,44 @@ from typing import Any
 import numpy as np
 
 from ...files import replacing
-from .occam import Occam
-from .state import State
+from ..problem import Problem
+from ..sensitivities.corrected import Corrected
+from .search import FROZEN_SHARE, Progress, Search
 
-_OF_THE_MISFIT = "misfit "
 
-
-def save(occam: Occam, path: Path) -> None:
-    """The state of the search, and what its misfit has learnt."""
-    arrays: dict[str, Any] = vars(occam.state) | {"history": json.dumps(occam.state.history)}
-    arrays |= {_OF_THE_MISFIT + name: value for name, value in occam.misfit.state.items()}
+def save(search: Search, path: Path) -> None:
+    """The point, the objective's weights and the progress."""
+    objective, progress = search.objective, search.progress
+    model, ratio, offset = objective.forward
+    arrays: dict[str, Any] = vars(progress) | {"history": json.dumps(progress.history)}
+    arrays |= {"change": search.point.change, "trade_off": objective.trade_off}
+    arrays |= {"careful": model.careful, "ratio": ratio, "offset": offset}
     with replacing(path) as temporary:
-        np.savez(temporary, **arrays)
+        np.savez(temporary, **arrays, **objective.misfit.stored())
 
 
-def resume(occam: Occam, path: Path) -> bool:
-    """Put a search where `save` left it; false if the file is missing or damaged."""
+def resume(problem: Problem, path: Path) -> Search | None:
+    """The search that `save` left; None if the file is missing or damaged, or if a run from the
+    start would not pass through it with the present `max_iterations`."""
     try:
         with path.open("rb") as file:
-            stored = {name: a if a.ndim else a.item() for name, a in np.load(file).items()}
-        learnt = {name: stored.pop(_OF_THE_MISFIT + name) for name in occam.misfit.state}
-        state = State(**(stored | {"history": json.loads(stored["history"])}))
+            kept = {name: a if a.ndim else a.item() for name, a in np.load(file).items()}
+        kept["history"], misfit = json.loads(kept["history"]), problem.misfit.restored(kept)
+        progress = Progress(**{name: kept[name] for name in Progress.__dataclass_fields__})
     except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile):
-        return False
-    occam.state, occam.misfit.state = state, learnt
-    return True
+        return None
+    budget, done = problem.settings.max_iterations, len(progress.history) - 1
+    if progress.budget != budget and (
+        progress.budget or done > budget * (1 - FROZEN_SHARE * problem.learns)
+    ):
+        return None
+    moves = {name: one.built_in for name, one in misfit.shared.items() if one.built_in}
+    model = (problem.lay_wires(moves) if problem.guessed else problem.forward).with_care(
+        kept["careful"]
+    )
+    objective = problem.objective(progress.calm, progress.guide)._replace(
+        forward=Corrected(model, kept["ratio"], kept["offset"]),
+        misfit=misfit,
+        trade_off=kept["trade_off"],
+    )
+    return Search(problem, objective, objective.at(kept["change"]), progress)

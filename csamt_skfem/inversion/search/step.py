@@ -1,219 +1,148 @@
-"""The linearised problem of one iteration, solved for any smoothing weight at once.
+"""One Gauss-Newton step on an objective, within a radius that can be trusted. It changes
+nothing."""
 
-A change d minimises |r − J·d|² + weight·(m + d)·P·(m + d) + damping·d·P·d. It is sought among
-Lanczos vectors of P⁻¹JᵀJ, which are the smoothest patterns that the data see.
-"""
-
-import functools
-from collections.abc import Callable
-from typing import Any
+import contextlib
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ...constants import Array
-from ..objective.prior import Penalty
-from .slopes import Slopes
+from ..objective.objective import Objective, Point
+from .jacobian import Jacobian
+from .linearised import Linearised
+from .trade_off import Aim, aim_at
 
-_MOST_VECTORS, _VECTORS_PER_LOOK = 500, 24
-# Vectors are added until they change the step by less than this share.
-_SETTLED = 0.03
-# Up to this many cells, factorising is quicker than conjugate gradients.
-_FEW_CELLS = 1200
-# An improved step leaves this share of what the one before it left unsolved.
-_IMPROVED = 0.03
-# A cell is held at a bound by a spring this many times as stiff as all else that acts on it.
-# Springs are added at most so often, until no cell is further than this beyond its bound.
-_STIFF, _PASSES, _BEYOND = 300.0, 4, 0.03
-# Patterns that the data see less than this share as strongly as the penalty need no help.
-_FAINT = 0.1
-# A new vector that is this small a share of what it came from is rounding.
-_EXHAUSTED = 1e-5
+# The longest step in ln ρ, which all but this share of the cells keep to.
+LONGEST_STEP, _STRAYS = 1.3, 0.005
+# A step did as predicted if it gained this share of that, and badly below the second.
+_GOOD_GAIN, POOR_GAIN = 0.6, 0.25
+# A step that takes less than this share off the objective is not worth another.
+SETTLED = 0.01
+# A step is shortened and tried again, so often in all.
+_TRIES = 4
+# Times that the regularisation is linearised afresh in a step, which sharpens contacts cheaply.
+_REWEIGHTINGS = 3
+# Such a step may be this many times as long as the radius, and is corrected at most so often.
+_OVERREACH, _CORRECTIONS = 1.5, 2
+# The shares of a step that are weighed against it.
+_SHARES = (1, 0.7, 0.5, 0.3, 0.1)
 
 
-class Linearised:
-    """`slopes` is J, `penalty` is P, and `model` is m.
+class Step(NamedTuple):
+    """The `point` that was reached, which is the old one if nothing was gained, and the `radius`
+    for the next step. `gained` and `expected` are shares of the objective, at the `aim`'s
+    trade-off."""
 
-    Only the cells in the mask `moving` change.
+    point: Point
+    radius: float
+    gained: float
+    expected: float
+    aim: Aim
+
+
+def step(
+    objective: Objective,
+    point: Point,
+    jacobian: Jacobian,
+    radius: float = LONGEST_STEP,
+    target: float | None = None,
+    tries: int = _TRIES,
+) -> Step:
+    """From a `point`. With a `target` misfit it first chooses its trade-off, as Occam's does."""
+    linear, aim, damping = _linearised(objective, point, jacobian, radius, target)
+    objective = objective._replace(trade_off=aim.weight)
+    for _ in range(tries):
+        trial, expected = _best_trial(objective, point, linear, damping, radius)
+        gained = 1 - objective.total(trial) / objective.total(point) if trial else -1.0
+        length = _length(trial.change - point.change) if trial else radius
+        radius = _next_radius(radius, length, gained / max(expected, 1e-300))
+        if trial and gained > 0:
+            return Step(trial, radius, gained, expected, aim)
+        if expected < SETTLED:
+            break
+        damping = linear.damping_for(aim.weight, lambda d, radius=radius: _length(d) / radius)  # type: ignore[misc]
+    return Step(point, radius, 0.0, expected, aim)
+
+
+def _length(change: Array) -> float:
+    """In ln ρ, as the radius measures it."""
+    size = np.abs(change)
+    return max(float(np.quantile(size, 1 - _STRAYS)), float(size.max()) / 2, 1e-9)
+
+
+def _next_radius(radius: float, length: float, share: float) -> float:
+    """After a step of this `length` gained this `share` of what was predicted."""
+    if share > _GOOD_GAIN:
+        return min(LONGEST_STEP, max(radius, 1.6 * length))
+    return radius if share >= POOR_GAIN else min(length, radius) * (0.6 if share > 0 else 0.4)
+
+
+def _linearised(
+    objective: Objective, point: Point, jacobian: Jacobian, radius: float, target: float | None
+) -> tuple[Linearised, Aim, float]:
+    """The linear problem, its trade-off, and the damping that keeps its step within the radius."""
+
+    def aim() -> Aim:
+        if target is None:
+            return Aim(objective.trade_off, False)
+        return aim_at(target, linear, point.fit, objective.trade_off)
+
+    def choose() -> tuple[float, float]:
+        weight = aim().weight
+        return weight, linear.damping_for(weight, lambda change: _length(change) / radius)
+
+    change, (low, high), terms = point.change, objective.limits, objective.misfit.terms(point.fit)
+    penalty, moving = objective.penalty(change), np.ones(len(low), bool)
+    for last in (False, False, True):
+        linear = Linearised(jacobian, terms, penalty, change, moving)
+        weight, damping = linear.converge(choose)
+        wanted = linear.step(weight, damping)
+        # Cells that press against a bound are held there, and the others make up for them.
+        pressing = ((change <= low) & (wanted < 0)) | ((change >= high) & (wanted > 0))
+        if last or not pressing.any() or not (moving & ~pressing).any():
+            break
+        moving &= ~pressing
+    return linear, aim(), damping
+
+
+def _best_trial(
+    objective: Objective, point: Point, linear: Linearised, damping: float, radius: float
+) -> tuple[Point | None, float]:
+    """None if the forward model fails there; and the share that it was expected to gain.
+
+    One that falls short is corrected for what the linear problem missed, which costs far less than
+    another Jacobian. A thin conductor needs that: the data fix its conductance, and in ln ρ that is
+    a curved valley.
     """
+    start, weight, before = point.change, objective.trade_off, objective.total(point)
 
-    def __init__(
-        self, slopes: Slopes, residual: Array, penalty: Penalty, model: Array, moving: Array
-    ) -> None:
-        self._slopes, self.residual, self._moving = slopes, residual, moving
-        self._penalty = sparse.csc_array(penalty.matrix[moving][:, moving])
-        self._solve = solver_of(self._penalty)
-        self._start = model
-        self._pull = penalty.pull(model)[moving]
-        most = min(_MOST_VECTORS, int(moving.sum()))
-        # The vectors, and JᵀJ times each.
-        self._basis, self._images = np.zeros((2, most, moving.sum()))
-        self._count = self._expanded = 0
-        self._gradient = self._backwards(residual)
-        self._add(self._solve(self._gradient))
-        self._add(self._solve(self._pull))
-        self._project()
+    def after(move: Array) -> Array:
+        move = move / max(1, _length(move) / (_OVERREACH * radius))
+        return np.asarray(np.clip(start + move, *objective.limits))
 
-    def _backwards(self, weights: Array) -> Array:
-        return np.asarray(self._slopes.backwards(weights)[self._moving])
+    def improved(move: Array, residual: Array) -> Array:
+        penalty = objective.penalty(start + move)
+        return linear.improved(move, penalty, weight, damping, residual, objective.limits - start)
 
-    def _there_and_back(self, vector: Array) -> Array:
-        return np.asarray(self._slopes.there_and_back(self._spread(vector))[self._moving])
+    def expected_of(move: Array) -> float:
+        left = linear.residual - linear.explained(after(move) - start)
+        return float(before - left @ left - weight * objective.roughness(after(move)))
 
-    def _add(self, vector: Array) -> None:
-        known, before = self._basis[: self._count], vector @ (self._penalty @ vector)
-        for _ in range(2):
-            vector = vector - (known @ (self._penalty @ vector)) @ known
-        size = vector @ (self._penalty @ vector)
-        if self._count < len(self._basis) and size > _EXHAUSTED**2 * before:
-            self._basis[self._count] = vector / np.sqrt(size)
-            self._images[self._count] = self._there_and_back(self._basis[self._count])
-            self._count += 1
-
-    def _spread(self, vector: Array) -> Array:
-        whole = np.zeros(len(self._moving))
-        whole[self._moving] = vector
-        return whole
-
-    def _project(self) -> None:
-        # Only the lower triangle is read. It has the later images, whose rounding is the smaller.
-        basis = self._basis[: self._count]
-        self.strengths, self._turn = np.linalg.eigh(self._images[: self._count] @ basis.T)
-        self.strengths = np.maximum(self.strengths, 0)
-        self._wish = basis @ self._gradient @ self._turn
-        self._model = basis @ self._pull @ self._turn
-
-    def _coefficients(self, weight: float, damping: float) -> Array:
-        return np.asarray((self._wish - weight * self._model) / (self.strengths + weight + damping))
-
-    def step(self, weight: float, damping: float = 0.0) -> Array:
-        """The change in each cell."""
-        return self._spread(
-            self._turn @ self._coefficients(weight, damping) @ self._basis[: self._count]
-        )
-
-    def gain(self, weight: float, damping: float = 0.0) -> float:
-        """By how much |r|² is expected to fall."""
-        own = self._coefficients(weight, damping)
-        return float(own @ (2 * self._wish - self.strengths * own))
-
-    def improved(
-        self,
-        step: Array,
-        penalty: Penalty,
-        weight: float,
-        damping: float,
-        residual: Array,
-        room: Array,
-    ) -> Array:
-        """The step for another P and r, from a `step` that is near it.
-
-        A cell that would leave its `room` (2, cells) is held at the edge, and the others make up
-        for it; merely cutting it off there can spoil the whole step.
-        """
-        moving, own = self._moving, penalty.matrix[self._moving][:, self._moving]
-        stiffness = weight * own + damping * self._penalty
-        gradient = self._gradient if residual is self.residual else self._backwards(residual)
-        right = gradient - weight * penalty.pull(self._start)[moving]
-        step, room = step[moving], room[:, moving]
-        for _ in range(_PASSES):
-            held = (inside := np.clip(step, *room)) != step
-            spring = _STIFF * held * (stiffness.diagonal() + self._felt) if held.any() else 0 * step
-            step = self._solved(
-                stiffness + sparse.diags_array(spring),
-                right + spring * inside,
-                inside,
-                weight + damping,
-            )
-            if np.abs(step - np.clip(step, *room)).max() < _BEYOND:
+    move, best = linear.step(weight, damping), None
+    for _ in range(_REWEIGHTINGS):
+        move = improved(move, linear.residual)
+    # The bounds may cut a step so that a part of it does better than the whole.
+    move = max((share * move for share in _SHARES), key=expected_of)
+    expected = expected_of(move)
+    with contextlib.suppress(ArithmeticError):
+        best = objective.at(after(move))
+        for _ in range(_CORRECTIONS * (expected >= SETTLED * before)):
+            if before - objective.total(best) > _GOOD_GAIN * expected:
                 break
-        return self._spread(step)
-
-    @functools.cached_property
-    def _felt(self) -> Array:
-        """The diagonal of JᵀJ."""
-        return np.asarray(self._slopes.diagonal()[self._moving])
-
-    def _solved(self, stiffness: Any, right: Array, near: Array, weight: float) -> Array:
-        """(JᵀJ + `stiffness`)⁻¹·`right`, which is `near` a known vector."""
-        if len(right) <= _FEW_CELLS:
-            # The sum is symmetric, and its transpose is in the order that needs no copy.
-            whole = stiffness.toarray(order="C")
-            whole += self._normal
-            whole = linalg.cho_factor(whole.T, lower=True, overwrite_a=True, check_finite=False)
-            return np.asarray(linalg.cho_solve(whole, right, check_finite=False))
-
-        def product(vector: Array) -> Array:
-            return np.asarray(self._there_and_back(vector) + stiffness @ vector)
-
-        found = cg(
-            LinearOperator(stiffness.shape, product, dtype=float),
-            right - product(near),
-            rtol=_IMPROVED,
-            maxiter=_MOST_VECTORS,
-            M=LinearOperator(stiffness.shape, self._nearly_inverse(stiffness, weight), dtype=float),
-        )[0]
-        return np.asarray(near + found)
-
-    def _nearly_inverse(self, stiffness: Any, weight: float) -> Callable[[Array], Array]:
-        """Of JᵀJ + `stiffness`, with JᵀJ only along the vectors that outweigh the penalty."""
-        strong, solve = self.strengths > _FAINT * weight, solver_of(stiffness)
-        turn = self._turn[:, strong] * np.sqrt(self.strengths[strong])
-        patterns = self._penalty @ (self._basis[: self._count].T @ turn)
-        solved = solve(np.asfortranarray(patterns))
-        small = np.linalg.inv(np.eye(turn.shape[1]) + patterns.T @ solved)
-        return lambda vector: solve(vector) - solved @ (small @ (vector @ solved))
-
-    @functools.cached_property
-    def _normal(self) -> Array:
-        """JᵀJ of the moving cells."""
-        return self._slopes.normal(self._moving)
-
-    def explained(self, step: Array) -> Array:
-        """J·d."""
-        return self._slopes.forwards(step)
-
-    def weight_for(self, gain: float, low: float, high: float) -> float:
-        """The largest weight from `low` to `high` that brings this gain, or else `low`."""
-        return _crossing(lambda weight: gain - self.gain(weight), low, high)
-
-    def damping_for(self, weight: float, length: Callable[[Array], float]) -> float:
-        """The least damping for which the `length` of the step is at most 1."""
-        if length(self.step(weight)) <= 1:
-            return 0.0
-        most = 1e4 * (weight + self.strengths.max())
-        return _crossing(
-            lambda damping: 1 - length(self.step(weight, damping)), 1e-3 * weight, most
-        )
-
-    def converge(self, choose: Callable[[], tuple[float, float]]) -> tuple[float, float]:
-        """Add vectors until the step of the weight and the damping that `choose` gives settles."""
-        before = np.zeros(len(self._moving))
-        while True:
-            for _ in range(_VECTORS_PER_LOOK):
-                if self._expanded < self._count < len(self._basis):
-                    self._expanded += 1
-                    self._add(self._solve(self._images[self._expanded - 1]))
-            self._project()
-            step = self.step(*(chosen := choose()))
-            if np.linalg.norm(step - before) <= _SETTLED * np.linalg.norm(step):
-                return chosen
-            before = step
-
-
-def solver_of(matrix: Any) -> Callable[[Array], Array]:
-    """Of a sparse matrix that is symmetric and positive."""
-    factors = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    return factors.solve  # type: ignore[no-any-return]
-
-
-def _crossing(rising: Callable[[float], float], low: float, high: float) -> float:
-    """Where a function passes zero between two positive numbers, or the end nearer to that."""
-    if rising(low) >= 0:
-        return low
-    if rising(high) <= 0:
-        return high
-    # SciPy leaves its function in a cycle of references, which must not keep a Jacobian alive.
-    found = optimize.brentq(lambda t, f: f(np.exp(t)), *np.log([low, high]), (rising,), xtol=0.01)
-    return float(np.exp(found))
+            move = best.change - start
+            residual = objective.misfit.terms(best.fit) + linear.explained(move)
+            trial = objective.at(after(improved(move, residual)))
+            if objective.total(trial) >= objective.total(best):
+                break
+            best = trial
+    return best, expected / before

@@ -21,7 +21,7 @@ from ...mesh.design import unknowns
 from ...model.sources import PlaneWave
 from ..parameters.properties import Properties
 from ..parameters.tiling import Parameters, Tiling
-from ..parameters.volume import Cells, ParameterVolume
+from ..parameters.volume import Cells
 from ..settings import Settings
 from .cost import Cost, estimate
 from .far_zone import with_plane_waves
@@ -80,8 +80,8 @@ class Forward(abc.ABC):
         """The fitted rows with their true sources, at the order of a `careful` prediction."""
         return self.predict(log_rho).values
 
-    def roughly(self) -> "Forward":
-        """Itself as a rough model, if it has one."""
+    def with_care(self, careful: bool) -> "Forward":
+        """Itself as a careful model; or as a rough one, if it has that."""
         return self
 
     @abc.abstractmethod
@@ -145,7 +145,7 @@ class FiniteElements(Forward):
     ) -> None:
         self._rows, self._effect = rows[:fitted], None
         self.threads = worker_count(pool[0])
-        self._solid, self._solver = isinstance(cells, ParameterVolume), laid.model.solver
+        self._solid, self._solver = cells.solid, laid.model.solver
         if settings.forward == "correction":
             self._effect = SourceEffect(laid.model, rows, laid.places, cells)
             laid = laid._replace(
@@ -245,11 +245,11 @@ class FiniteElements(Forward):
     def carefully(self, log_rho: Array) -> Array:
         return self._at(log_rho, self._cheap, self._true).values
 
-    def roughly(self) -> Forward:
-        if self._small or not self.careful:
+    def with_care(self, careful: bool) -> Forward:
+        if self._small or careful == self.careful:
             return self
         other = copy.copy(self)
-        other.careful = False
+        other.careful = careful
         return other
 
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...layered.surface import SurfaceResponse
 from ...model.model import Model
 from ...model.sources import PlaneWave
-from ..parameters.volume import Cells, section_of
+from ..parameters.volume import Cells
 
 _SAMPLES = 1500
 
@@ -23,7 +23,7 @@ class SourceEffect:
             raise InputError(
                 "forward", "'correction' serves impedances alone, and no amplitudes of E"
             )
-        section, self._count, self._curves = section_of(cells), len(rows), []
+        section, self._count, self._curves = cells.section, len(rows), []
         bottom = max(polygon.bounds[3] for polygon in section.polygons)
         groups = rows.groupby([index["station"], index["source"], rows.component])
         for (_, source, component), own in groups.indices.items():

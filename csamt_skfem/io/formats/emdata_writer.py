@@ -138,7 +138,8 @@ def _turn_reversed(data: pd.DataFrame, of_z: pd.Series, place: str) -> None:
     """MARE2DEM does not take an impedance's phase modulo 180°, as our inversions do."""
     own = data[of_z]
     of_data, of_response = (np.cos(np.radians(own[name] - 45)) for name in ("value", "response"))
-    # A response is on the same turn as its datum. With none, only a whole curve shows the way round.
+    # A response is on the same turn as its datum. With none, only a whole curve shows the way
+    # round.
     reversed_ = of_data.groupby([own.type, own.receiver]).transform("median") < -0.5
     if (turned := reversed_.where(of_response.isna(), of_response < 0)).any():
         count, both = own.receiver[turned].nunique(), ["value", "response"]

@@ -13,7 +13,7 @@ from .spreadsheet import read_flags
 
 _COLUMNS = {name: Column(text=not isinstance(value, float)) for name, value in DEFAULTS.items()}
 _COLUMNS |= EDIT_COLUMNS | {WAVES: Column(text=True)}
-_DERIVED = ("predicted", "residual", "static_shift", "set_aside")
+_DERIVED = ("predicted", "residual", "static_shift", "set_aside", "stated_error", "unexplained")
 _NEEDED = ["station", "frequency", "component", "part", "y"]
 
 

@@ -13,11 +13,11 @@
         <value name="Zyx" output="Ey" input="Hx">-3.162278e+02 -3.162278e+02</value>
       </Z>
       <Z.VAR type="real" size="2 2">
-        <value name="Zxy" output="Ex" input="Hy">2.0000e+01</value>
-        <value name="Zyx" output="Ey" input="Hx">8.0000e+01</value>
+        <value name="Zxy" output="Ex" input="Hy">4.000000e+01</value>
+        <value name="Zyx" output="Ey" input="Hx">1.600000e+02</value>
       </Z.VAR>
       <T><value name="Ty" output="Hz" input="Hy">0.1 0.05</value></T>
-      <T.VAR><value name="Ty">1e-4</value></T.VAR>
+      <T.VAR><value name="Ty">2.000000e-04</value></T.VAR>
     </Period>
     <Period value="1" units="secs">
       <Z type="complex" size="2 2" units="[mV/km]/[nT]">
@@ -25,11 +25,11 @@
         <value name="Zyx" output="Ey" input="Hx">-3.162278e+01 -3.162278e+01</value>
       </Z>
       <Z.VAR type="real" size="2 2">
-        <value name="Zxy" output="Ex" input="Hy">2.0000e-01</value>
-        <value name="Zyx" output="Ey" input="Hx">8.0000e-01</value>
+        <value name="Zxy" output="Ex" input="Hy">4.000000e-01</value>
+        <value name="Zyx" output="Ey" input="Hx">1.600000e+00</value>
       </Z.VAR>
       <T><value name="Ty" output="Hz" input="Hy">0.1 0.05</value></T>
-      <T.VAR><value name="Ty">1e-4</value></T.VAR>
+      <T.VAR><value name="Ty">2.000000e-04</value></T.VAR>
     </Period>
   </Data>
 </EM_TF>

@@ -1,4 +1,4 @@
-"""The weight of the prior in one step.
+"""The trade-off of one step towards a target misfit: the weight of the regularisation.
 
 As in Occam's inversion, a step takes the largest weight that brings the misfit down enough. But the
 weight stays at or above the square of the misfit, which is right if the errors are too small by
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..objective.misfit import Fit
-from .step import Linearised
+from .linearised import Linearised
 
 # A step aims to leave this share of the misfit.
 _AIM = 0.45

@@ -16,7 +16,7 @@ _PARTS = 4
 _ROWS_AT_ONCE = 1200
 
 
-class Slopes:
+class Jacobian:
     """J: a `matrix` (data, cells) in single precision, which is never changed, and any updates."""
 
     def __init__(self, matrix: Array, threads: int = 1) -> None:
@@ -62,11 +62,11 @@ class Slopes:
             return self._squared.diagonal()
         return np.asarray(np.einsum("dc,dc->c", self.matrix, self.matrix))
 
-    def normal(self, cells: Array) -> Array:
-        """JᵀJ for the cells in a mask, in double precision."""
-        total = np.zeros((cells.sum(), cells.sum()))
+    def normal(self) -> Array:
+        """JᵀJ in double precision."""
+        total = np.zeros((self.matrix.shape[1],) * 2)
         for start in range(0, len(self.matrix), _ROWS_AT_ONCE):
             own = slice(start, start + _ROWS_AT_ONCE)
-            block = self.matrix[own, cells] + self._columns[own] @ self._rows[:, cells]
+            block = self.matrix[own] + self._columns[own] @ self._rows
             total += block.T @ block
         return total
