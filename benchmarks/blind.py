@@ -1,9 +1,10 @@
 """How near `invert DATA` comes to geology that it never saw, on all cores.
 
-python -m benchmarks.blind clean|crew|holes FIRST_SEED COUNT [OPTIONS OF invert]
+python -m benchmarks.blind clean|crew|rough|holes FIRST_SEED COUNT [OPTIONS OF invert]
 
-`clean` lines state their wire and their noise, and `crew` lines are raw AVG files. `holes` inverts
-each clean line with and without two logs. scores.py defines the measures.
+`clean` lines state their wire and their noise, and `crew` lines are raw AVG files. So are `rough`
+ones, whose rock varies at random and whose dipoles are distorted. `holes` inverts each clean line
+with and without two logs. scores.py defines the measures.
 """
 
 import json
@@ -14,16 +15,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .geologies import KINDS, clean_table, crew_files, logs_table, made_up_line, true_fields
+from .geologies import (
+    KINDS,
+    clean_table,
+    crew_files,
+    distorted,
+    logs_table,
+    made_up_line,
+    true_fields,
+)
 from .measure import command
 from .scores import felt_bodies, section_score, target_score
 
 
 def run(kind, seed, options, out):
-    truth = made_up_line(seed)
+    truth = made_up_line(seed, rough=kind == "rough")
     fields, wire = true_fields(truth), truth.sources[0]
-    if kind == "crew":
-        avg, stn, _ = crew_files(truth, fields, seed)
+    if kind in ("crew", "rough"):
+        measured = distorted(fields, seed) if kind == "rough" else fields
+        avg, stn, _ = crew_files(truth, measured, seed)
         (data := out / "line.avg").write_text(avg)
         (out / "line.stn").write_text(stn)
     else:
@@ -49,7 +59,7 @@ def run(kind, seed, options, out):
 def main(kind, first, count, *options):
     rows = {}
     for seed in range(int(first), int(first) + int(count)):
-        name = f"{seed} {KINDS[seed % len(KINDS)].__name__[1:]}"
+        name = f"{seed} {kind if kind == 'rough' else KINDS[seed % len(KINDS)].__name__[1:]}"
         with tempfile.TemporaryDirectory() as folder:
             rows[name] = run(kind, seed, options, Path(folder))
         print(name, {key: round(float(value), 2) for key, value in rows[name].items()}, flush=True)

@@ -22,7 +22,7 @@ from .geologies import NOISE, true_fields
 # Bodies that end to both sides, and how each differs from its host.
 LOCAL = dict.fromkeys(("ore", "lens", "pod", "fill"), "conductor") | {"dyke": "resistor"}
 # A target is true if rock nearby differs in its sense by this factor from most at that depth.
-_CONTRAST = 1.5
+_CONTRAST = 2.0
 
 
 def _nearby(truth, y, z):

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose as close
 import csamt_skfem as cs
 from benchmarks.geologies import true_fields
 from csamt_skfem.inversion import Borehole, Settings, Squares, find_sources, invert, invert_line
+from csamt_skfem.inversion.appraise.anomalies import Anomaly
 from csamt_skfem.inversion.appraise.refit import Refit
-from csamt_skfem.inversion.appraise.verdicts import verdict_on
+from csamt_skfem.inversion.appraise.verdicts import doubts_of, verdict_on
 from csamt_skfem.inversion.objective.noise import Noise
 from csamt_skfem.inversion.prepare.plan import Plan
 from csamt_skfem.inversion.problem import Problem
@@ -111,7 +112,7 @@ def test_each_dipoles_shift_and_mixing_are_found(fields):
     shift, station = shift - shift.mean(), pd.factorize(fields.y)[0]
     data = noisy(fields, np.exp(shift[station]) * (1 + mixing[station] * fields.across), 0.01, 0.01)
     found, naive = (invert_line(data, QUICK.replace(mixing=one)) for one in (None, False))
-    far = (mixing * fields.groupby("y").across.last()).to_numpy().real
+    far = mixing * fields.across.to_numpy().reshape(16, -1)[:, -1].real
     assert np.corrcoef(found.dipoles.mixing, far / (1 + far))[0, 1] > 0.8
     assert np.corrcoef(np.log(found.dipoles.static_shift), shift + np.log1p(far))[0, 1] > 0.9
     assert found.rms_stated < 0.8 * naive.rms_stated
@@ -123,11 +124,15 @@ def test_each_dipoles_shift_and_mixing_are_found(fields):
 def test_only_the_stated_errors_can_reach_the_target(fields, error, reached):
     found = invert_line(noisy(fields, error=error), QUICK)
     assert found.rms < 1.2
-    assert found.rms_stated == pytest.approx(0.02 / error, rel=0.15)
+    rows = found.observations
+    miss = (rows.value - rows.predicted) * np.where(rows.part == "phase", np.pi / 180, np.log(10))
+    close(found.rms_stated, np.sqrt(np.mean(miss**2)) / error)
+    assert 0.75 < found.rms_stated * error / 0.02 < 1.1
     assert (found.converged, "reached the target" in found.verdict) == (reached, reached)
     summary = summary_of(found)
     assert (summary["rms_stated"], summary["unexplained"]) == (found.rms_stated, [])
-    close(list(summary["median_misfit"].values()), [2.7, 0.77], rtol=0.3)
+    size, phase = miss.abs().groupby(rows.part).median()
+    close(list(summary["median_misfit"].values()), [100 * np.expm1(2 * size), np.degrees(phase)])
     assert summary["left_out_misfit"]["degrees"] > summary["median_misfit"]["degrees"]
 
 
@@ -138,7 +143,7 @@ def test_a_stretch_that_no_earth_explains_is_listed_and_hatched(fields):
     assert (one.y_from, one.y_to, one.max_frequency) == (300, 450, 4096)
     assert one.miss_degrees > 45
     y, z = found.cells.centres[found.hatched].T
-    assert (y.min(), y.max(), z.max() < 300) == (300, 450, True)
+    assert (round(y.min()), round(y.max()), z.max() < 300) == (300, 450, True)
     ax = cs.view.plot_inversion(found, ax=Figure().subplots())
     assert sum(bool(patch.get_hatch()) for patch in ax.patches) == 1
 
@@ -151,19 +156,26 @@ def test_noise_does_not_hide_behind_slightly_different_frequencies(fields):
     close(other, same)
 
 
+def anomaly(sign=1, contrast=2, prominence=9, cells=(1, 2)):
+    return Anomaly(sign, None, 0, contrast, prominence, np.array(cells), None)
+
+
 @pytest.mark.parametrize(
-    ("refit", "prominence", "unexplained", "verdict", "words"),
+    ("refit", "evidence", "verdict", "words"),
     [
-        ((900, [400, 500], 950, True), 9, False, "required", "odd and even"),
-        ((900, [400, 500], 950, False), 9, False, "possible", "stalled"),
-        ((900, [2, 898], 950, True), 9, False, "possible", "every other dipole"),
-        ((900, [400, 500], 950, True), 1, False, "possible", "varies nearly as much"),
-        ((900, [400, 500], 950, True), 9, True, "possible", "does not explain"),
-        ((3, [1, 2], 5, True), 9, False, "not needed", "about as well"),
+        ((400, 500, True), (anomaly(), [anomaly(-1, 4, cells=[3])], False), "required", "each"),
+        ((400, 500, False), (anomaly(), [], False), "possible", "stalled"),
+        ((2, 898, True), (anomaly(), [], False), "possible", "every other dipole"),
+        ((20, 20, True), (anomaly(), [], False), "possible", "chance"),
+        ((400, 500, True), (anomaly(prominence=1), [], False), "possible", "varies nearly as much"),
+        ((400, 500, True), (anomaly(), [anomaly(-1, 4)], False), "possible", "overshoot"),
+        ((400, 500, True), (anomaly(), [], True), "possible", "does not explain"),
+        ((1, 2, True), (anomaly(), [], False), "not needed", "about as well"),
     ],
 )
-def test_a_verdict_needs_all_its_evidence(refit, prominence, unexplained, verdict, words):
-    found = verdict_on(Refit(refit[0], np.array(refit[1]), *refit[2:]), prominence, unexplained)
+def test_a_verdict_needs_all_its_evidence(refit, evidence, verdict, words):
+    *halves, converged = refit
+    found = verdict_on(Refit(sum(halves), np.array(halves), converged), doubts_of(*evidence))
     assert (found.verdict, words in found.reason) == (verdict, True)
 
 

@@ -14,6 +14,8 @@ _COLUMNS, _ROWS = 160, 70
 # A target differs from its host by at least these factors, by its sign. A resistor needs more,
 # since a section overshoots beside a conductor.
 _CONTRAST = {-1: 2.2, 1: 3.0}
+# A body overshadows one whose contrast in ln ρ is this many times smaller.
+_STRONGER = 1.5
 # No host is more extreme than this share of its level, so a gap between two bodies is no body.
 _OF_THE_LEVEL = 0.75
 # A target is held to its host as far as it has this share of its contrast, and this share of its
@@ -82,6 +84,12 @@ class Anomaly(NamedTuple):
     prominence: float
     cells: Array
     host: Array
+
+    def is_in_the_shadow_of(self, other: "Anomaly") -> bool:
+        """A section overshoots beside a strong body, and so makes a weaker one of the other
+        kind."""
+        stronger = other.sign != self.sign and other.contrast > _STRONGER * self.contrast
+        return stronger and bool(np.isin(self.cells, other.cells).any())
 
 
 def find_anomalies(samples: Samples, log_rho: Array, seen: Array) -> list[Anomaly]:

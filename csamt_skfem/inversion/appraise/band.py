@@ -19,39 +19,32 @@ from ..search.linearised import solver_of
 _PATTERNS, _DRAWS = 600, 256
 # Nearby is within this share of a cell's distance from the stations, and round about the second.
 _NEARBY, _ROUND_ABOUT = 0.25, 0.6
-# Downwards and upwards, the band reaches these shares of the way to the most extreme value nearby.
-_OF_THE_RANGE = np.array([[0.85], [0.9]])
-# The data hardly feel a resistor, so it also reaches this share of the way up to the greatest value
-# round about, and the second of the way down to the start.
-_OF_A_RESISTOR, _OF_A_RISE = 0.6, 0.2
-# The prior clears noise from plain ground better than its linearisation shows, so a deviation of
-# this in ln ρ counts half, and a smaller one less.
-_CLEARED = 0.42
+# Downwards and upwards, the band reaches these many deviations, these shares of the way to the most
+# extreme value nearby, and these many times the spread of the static shifts, whose mean the section
+# takes for rock. Upwards it goes further, since the data hardly feel a resistor.
+_DEVIATIONS, _OF_THE_RANGE, _OF_THE_SHIFTS = np.array([[1.1, 1.8], [0.9, 0.6], [0.7, 1.9]])[
+    ..., None
+]
+# It also reaches this share of the way up to the greatest value round about.
+_OF_A_RESISTOR = 0.5
 # A log or a preferred value of this precision in ln ρ halves what is added to the deviation.
 _PINNED = 8.0
 
 
 def band(
-    cells: Cells,
-    distance: Array,
-    log_rho: Array,
-    first: Array,
-    deviation: Array,
-    precision: Array,
-    guessed: bool,
+    cells: Cells, distance: Array, log_rho: Array, deviation: Array, precision: Array, shifts: float
 ) -> Array:
     """The least and the greatest ln ρ of each cell, shape (2, cells).
 
-    The search began at `first`. `distance` in m is that from the stations, `deviation` is the
-    linearised one, and `precision` that of what was known besides the data. A `guessed` wire shifts
-    whole areas, which no prior clears.
+    `distance` in m is that from the stations, `deviation` is the linearised one, `precision` that
+    of what was known besides the data, and `shifts` the spread of the static shifts in ln E.
     """
     extremes = _range_nearby(cells, _NEARBY * distance, log_rho)
     greatest = np.maximum(extremes[1], _range_nearby(cells, _ROUND_ABOUT * distance, log_rho)[1])
-    blur = _OF_THE_RANGE * np.abs(extremes - log_rho)
-    blur += [_OF_A_RISE * np.maximum(log_rho - first, 0), _OF_A_RESISTOR * (greatest - log_rho)]
-    noise = deviation if guessed else deviation**2 / (deviation + _CLEARED)
-    return np.asarray(log_rho + [[-1], [1]] * (noise + blur / (1 + precision / _PINNED)))
+    blur = _OF_THE_RANGE * np.abs(extremes - log_rho) + _OF_THE_SHIFTS * shifts
+    blur[1] += _OF_A_RESISTOR * (greatest - log_rho)
+    reach = _DEVIATIONS * deviation + blur / (1 + precision / _PINNED)
+    return np.asarray(log_rho + [[-1], [1]] * reach)
 
 
 def _range_nearby(cells: Cells, reach: Array, values: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...constants import Array
+from ...constants import NORMAL_SPREAD, Array
 from ..problem import Problem
 from ..search.left_out import LeftOut
 from ..search.search import Search
@@ -30,7 +30,7 @@ def appraised(found: Inversion, search: Search) -> Inversion:
     if not (wanted and (settings.max_iterations or settings.probes)):
         return found
     refits, log_rho = Refits(search), np.log(found.resistivity)
-    free, ends = problem.unknowns.free[: len(log_rho)], _band(problem, refits)
+    free, ends = problem.unknowns.free[: len(log_rho)], _band(found, problem, refits)
     steps, more = dict(found.steps), dict[str, Any]()
     if problem.plan.target is None and LeftOut.serves(refits.objective):
         more["left_out_misfit"] = unseen = _left_out_misfit(refits)
@@ -64,16 +64,16 @@ def _left_out_misfit(refits: Refits) -> tuple[float, float]:
     return misses(misfit.rows.assign(predicted=misfit.rows.value - miss))
 
 
-def _band(problem: Problem, refits: Refits) -> Array:
+def _band(found: Inversion, problem: Problem, refits: Refits) -> Array:
     objective, change, own = refits.objective, refits.point.change, slice(len(problem.distance))
     unknowns, penalty = objective.unknowns, objective.penalty(change)
     log_rho, noise = unknowns.parameters(change)[own], refits.variance**0.5
     deviation = unknowns.spread @ deviations(
         refits.jacobian.matrix, penalty, objective.trade_off, noise
     )
-    first, pinned = problem.first_parameters[own], problem.knowledge.pulls()[1][own]
-    guessed = bool(problem.guessed)
-    ends = band(problem.cells, problem.distance, log_rho, first, deviation[own], pinned, guessed)
+    pinned, shifts = problem.knowledge.pulls()[1][own], np.log(found.dipoles.static_shift).abs()
+    spread = NORMAL_SPREAD * shifts.median() if len(shifts) else 0.0
+    ends = band(problem.cells, problem.distance, log_rho, deviation[own], pinned, spread)
     return np.where(unknowns.free[own], np.clip(ends, *problem.knowledge.bounds[:, own]), log_rho)
 
 

@@ -18,17 +18,15 @@ from ..sensitivities.corrected import Corrected
 
 # A refit has converged when a step expects to win back less than this share of the rise.
 _CONVERGED = 0.3
-MOST_STEPS = 5
+MOST_STEPS = 8
 
 
 class Refit(NamedTuple):
     """The `rise` in the data's squares, in squared errors, and its part in each of the two `halves`
-    of the line: every other station. `cost` is the rise in the whole objective. A refit that has
-    not `converged` proves nothing."""
+    of the line: every other station. A refit that has not `converged` proves nothing."""
 
     rise: float
     halves: Array
-    cost: float
     converged: bool
 
 
@@ -81,8 +79,7 @@ class Refits:
             objective.misfit.row_residuals(one.fit) ** 2 for one in (point, self.point)
         )
         halves = np.bincount(self._half, after - before, 2)[:2] / self.variance
-        cost = (objective.total(point) - least) / self.variance
-        return Refit(self._rise(point), halves, cost, converged)
+        return Refit(self._rise(point), halves, converged)
 
     def _rise(self, point: Point) -> float:
         return (point.fit.squares - self.point.fit.squares) / self.variance

@@ -13,14 +13,15 @@ from ..geology import Probe
 from ..parameters.volume import Cells
 from .anomalies import Anomaly, Samples
 from .refit import MOST_STEPS, Refits
-from .verdicts import INDIFFERENT, OBJECTION, REQUIRED, STANDS_OUT, verdict_on
+from .verdicts import INDIFFERENT, OBJECTION, REQUIRED, doubts_of, verdict_on
 
 ANOMALIES = ["name", "kind", "x", "y", "z", "depth_to_top", "depth_to_top_low", "depth_to_top_high"]
 ANOMALIES += ["width", "thickness", "resistivity", "host", "conductance", "misfit_rise", "required"]
 ANOMALIES += ["verdict", "reason"]
 PROBES = ["name", "kind", "x", "y", "z", "resistivity", "host", "misfit_rise", "excluded"]
 _KINDS = {-1: "conductor", 1: "resistor"}
-_MOST_TARGETS = 4
+# So many targets are tested; one that cannot be required, in so many steps.
+_MOST_TARGETS, _SHORT_REFIT = 4, 2
 # A target's middle lies this share of its thickness under its top.
 _MIDDLE = 1 / 3
 # A probe with no resistivity of its own conducts this many times as well as the model there.
@@ -43,11 +44,12 @@ def anomalies_table(
     counts = dict.fromkeys(_KINDS, 0)
     for one in found[:_MOST_TARGETS]:
         counts[one.sign] += 1
-        # One that cannot be required is not worth a long refit.
-        kind, steps = _KINDS[one.sign], MOST_STEPS if one.prominence >= STANDS_OUT else 2
+        kind = _KINDS[one.sign]
+        doubts = doubts_of(one, found, hatched[samples.cell[one.core]].mean() > 0.5)
+        steps = _SHORT_REFIT if doubts else MOST_STEPS
         refit = refits.forcing(one.cells, one.host, -one.sign, INDIFFERENT, steps)
         row: dict[str, object] = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}
-        verdict = verdict_on(refit, one.prominence, hatched[samples.cell[one.core]].mean() > 0.5)
+        verdict = verdict_on(refit, doubts)
         tested = {"misfit_rise": refit.rise, "required": verdict.verdict == REQUIRED}
         rows.append(row | _measured(one, samples, log_rho, band) | tested | verdict._asdict())
     return pd.DataFrame(rows, columns=ANOMALIES)

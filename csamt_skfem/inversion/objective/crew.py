@@ -29,12 +29,17 @@ def coil_noise(rows: pd.DataFrame) -> SharedError:
     )
 
 
+def electrode_filter(frequency: Array) -> Array:
+    """ln of its response at some frequencies in Hz."""
+    return np.asarray(-np.log(1 + 1j * frequency / _CORNER))
+
+
 def contacts(rows: pd.DataFrame, dipole: Array) -> SharedError:
     """A dry electrode and its cable filter E, so that it lags and fades at the highest frequencies.
 
     The amounts are powers of one low-pass filter: one for the whole line, and one for each dipole.
     """
-    lossy, effect = rows.lossy.eq(True), -np.log(1 + 1j * rows.frequency.to_numpy() / _CORNER)
+    lossy, effect = rows.lossy.eq(True), electrode_filter(rows.frequency.to_numpy())
     parts = [SharedError.by_group(np.where(lossy, n, -1), _CONTACTS, effect) for n in (0, dipole)]
     acts = sparse.hstack([one.acts for one in parts], "csr")
     return SharedError(acts, np.full(acts.shape[1], _CONTACTS))

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...constants import Array
+from ...constants import NORMAL_SPREAD, Array
 from ...data.observations import part_of
 from .noise import Noise, Weights
 from .shared import SharedError
@@ -95,6 +95,18 @@ class Misfit:
         """With the weights that a fit suggests."""
         weights = self.noise.weights(fit.residual * self.errors / self._stated)
         return self._with(weights, self._likeliest_spreads(fit), fit.amounts)
+
+    def with_least_spreads(self, fit: Fit) -> Self:
+        """No spread is learnt below what differs from one amount to the next in the start's `fit`.
+
+        That is no rock, though the top cells would later take it for themselves.
+        """
+        changed = {}
+        for name, one in self.shared.items():
+            if one.limits:
+                least = NORMAL_SPREAD * np.median(np.abs(np.diff(self.amounts(fit, name)))) / 2**0.5
+                changed[name] = one._replace(limits=(np.clip(least, *one.limits), one.limits[1]))
+        return self.sharing(changed)
 
     def _likeliest_spreads(self, fit: Fit) -> dict[str, SharedError]:
         """MacKay's rule: the amounts should cost as much as the number of them that the data
@@ -217,6 +229,7 @@ class Misfit:
         arrays = self.weights._asdict() | {"amounts": self._amounts}
         for name, one in self.shared.items():
             own = {"spread": one.spread, "built_in": one.built_in, "acts": one.acts.data}
+            own["limits"] = one.limits or ()
             arrays |= {f"{key} {name}": value for key, value in own.items()}
         return arrays
 
@@ -224,7 +237,9 @@ class Misfit:
         """The reverse of `stored`."""
         shared = {
             name: one.acting(arrays[f"acts {name}"])._replace(
-                spread=arrays[f"spread {name}"], built_in=arrays[f"built_in {name}"]
+                spread=arrays[f"spread {name}"],
+                built_in=arrays[f"built_in {name}"],
+                limits=tuple(arrays[f"limits {name}"]) or None,
             )
             for name, one in self.shared.items()
         }

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ...constants import MU0, Array
 from ...data.observations import LN10, POWERS, part_of, relative_errors, unit_errors
+from ...data.stated import given
 from ...model.earth import Earth
 from ...model.sources import Source
 from ...sounding.layer_fit import Belief, fit_stack
+from ..objective.crew import electrode_filter
 from ..objective.misfit import difference
 from ..sensitivities.columns import Layers
 from .scatter import Grid, spread_of
@@ -26,6 +28,8 @@ _TRIALS = 10.0 ** np.arange(0, 4.5, 0.5)
 _STEP = 0.5
 # ln ρ of a layer is expected within this of the best half-space's.
 _RANGE = 4.0
+# The spread of the power of the filter that electrodes in poor contact make.
+_FILTER = 1.5
 # Residuals above this many errors pull less and less.
 _OUTLYING = 2.0
 # Layers whose resistivities differ by less than this factor are shown as one.
@@ -144,7 +148,8 @@ def fit_curves(curves: pd.DataFrame, geometry: Geometry, gain_spread: float = 0.
 
 
 class _Problem:
-    """The unknowns are the layers' ln ρ, the geometry, the curves' levels and the gain of H."""
+    """The unknowns are the layers' ln ρ, the geometry, the curves' levels, the power of any
+    electrodes' filter, and the gain of H."""
 
     def __init__(self, curves: pd.DataFrame, geometry: Geometry, gain_spread: float) -> None:
         self._curves, self._geometry, self._less = curves, geometry, difference(curves)
@@ -152,8 +157,9 @@ class _Problem:
         self._error, self._of_h = curves.error.to_numpy(), curves.component.str.match("h")
         self._laid: dict[bytes, Layers] = {}
         levels = curves[curves.curve >= 0].groupby("curve").level_error.first()
+        filtered = given(curves, "lossy", False).eq(True) * electrode_filter(self._frequency)
         self._acts = np.column_stack(
-            [curves.curve.to_numpy()[:, None] == levels.index.to_numpy(), self._of_h]
+            [curves.curve.to_numpy()[:, None] == levels.index.to_numpy(), filtered, self._of_h]
         )
         uniform = self._half_space()
         skins = np.sqrt(np.exp(uniform) / (np.pi * MU0 * self._frequency))
@@ -167,7 +173,9 @@ class _Problem:
             _LAYERS,
             _STEP,
             expected=np.hstack([np.full(_LAYERS, uniform), geometry.expected, rest]),
-            spread=np.hstack([np.full(_LAYERS, _RANGE), geometry.spread, levels, gain_spread]),
+            spread=np.hstack(
+                [np.full(_LAYERS, _RANGE), geometry.spread, levels, _FILTER, gain_spread]
+            ),
             bounds=np.hstack([geometry.bounds, [rest - np.inf, rest + np.inf]]),
             blocky=True,
             outlying=_OUTLYING,

@@ -59,10 +59,8 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
             rows = rows[impedance if impedance.any() else amplitude]
         else:
             soundings = None
-    # In one order, whatever the file's, so that even the rounding is the same.
     rows = rows.assign(cause=_causes(rows, settings), row=np.arange(len(rows)))
-    rows = rows.sort_values(_ORDER, kind="stable").reset_index(drop=True)
-    everything = everything.sort_values(_ORDER, kind="stable").reset_index(drop=True)
+    rows, everything = _in_order(rows), _in_order(everything)
     if (rows.cause != "").all():
         raise InputError("data", "hold no good value to fit within the band of frequencies")
     _check_lines(rows[rows.cause == ""], settings)
@@ -87,6 +85,16 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
         causes = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
         doubt("data", f"values are left out: {causes}")
     return selection
+
+
+def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """One order, whatever the file's, so that even the rounding is the same.
+
+    Plane waves come last, since the first source's mesh divides the earth outside the cells.
+    """
+    natural = rows.transmitter.str.contains("plane-wave", regex=False)
+    rows = rows.assign(natural=natural).sort_values(["natural", *_ORDER], kind="stable")
+    return rows.drop(columns="natural").reset_index(drop=True)
 
 
 def _asked_for(rows: pd.DataFrame, fit: tuple[str, ...]) -> pd.DataFrame:

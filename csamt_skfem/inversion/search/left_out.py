@@ -19,9 +19,10 @@ from ..objective.terms import Term
 from .jacobian import Jacobian
 
 # The calms to choose from, and the one to begin with.
-_CALMS, FIRST_CALM = (1.0, 2.0, 4.0), 2.0
-# One predicts as well as the best if its mean square is larger by less than this share.
-_AS_WELL = 0.1
+_CALMS, FIRST_CALM = (4.0, 2.0, 1.0), 2.0
+# A mean square is clearly smaller by this share. Less would not do: the weights were learnt with
+# all dipoles in, which flatters the rough section that the search began with.
+_CLEARLY = 0.2
 # A stretch has up to so many stations, and a line has at least so many stretches.
 _STATIONS, _FEWEST_STRETCHES = 4, 12
 # Past these, leaving out would take longer than the search.
@@ -80,9 +81,13 @@ class LeftOut:
         return misses, float(np.mean(scores))
 
     def calmest(self, regularisation_at: Callable[[float], Term]) -> float:
-        """Of those that predict about as well as the best."""
-        scores = np.array([self.misses(regularisation_at(calm))[1] for calm in _CALMS])
-        return float(np.array(_CALMS)[scores <= scores.min() + _AS_WELL].max())
+        """From the calmest down, for as long as the next predicts clearly better."""
+        calm, score = _CALMS[0], self.misses(regularisation_at(_CALMS[0]))[1]
+        for rougher in _CALMS[1:]:
+            if (better := self.misses(regularisation_at(rougher))[1]) > score - _CLEARLY:
+                break
+            calm, score = rougher, better
+        return calm
 
 
 def _stretches(rows: pd.DataFrame) -> list[Array]:

@@ -26,7 +26,9 @@ from .step import LONGEST_STEP, POOR_GAIN, SETTLED, Step, step
 from .trade_off import ON_TARGET
 
 # A rough model is corrected by the careful one after so many steps.
-_STEPS_PER_CORRECTION = 3
+# A target misfit needs the finest fit, so there it is given up if that adds this share to the
+# squares, and more than the last step gained.
+_STEPS_PER_CORRECTION, _DRIFTED = 3, 0.06
 # The section has taken shape when a step takes less than this share off the objective.
 _SLOWING = 0.05
 # On target a step only smooths the model, and must take off this share to be followed by another.
@@ -37,8 +39,8 @@ _REUSES = 4
 # Learning ends with this share of the iterations left, at the latest.
 FROZEN_SHARE = 0.2
 # A fit holds if the accurate model raises the misfit by less than this factor. If it does not, the
-# difference corrects further steps, at most so often; after the first few, those of the careful
-# model.
+# difference corrects further steps, at most so often; with a target or after the first few, those
+# of the careful model.
 _HOLDS, _MOST_CORRECTIONS, _ROUGH_CORRECTIONS = 1.02, 5, 2
 
 
@@ -93,7 +95,8 @@ class Search:
         search, forward = cls(problem, objective, point, progress), problem.forward
         if not forward.careful:
             search._correct(forward.carefully(search.log_rho))
-        search._update(misfit=search.objective.misfit.reweighed(search.point.fit))
+        fit = search.point.fit
+        search._update(misfit=objective.misfit.with_least_spreads(fit).reweighed(fit))
         search._record()
         progress.settled = log_rho is None and search.point.fit.misfit <= (problem.plan.target or 0)
         progress.learning &= not progress.settled
@@ -124,9 +127,8 @@ class Search:
             self._freeze()
         if progress.settled or self.iterations >= budget:
             return self._check(last=self.iterations >= budget)
-        model = self.objective.forward.model
-        if len(progress.history) % _STEPS_PER_CORRECTION == 0 and not model.careful:
-            self._correct(model.carefully(self.log_rho))
+        if len(progress.history) % _STEPS_PER_CORRECTION == 0:
+            self._renew_correction()
         if (
             self.problem.plan.target is None
             and not self.problem.settings.judge
@@ -244,6 +246,12 @@ class Search:
             self.point = self.point._replace(prediction=model.predict(self.log_rho))
         self._update(forward=Corrected.between(model, self.point.prediction.values, better))
 
+    def _renew_correction(self) -> None:
+        if not (model := self.objective.forward.model).careful:
+            better, sought = model.carefully(self.log_rho), self.problem.plan.target is not None
+            drift = self.objective.misfit.fit(better).squares / self.point.fit.squares - 1
+            self._correct(better, careful=sought and drift > max(_DRIFTED, self.progress.gained))
+
     def _check(self, last: bool) -> Checked | None:
         """The accurate fit. If that does not hold and this is not the `last` chance, None: the
         difference then corrects the cheap model, and the iterations go on."""
@@ -259,5 +267,6 @@ class Search:
             better, progress.rung = found.fit.values, found.rung
         progress.corrections += 1
         self._unsettle()
-        self._correct(better, careful=progress.corrections > _ROUGH_CORRECTIONS)
+        sought = self.problem.plan.target is not None
+        self._correct(better, careful=sought or progress.corrections > _ROUGH_CORRECTIONS)
         return None
