@@ -118,7 +118,12 @@ class Problem:
             self.cells = halved_near(self.cells, logged, self.laid.model)
         check_size(self.fitted, len(self.cells.sizes), self.settings.max_memory)
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
-        noise = Noise(fitted, spikes=bool(self.settings.robust), levels=bool(self.settings.judge))
+        noise = Noise(
+            fitted,
+            spikes=bool(self.settings.robust),
+            levels=bool(self.settings.judge),
+            shifts=bool(self.settings.static_shifts),
+        )
         self.misfit = Misfit(fitted, self._shared_errors(fitted), noise)
         self.distance = station_distances(self.cells, self.laid.model)
         self.names, start = self.forward.properties.names, self.forward.start

@@ -36,11 +36,17 @@ class Noise:
 
     With `spikes`, a residual that its neighbours in frequency do not share loses its weight. One
     that they share may be geology, and keeps it. With `levels`, errors rise to what the residuals
-    show at each frequency, and along a curve that the model does not follow.
+    show at each frequency, and along a curve whose shape the model does not follow. A curve that is
+    only too high or too low can always be matched: by its static shift if `shifts` are solved for,
+    and otherwise by the ground.
     """
 
-    def __init__(self, rows: pd.DataFrame, *, spikes: bool, levels: bool) -> None:
+    def __init__(
+        self, rows: pd.DataFrame, *, spikes: bool, levels: bool, shifts: bool = True
+    ) -> None:
         self.spikes, self.levels = spikes, levels
+        self._curve = rows.groupby([*SITE, "component", "part"]).ngroup().to_numpy()
+        self._keeps_offset = (rows.part != "phase").to_numpy() & (not shifts)
         self.stated = Weights(np.ones(len(rows)), np.ones(len(rows)), rows.weight.to_numpy())
         self._band = rows.groupby(["source", "component", "part", bands(rows)]).ngroup().to_numpy()
         self._beside = _neighbours_in_frequency(rows)
@@ -53,13 +59,15 @@ class Noise:
         """From residuals in units of the rows' own errors."""
         size, (level, unfitted, weight) = np.abs(residual), self.stated
         if self.levels:
-            groups = pd.Series(size).groupby(self._band)
+            offset = pd.Series(residual).groupby(self._curve).transform("median").to_numpy()
+            shape = np.abs(residual - offset * self._keeps_offset)
+            groups = pd.Series(shape).groupby(self._band)
             found = groups.transform("quantile", _BEST).to_numpy() / special.ndtri((1 + _BEST) / 2)
             chance = 1 + _BY_CHANCE / np.sqrt(groups.transform("size").to_numpy())
             level = np.where(found > chance, found, 1.0)
             size = size / level
             chance = 1 + _BY_CHANCE / np.sqrt(4 * _BESIDE)
-            unfitted = np.maximum(1, NORMAL_SPREAD * self.nearby(size) / chance)
+            unfitted = np.maximum(1, NORMAL_SPREAD * self.nearby(shape / level) / chance)
         if self.spikes:
             usual = np.maximum(max(1, NORMAL_SPREAD * np.median(size)), self.nearby(size))
             weight = weight / (1 + (size / (_OUTLYING * usual)) ** 4)
