@@ -20,6 +20,7 @@ from .refit import Refits
 from .result import Inversion
 from .targets import anomalies_table, probes_table
 from .unexplained import misses
+from .verdicts import OBJECTION
 
 
 def appraised(found: Inversion, search: Search) -> Inversion:
@@ -34,10 +35,11 @@ def appraised(found: Inversion, search: Search) -> Inversion:
     steps, more = dict(found.steps), dict[str, Any]()
     if problem.plan.target is None and LeftOut.serves(refits.objective):
         more["left_out_misfit"] = unseen = _left_out_misfit(refits)
-        chosen = ", which predicts them best," * problem.chooses_calm
+        calm = "They choose a calm of" if problem.chooses_calm else "The calm is"
         steps["fit"] += (
             f"Dipoles that are left out in turn are predicted within {in_words(*unseen)}, as "
-            f"medians. The calm{chosen} is {search.progress.calm:g}; see --calm.",
+            "medians, once their own distortion and their coil's noise are taken out. "
+            f"{calm} {search.progress.calm:g}; see --calm.",
         )
     if settings.band:
         more["resistivity_low"], more["resistivity_high"] = np.exp(ends)
@@ -92,9 +94,10 @@ def _of_targets(table: pd.DataFrame, count: int) -> Iterator[str]:
 
 def _of_probes(table: pd.DataFrame) -> Iterator[str]:
     for one in table.itertuples():
-        verdict = (
-            f"is ruled out: with it, the data's squares rise by {one.misfit_rise:.0f}"
-            if one.excluded
-            else "could have been missed: the data fit about as well with it"
-        )
+        if one.excluded:
+            verdict = f"is ruled out: with it, the data's squares rise by {one.misfit_rise:.0f}"
+        elif one.misfit_rise >= OBJECTION:
+            verdict = "is not ruled out: the refit with it stalled, which proves nothing"
+        else:
+            verdict = "could have been missed: the data fit about as well with it"
         yield f"'{one.name}', a {one.kind} of {one.resistivity:.3g} ohm·m, {verdict}."
