@@ -19,9 +19,10 @@ def with_a_uniform_basement(usual, cells):
     return usual + inversion.Squares((deep - deep.mean(axis=0)) / 0.05)
 
 
+start = truth.replace(earth=cs.Earth(resistivity=[100]))
 settings, errors = inversion.Settings(dimension=1, depth=600, targets=False), {}
 for name, rule in {"usual": None, "with the term": with_a_uniform_basement}.items():
-    found = inversion.invert(cs.Earth(resistivity=[100]), data, settings, regularisation=rule)
+    found = inversion.invert(start, data, settings, regularisation=rule)
     true = np.where(found.cells.centres[:, 1] > 150, 1000, 30)
     errors[name] = np.sqrt(np.mean(np.log10(found.resistivity / true) ** 2))
     print(f"{name}: {errors[name]:.2f} decades from the truth; {found.verdict}")

@@ -122,7 +122,8 @@ def test_the_window_opens(run):
         "xvfb-run",
         "-a",
         "-s",
-        "-screen 0 1600x1000x24",
+        # Or else the server restarts when the probe for OpenGL leaves, and refuses the window.
+        "-screen 0 1600x1000x24 -noreset",
         sys.executable,
         "-c",
         WINDOW,
