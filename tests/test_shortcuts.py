@@ -69,7 +69,8 @@ def test_the_final_check_holds_for_a_slanting_wire():
     data = observed(model, ["ex", "hy", "hz"])
     problem = problem_of(model, data, Settings(cell_width=200, depth=400))
     layered = cs.simulate(model).isel(source=0, frequency=0)
-    exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in data.itertuples()]
+    rows = problem.rows.itertuples()
+    exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in rows]
     close(problem.forward.accurate(problem.forward.start, 1), exact, rtol=0.01)
 
 
@@ -101,10 +102,11 @@ def test_dear_work_takes_few_wavenumbers_if_they_agree_and_is_checked_as_well(
         monkeypatch.setattr(forward, name, value)
     model = small_model(cs.Wire(points=points), [512], bodies=[], tolerance=0.02)
     data = observed(model, components)
-    found = problem_of(model, data, Settings(cell_width=200, depth=400)).forward
+    problem = problem_of(model, data, Settings(cell_width=200, depth=400))
+    found, rows = problem.forward, problem.rows.itertuples()
     assert found._rough.wavenumbers == count
     layered = cs.simulate(model).isel(source=0, frequency=0)
-    exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in data.itertuples()]
+    exact = [layered[row.component].values[int(row.station[2:]) - 1] for row in rows]
     close(found.accurate(found.start, 1), exact, rtol=0.01)
 
 

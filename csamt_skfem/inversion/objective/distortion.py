@@ -36,7 +36,9 @@ def _by_dipole(
 ) -> SharedError:
     own = SharedError.by_group(dipole, spread, effect)
     if (count := len(own.spread)) < _STRETCH:
-        return own
+        # One short stretch, whose mean may stray further.
+        means = np.ones((1, count)) / np.sqrt(_STRETCH * max(count, 1))
+        return own._replace(ties=sparse.csr_array(means / mean))
     middles = np.linspace(0, count - 1, 1 + count // _STRETCH)
     shares = np.maximum(0, 1 - np.abs(middles[:, None] - np.arange(count)) / middles[1])
     # The half stretches at the ends count half.

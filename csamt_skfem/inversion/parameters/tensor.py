@@ -52,7 +52,8 @@ class TensorGrid(NamedTuple):
 
 def _levels(boxes: Array, model: Model) -> Array:
     """Rising z: the rows' own edges under flat ground, else steps as fine as the rows are."""
-    edges = np.unique(boxes[:, [1, 3]].round(6))
+    boxes = boxes.round(6)
+    edges = np.unique(boxes[:, [1, 3]])
     if not np.ptp(model.ground[:, 1]) and len(edges) <= _MOST_LEVELS:
         return edges
     levels, least = [edges[0]], np.ptp(edges) / 10 / _MOST_LEVELS
