@@ -213,6 +213,7 @@ def test_a_drop_table_takes_ranges_and_periods(name, gone):
     assert table[~table.good][["station", "frequency"]].values.tolist() == [["S2", f] for f in gone]
 
 
+@pytest.mark.slow
 def test_a_folders_lines_are_as_those_of_one_table(tmp_path):
     home = shutil.copytree(JOBS / "folder_line_and_drop", tmp_path / "home")
     done = cli("invert", "data", "--drop", "drop.csv", "--out", "all", *QUICK, cwd=home)

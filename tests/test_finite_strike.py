@@ -204,6 +204,7 @@ def test_resistivities_and_corrections_see_where_a_body_ends():
     assert plane_wave.rho.values[0, 1] == pytest.approx(100, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path):
     text = SMALL_TOML.replace("polygon", "strike = [-150, 150]\npolygon").replace("[8, 128]", "[8]")
     (tmp_path / "m.toml").write_text(text.replace("x = 0,", "x = [0, 300], grid = true,"))

@@ -84,6 +84,7 @@ def test_anisotropic_layers_are_recovered(tmp_path):
         Settings(anisotropy="tiz", dimension=3)
 
 
+@pytest.mark.slow
 def test_a_projects_bounds_prejudice_shared_parameters_cuts_and_statics(tmp_path):
     truth = small_model(cs.PlaneWave(), [8, 64, 512], range(-350, 351, 100))
     rows = observed(truth, ["zxy", "zyx"]).assign(solve_static=lambda r: r.y == -350)

@@ -87,6 +87,7 @@ def test_a_data_file_and_an_earth_are_enough(survey, out):
     assert pyvista.read(out / "model.vtu").n_cells == len(cells)
 
 
+@pytest.mark.slow
 def test_the_exported_project_gives_its_own_responses_and_can_be_a_start(out, tmp_path):
     project = out / "mare2dem/model.0.resistivity"
     assert not rules_broken_in(project.parent)
@@ -162,6 +163,7 @@ def test_a_blocky_model_has_fewer_and_larger_jumps(survey):
     assert concentration("blocky") > 1.1 * concentration("smooth")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_section_and_survives_the_loss_of_a_worker(survey):
     from distributed import Client
 
@@ -266,6 +268,7 @@ def volume(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_block_is_found_in_3d(volume):
     cells = pd.read_csv(volume / "model.csv")
     best = cells.loc[cells.resistivity.idxmin()]
@@ -277,6 +280,7 @@ def test_a_block_is_found_in_3d(volume):
     assert (volume / "volume.png").exists()
 
 
+@pytest.mark.slow
 def test_discretize_finds_each_value_of_the_ubc_files_in_its_place(volume):
     mesh, cells = (
         discretize.TensorMesh.read_UBC(str(volume / "model.msh")),
