@@ -56,7 +56,8 @@ class Stage:
         if "unexplained" in surface.cell_data and surface["unexplained"].any():
             marked = self.stretched(surface.extract_cells(surface["unexplained"] > 0))
             marked["slant"], gap = marked.points @ [0.3, 0.6, 1], surface.length / 60
-            lines = marked.contour(np.arange(*marked.get_data_range("slant"), gap), "slant")
+            low, high = marked.get_data_range("slant")
+            lines = marked.contour(np.arange(low, high, gap), "slant")
             if lines.n_points:
                 self.plotter.add_mesh(lines.tube(radius=gap / 25), color="black")
 
