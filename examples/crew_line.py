@@ -15,3 +15,7 @@ ax = view.plot_inversion(found)
 ax.plot(*truth.bodies[0].shape.exterior.xy, "k:")
 ax.figure.set_size_inches(11, 5.6)
 ax.figure.savefig("crew_line.png", dpi=90)
+
+style = view.Style(paper="A4", title="Line 1", client="A made-up mine")
+view.write_plate(found, "section.pdf", style)
+view.write_plate(found, "plate.png", style)

@@ -3,5 +3,5 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source .ci/setup.sh
-setup test xvfb xauth chromium fonts-wqy-microhei
+setup test xvfb xauth chromium fonts-wqy-microhei poppler-utils
 pytest --numprocesses auto --maxprocesses 4 --dist worksteal --durations 8 "$@"

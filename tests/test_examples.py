@@ -20,6 +20,7 @@ from .helpers import ROOT, cli
 
 LONG = {
     "crew_line.py",
+    "fit_dyke.py",
     "inversion.py",
     "invert_3d.py",
     "invert_line.py",
@@ -78,21 +79,35 @@ def test_the_gallery_comes_from_the_examples():
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_code_blocks(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("page", "part"),
+    [
+        ("README.md", 0),
+        ("docs/tutorial.md", 0),
+        pytest.param("docs/tutorial.md", 1, marks=pytest.mark.slow),
+    ],
+)
+def test_code_blocks(page, part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
-    blocks = re.findall(r"```(\w*)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    text = (ROOT / page).read_text("utf-8").split("## A crew's line, from")[part]
+    blocks = re.findall(r"```(\w*)\n(.*?)```", text, re.S)
     assert blocks
     names = {}
     for language, code in blocks:
         if language == "python":
             exec(compile(code, page, "exec"), names)
-        elif language == "toml":
+        elif language in ("toml", "csv"):
             (tmp_path / code.split()[1]).write_text(code)
         else:
             run_shell(code)
     pyplot.close("all")
+    if part:
+        assert len(pd.read_csv("compared/targets.csv").query("both")) == 1
+        fitted = pd.read_csv("lens/parameters.csv").set_index("name").value
+        lens = cs.load_model("examples/crew_truth.toml").bodies[0].shape
+        assert lens.contains(shapely.Point(fitted["lens.y"], fitted["lens.z"]))
+        return
     assert not names["result"].flagged.any()
     if page == "README.md":
         truth = cs.load_model("examples/crew_truth.toml")

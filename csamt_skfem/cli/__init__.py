@@ -18,6 +18,8 @@ from .apparent import apparent
 from .common import say
 from .converge import converge
 from .convert import convert
+from .desk import compare, report, review
+from .fit import fit
 from .invert import invert
 from .run import run
 from .view import view
@@ -45,7 +47,7 @@ def _as_a_job(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-for _command in (run, converge, apparent, view, invert, convert):
+for _command in (run, converge, apparent, view, invert, report, review, compare, fit, convert):
     app.command()(_as_a_job(_command))
 
 

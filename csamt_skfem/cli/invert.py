@@ -36,6 +36,12 @@ def invert(
         Path | None,
         typer.Option(metavar="MODEL.toml", help="With no model: what is known, and not guessed."),
     ] = None,
+    earlier_folder: Annotated[
+        Path | None,
+        typer.Option(
+            "--from", metavar="FOLDER", help="Go on from this inversion, with its settings."
+        ),
+    ] = None,
     error_floor: Annotated[
         float | None,
         typer.Option(metavar="FRACTION", help="Least error; with a model, 0.03 for soundings."),
@@ -148,15 +154,24 @@ def invert(
         keys, written, cells = (
             _start(model, reading["encoding"], alone) if model else ({}, {}, None)
         )
+        earlier = _earlier(earlier_folder, out) if earlier_folder else None
+        written = _asked(earlier) | written
         if cells is not None and (dimension == 3 or forward == "correction"):
             written, cells = without_constraints(written, cells, model)
         settings = inversion.Settings(
             **(written | {k: v for k, v in options.items() if v is not None})
         )
         settings = _with_geology(settings, borehole or [], probe, reading["encoding"])
-        if alone and cells is None and _is_a_survey(data, reading):
-            _invert_survey(data, out, settings, keys, reading, workers, scheduler, not no_plots)
+        alike = earlier is None or not isinstance(earlier, inversion.Inversion)
+        if alone and cells is None and alike and _is_a_survey(data, reading):
+            _invert_survey(
+                data, out, settings, keys, reading, workers, scheduler, not no_plots, earlier
+            )
             return
+        if earlier and alike:
+            raise InputError(
+                "--from", "is a survey, and the data are one line; give that line's folder"
+            )
         table = read_data(data, **reading, both_modes=settings.both_modes)
         from ..view.inversion_output import FILES, files_for, write_all
 
@@ -164,7 +179,6 @@ def invert(
             make_directory(out)
             with cluster(scheduler) as client:
                 run: dict[str, Any] = {
-                    "cells": cells,
                     "workers": workers,
                     "executor": client,
                     "checkpoints": out / CHECKPOINTS,
@@ -172,15 +186,32 @@ def invert(
                     "explain": say,
                     "announce": lambda cost: say(str(cost)),
                 }
-                if alone:
-                    found = inversion.invert_line(table, settings, known=keys, **run)
+                if earlier:
+                    found = inversion.invert_from(earlier, table, settings, known=keys, **run)
+                elif alone:
+                    found = inversion.invert_line(table, settings, known=keys, cells=cells, **run)
                 else:
-                    found = inversion.invert(keys, table, settings, **run)
+                    found = inversion.invert(keys, table, settings, cells=cells, **run)
             for step in ("fit", "holes", "targets", "probes"):
                 for sentence in found.steps.get(step, ()):
                     say(sentence)
             write_all(found, out, notes, pictures=not no_plots)
     print(f"{found.verdict}. Wrote {out}.")
+
+
+def _earlier(folder: Path, out: Path) -> Any:
+    from ..desk.reopen import load_inversion
+
+    if out.exists() and folder.exists() and out.samefile(folder):
+        raise InputError("--out", "is the folder of --from, which would be lost; give another")
+    return load_inversion(folder)
+
+
+def _asked(earlier: Any) -> dict[str, Any]:
+    """The settings that an earlier inversion or survey was given."""
+    if hasattr(earlier, "lines"):
+        earlier = earlier.volume or earlier.inversion(earlier.sections[0].name)
+    return dict(earlier.asked.given) if earlier else {}
 
 
 def _with_geology(settings: Any, holes: list[str], probe: Path | None, encoding: str | None) -> Any:
@@ -197,7 +228,7 @@ def _with_geology(settings: Any, holes: list[str], probe: Path | None, encoding:
             except ValueError:
                 raise InputError("--borehole", "takes FILE@Y or FILE@EASTING,NORTHING") from None
         more = read_boreholes(name, encoding=encoding, curve=None, **keys)
-        settings = settings.replace(boreholes=(*settings.boreholes, *more))
+        settings = settings.replace(boreholes=tuple(dict.fromkeys((*settings.boreholes, *more))))
     if probe:
         settings = settings.replace(
             probes=(*settings.probes, *read_probes(probe, encoding=encoding))
@@ -222,13 +253,21 @@ def _invert_survey(
     workers: int | None,
     scheduler: str | None,
     pictures: bool,
+    earlier: Any,
 ) -> None:
     from ..surveys.driver import invert_survey
 
     with cluster(scheduler) as client:
         options: dict[str, Any] = {"workers": workers, "executor": client, "pictures": pictures}
         survey = invert_survey(
-            data, out, settings, known=known, reading=reading, explain=say, **options
+            data,
+            out,
+            settings,
+            known=known,
+            reading=reading,
+            explain=say,
+            earlier=earlier,
+            **options,
         )
     volume = f" The volume has {survey.volume.verdict}." if survey.volume else ""
     print(

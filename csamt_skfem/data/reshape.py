@@ -31,6 +31,12 @@ _COMPONENTS = {
     "diagonal": ("zxx", "zyy"),
     "tipper": ("tzy", "tzx"),
 }
+MODE_OF = {
+    component: mode
+    for pair in _COMPONENTS.values()
+    for component, mode in zip(pair, ("xy", "yx"), strict=True)
+    if component != "hz"
+}
 # A sensor within this many degrees of an axis lies along it.
 _ALIGNED = 0.05
 # A sensor tilted by less than this many degrees passes for a level one in a sounding.
@@ -115,6 +121,12 @@ def _true_places(rows: pd.DataFrame, frame: Frame) -> Array:
     )
     crooked = pd.Series(np.hypot(*stray.T) > allowed).groupby(rows.line).transform("any")
     return np.where(np.c_[crooked], np.round(rows[["x", "y"]] + stray, 3), rows[["x", "y"]])
+
+
+def source_names(soundings: pd.DataFrame) -> Array:
+    """The name that each row's source has among observations."""
+    rows = columns.completed(soundings).reset_index(drop=True)
+    return _sources(rows, Frame.of_soundings(rows))[0]
 
 
 def _sources(rows: pd.DataFrame, frame: Frame) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..constants import Array
 from ..errors import AccuracyWarning, InputError, warn
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
@@ -20,6 +21,8 @@ from .waves import check_reach
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from .readings import Entries
 
 Progress = Callable[[int, int], None]
 
@@ -73,6 +76,33 @@ def run_models(
     progress: Progress | None = None,
 ) -> list[xr.Dataset]:
     """The result of each model, without warnings."""
+    finished = _outcomes(models, workers, executor, checkpoints, progress)
+    # Loading xarray takes a second, which the workers need not wait for.
+    from .responses import assemble
+
+    return [assemble(model, own) for model, own in zip(models, finished, strict=True)]
+
+
+def fields_at(model: Model, entries: Entries, workers: int | None) -> tuple[Array, Array]:
+    """Some `entries` of a model's field in SI units, and their estimated errors."""
+    fields, errors = np.zeros(len(entries.source), complex), np.zeros(len(entries.source))
+    for task, outcome in _outcomes([model], workers, None)[0]:
+        members, index = task.group.members, model.survey.frequencies.index(task.frequency)
+        for n, source in enumerate(members):
+            own = (entries.frequency == index) & (entries.source == source)
+            row = n * len(outcome.fields) // len(members) + entries.polarisation[own]
+            at = row, entries.station[own], entries.component[own]
+            fields[own], errors[own] = outcome.fields[at], outcome.errors[at]
+    return fields, errors
+
+
+def _outcomes(
+    models: list[Model],
+    workers: int | None,
+    executor: Any,
+    checkpoints: PathLike | None = None,
+    progress: Progress | None = None,
+) -> list[list[tuple[Task, Outcome]]]:
     if not all(isinstance(model, Model) for model in models):
         raise InputError("model", "must be a Model; read a file with load_model()")
     for model in (model for model in models if model.solver.displacement_currents):
@@ -109,13 +139,7 @@ def run_models(
             store.save(pending[position], outcome)
         finish(pending[position], outcome)
     release_spare_memory()
-    # Loading xarray takes a second, which the workers need not wait for.
-    from .responses import assemble
-
-    return [
-        assemble(model, [(task, outcomes[id(task)]) for task in listed])
-        for model, listed in zip(models, by_model, strict=True)
-    ]
+    return [[(task, outcomes[id(task)]) for task in listed] for listed in by_model]
 
 
 def warn_if_flagged(result: xr.Dataset) -> None:

@@ -5,7 +5,7 @@ appraise. `problem.py` puts their parts together, and `driver.py` runs them.
 """
 
 from .appraise.result import Inversion
-from .driver import invert, invert_line
+from .driver import invert, invert_from, invert_line
 from .geology import Borehole, Fault, Probe, Region
 from .objective.terms import Squares, Term
 from .parameters.cells import ParameterMesh
@@ -33,6 +33,7 @@ __all__ = [
     "find_sources",
     "fit_start",
     "invert",
+    "invert_from",
     "invert_line",
     "judge_data",
 ]

@@ -13,6 +13,7 @@ from .._version import __version__
 from ..constants import Array
 from ..data.frame import Frame
 from ..data.observations import LN10
+from ..data.same_ground import require_one_ground
 from ..data.stated import doubt
 from ..errors import AccuracyWarning, CsamtError, InputError, recorded_warnings, warn
 from ..files import PathLike
@@ -25,9 +26,11 @@ from .appraise.result import Inversion, finished
 from .parameters.properties import CHARGEABILITY, as_values
 from .parameters.volume import Cells
 from .prepare.plan import Plan, Start, keys_of
+from .prepare.trail import Trail
 from .problem import Problem, Regularise
 from .search import checkpoint
 from .search.check import Checked
+from .search.going_on import GoingOn
 from .search.search import Search
 from .sensitivities.cost import Cost
 from .settings import Settings
@@ -49,6 +52,7 @@ class _Run(NamedTuple):
     explain: Callable[[str], None] | None
     regularisation: Regularise | None
     sections: Sequence[PlacedSection] = ()
+    trail: Trail | None = None
 
 
 def invert(
@@ -81,7 +85,7 @@ def invert(
         regularisation: Called with the usual `Term` and the cells, and gives the one to use.
     """
     run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain, regularisation)
-    return _invert(Plan.from_model, keys_of(model, "model"), soundings, settings, run)
+    return _invert(False, keys_of(model, "model"), soundings, settings, run)
 
 
 def invert_line(
@@ -121,11 +125,49 @@ def invert_line(
         regularisation,
         sections,
     )
-    return _invert(Plan.from_data, keys_of(known or {}, "known"), soundings, settings, run)
+    return _invert(True, keys_of(known or {}, "known"), soundings, settings, run)
+
+
+def invert_from(
+    earlier: Inversion,
+    soundings: pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    known: Start | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoints: PathLike | None = None,
+    progress: Callable[[int, float], None] | None = None,
+    announce: Callable[[Cost], None] | None = None,
+    explain: Callable[[str], None] | None = None,
+    regularisation: Regularise | None = None,
+) -> Inversion:
+    """Go on from an inversion's section, wire and shifts, with new drops, holes or settings.
+
+    It minimises what a run from the start would, and gets there sooner.
+
+    Args:
+        earlier: From `invert`, `invert_line` or `load_inversion`.
+        soundings: The data of the same ground.
+        settings: By default those that the earlier run was given, `earlier.asked`.
+        known: Keys of a model that take the place of the earlier run's.
+
+    The other arguments are those of `invert`.
+
+    Returns:
+        The new `Inversion`.
+    """
+    if not isinstance(earlier, Inversion) or (trail := earlier._trail) is None:
+        raise InputError("earlier", "must be an Inversion; read a folder with load_inversion()")
+    keys = {**trail.keys, **keys_of(known or {}, "known")}
+    require_one_ground(earlier.observations, soundings, "the earlier inversion and the data")
+    pool = workers, executor
+    run = _Run(None, pool, checkpoints, progress, announce, explain, regularisation, (), trail)
+    return _invert(trail.alone, keys, soundings, settings or trail.settings, run)
 
 
 def _invert(
-    planner: Callable[[Mapping[str, Any], pd.DataFrame, Settings], Plan],
+    alone: bool,
     keys: Mapping[str, Any],
     data: pd.DataFrame,
     settings: Settings | None,
@@ -134,9 +176,9 @@ def _invert(
     # Steps are many small products. Their own threads would gain little, and on a busy machine
     # would wait for each other ten times as long as they work.
     with recorded_warnings() as notes, one_thread():
-        problem = Problem(
-            planner(keys, data, settings or Settings()), run.cells, run.pool, run.regularisation
-        )
+        planner, settings = Plan.from_data if alone else Plan.from_model, settings or Settings()
+        plan = planner(keys, data, settings, run.trail)
+        problem = Problem(plan, run.cells, run.pool, run.regularisation)
         cost = problem.forward.cost(problem.settings)
         for sentences in before_the_fit(problem).values() if run.explain else ():
             for sentence in sentences:
@@ -152,7 +194,10 @@ def _invert(
             raise CsamtError(f"{error}; narrow the bounds, so that contrasts stay lower") from None
         finally:
             release_spare_memory()
-        return dataclasses.replace(found, warnings=tuple(notes))
+        own_cells = run.cells is not None or bool(run.trail and run.trail.own_cells)
+        assert found._trail is not None
+        trail = found._trail._replace(settings=settings, alone=alone, own_cells=own_cells)
+        return dataclasses.replace(found, warnings=tuple(notes), _trail=trail)
 
 
 def _warn_if_uncertain(checked: Checked) -> None:
@@ -186,7 +231,10 @@ def _iterate(problem: Problem, run: _Run) -> tuple[Search, Checked]:
     path = (
         Path(run.checkpoints or "") / f"{_fingerprint(problem, run.sections)}.npz" if kept else None
     )
-    if not (search := checkpoint.resume(problem, path) if path else None):
+    search = checkpoint.resume(problem, path, GoingOn if run.trail else Search) if path else None
+    if search is None and run.trail:
+        search = GoingOn.from_trail(problem)
+    elif search is None:
         first = _from_sections(problem, run.sections) if run.sections else problem.first_model
         search = Search.begin(problem, first)
     shown = -1
@@ -214,6 +262,7 @@ def _from_sections(problem: Problem, sections: Sequence[PlacedSection]) -> Array
 
 def _fingerprint(problem: Problem, sections: Sequence[PlacedSection]) -> str:
     """Changes with anything that steers the iterations; a larger budget does not."""
+    trail = problem.plan.trail
     parts = [
         __version__,
         problem.laid.model.with_solver(max_memory=1, max_unknowns=1000).to_json(),
@@ -221,6 +270,7 @@ def _fingerprint(problem: Problem, sections: Sequence[PlacedSection]) -> str:
         repr((problem.plan.target, problem.plan.needs_start)),
         problem.rows.drop(columns=["row", "sounding"], errors="ignore").to_csv(),
         *(one.values["resistivity"].tobytes().hex() for one in sections),
+        *(one.tobytes().hex() for one in (trail.parameters.values() if trail else ())),
         str(getattr(problem.cells, "edges", "")),
         *(
             np.asarray(one).tobytes().hex()

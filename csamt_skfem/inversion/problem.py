@@ -14,25 +14,14 @@ from ..data.survey import Layout, lay_out, per_unit_source
 from ..errors import DataWarning, InputError, withheld_warnings
 from ..model.earth import Earth
 from .objective.crew import (
-    coil_gains,
-    coil_noise,
-    contacts,
-    overprint,
     wire_distance,
     wire_length,
-)
-from .objective.distortion import (
-    SHIFTS,
-    dipoles,
-    mixing,
-    stated_shifts,
-    static_shifts,
 )
 from .objective.knowledge import Knowledge
 from .objective.logs import logged_contacts
 from .objective.misfit import Fit, Misfit
-from .objective.noise import Noise
 from .objective.objective import Objective
+from .objective.of_rows import misfit_of
 from .objective.regularisation import SQUARES, Regularisation
 from .objective.shared import SharedError
 from .objective.terms import Term, checked_term
@@ -105,26 +94,26 @@ class Problem:
             self._keys = {**plan.keys, "earth": {**plan.keys["earth"], **earth}}
         usual = float(np.nan_to_num(np.nanmedian(relative_errors(fitted)), nan=1))
         self._tolerance = float(np.clip(_MESH_SHARE * usual, *_MESH_TOLERANCES))
-        self._lay_out_all(fitted)
+        self._laid_at = self._moves_of_the_trail()
+        self.sources = self.with_wires_moved(self._laid_at)
+        self._lay_out_all(with_sources(fitted, self.sources))
         self.sea, self.floor = scales.sea.names if cells is None else (), scales.sea.floor
         self.settings = (
             self.settings.replace(fixed=tuple(dict.fromkeys([*self.settings.fixed, *self.sea])))
             if self.sea
             else self.settings
         )
+        if cells is None and plan.trail:
+            cells = plan.trail.cells_for(self.settings, self.laid.model)
         self.cells = cells_for(self.laid.model, scales, self.settings, cells)
         if cells is None and self.settings.dimension == 2 and isinstance(self.cells, ParameterMesh):
             logged = logged_contacts(self.settings.boreholes, self.laid.model, Frame.of(self.rows))
             self.cells = halved_near(self.cells, logged, self.laid.model)
         check_size(self.fitted, len(self.cells.sizes), self.settings.max_memory)
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
-        noise = Noise(
-            fitted,
-            spikes=bool(self.settings.robust),
-            levels=bool(self.settings.judge),
-            shifts=bool(self.settings.static_shifts),
-        )
-        self.misfit = Misfit(fitted, self._shared_errors(fitted), noise)
+        layers = self.layers if self.settings.mixing else None
+        across = field_across(self.laid, fitted, layers) if layers else None
+        self.misfit = misfit_of(fitted, self.settings, across, self._errors_of_wires(fitted))
         self.distance = station_distances(self.cells, self.laid.model)
         self.names, start = self.forward.properties.names, self.forward.start
         self.knowledge = Knowledge.of(
@@ -139,6 +128,17 @@ class Problem:
             raise InputError("fixed", "leaves nothing to invert for")
         self.unknowns = Unknowns(start, self.knowledge.unknown)
         self._usual = self._usual_regularisation()
+
+    @property
+    def moves(self) -> dict[str, float]:
+        """The change in ln distance with which each guessed wire is now laid."""
+        return dict(self._laid_at)
+
+    def _moves_of_the_trail(self) -> dict[str, float]:
+        """Where an earlier inversion left the wires that this one inherits."""
+        moves = self.plan.trail.moves if self.plan.trail else {}
+        names = (wire_name(found) for found in self.guessed if found.inherited)
+        return {name: moves[name] for name in names if name in moves}
 
     def _usual_regularisation(self) -> Regularisation:
         plan, norm = self.plan, self.settings.norm
@@ -216,7 +216,7 @@ class Problem:
 
     def _lay_out_all(self, fitted: pd.DataFrame) -> None:
         """What was set aside is predicted too, unless it cannot be modelled at all."""
-        aside = self.plan.selection.aside
+        aside = with_sources(self.plan.selection.aside, self.sources)
         aside = aside[(aside.cause != MISSING) & np.isfinite(aside.value)].assign(auxiliary=False)
         self.rows, self.unmodelled = _joined(fitted, aside), aside[:0]
         try:
@@ -238,38 +238,28 @@ class Problem:
             return Columns(*parts, self.cells, self.settings, self._pool[0])
         return FiniteElements(*parts, self.cells, self.settings, self._pool, self.first_model)
 
-    def _shared_errors(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
+    def _errors_of_wires(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
         shared: dict[str, SharedError] = {}
-        dipole = dipoles(rows)
-        if self.settings.static_shifts is not False:
-            free = self.settings.static_shifts
-            shared[SHIFTS] = static_shifts(dipole) if free else stated_shifts(rows, dipole)
-        if self.settings.mixing and self.layers:
-            shared |= mixing(dipole, field_across(self.laid, rows, self.layers))
-        if self.settings.judge:
-            shared["coil noise"] = coil_noise(rows)
-            shared["contacts"] = contacts(rows, dipole)
-        if rows.auxiliary.any():
-            shared["coil gains"] = coil_gains(rows)
-            shared["overprint"] = overprint(rows)
         for found in self.guessed if self.settings.refine_wire else ():
             assert found.wire and self.layers
-            own = (rows.source == modelled_name(found)).to_numpy()
+            own, name = (rows.source == modelled_name(found)).to_numpy(), wire_name(found)
             effects = found.wire.effects(rows[own].assign(source=found.name), self.layers)
-            shared[wire_name(found)] = wire_distance(own, effects, found.wire.uncertainty)
+            shared[name] = wire_distance(own, effects, found.wire.uncertainty)._replace(
+                built_in=self._laid_at.get(name, 0.0)
+            )
             length, h = np.log(found.wire.length / USUAL_LENGTH), own & rows.auxiliary.to_numpy()
             if h.any():
                 shared[f"length {found.name}"] = wire_length(h, length, length_spread(rows[h]))
-        return {name: one for name, one in shared.items() if len(one.spread)}
+        return shared
 
     def wire_places(self, fit: Fit) -> dict[str, float]:
         """The change in ln distance that a `fit` asks of each guessed wire."""
         names = [name for found in self.guessed if (name := wire_name(found)) in self.misfit.shared]
-        return {name: self.misfit.amounts(fit, name).item() for name in names}
+        return self._laid_at | {name: self.misfit.amounts(fit, name).item() for name in names}
 
     def wire_moves(self, misfit: Misfit, fit: Fit) -> dict[str, float]:
         """Those of `wire_places` that are far from where their wire is laid."""
-        places = self.wire_places(fit).items()
+        places = ((n, a) for n, a in self.wire_places(fit).items() if n in misfit.shared)
         return {n: a for n, a in places if abs(a - misfit.shared[n].built_in) > _MOVED}
 
     def with_wires_moved(self, moves: Mapping[str, float]) -> tuple[FoundSource, ...]:
@@ -283,7 +273,8 @@ class Problem:
 
     def lay_wires(self, moves: Mapping[str, float]) -> Forward:
         """Make the forward model afresh, `with_wires_moved`."""
-        self.sources = self.with_wires_moved(moves)
+        self._laid_at = self._laid_at | dict(moves)
+        self.sources = self.with_wires_moved(self._laid_at)
         self.rows = with_sources(self.rows, self.sources)
         self._lay_out_again()
         self.forward = self._forward()

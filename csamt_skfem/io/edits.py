@@ -1,18 +1,12 @@
-"""The user's own edits of data: columns that mark rows, and a list of what to drop."""
-
-from collections.abc import Sequence
+"""The user's own edits of a table of data: columns that mark rows."""
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import lines_called
-from ..data.stated import doubt, given, refuse
-from ..data.units import KINDS
+from ..data.stated import doubt, given
 from ..files import PathLike
-from .formats.station_file import NAMES
 from .headers import Column
 from .numbers import MISSING, Notation, is_number
-from .table import read_table
 
 # Columns that mark rows, and whether a mark means to keep the row.
 _MARKS = {"use": True, "skip": False, "mask": False, "flag": False}
@@ -28,27 +22,6 @@ _VERDICTS = {
 }
 # Zonge's programs write this for a good row, and less for one to skip.
 _ZONGE_GOOD = 2
-# A listed frequency matches within this share, since files round them.
-_SAME_FREQUENCY = 0.03
-_DROP_COLUMNS = {
-    **{name: NAMES[name]._replace(optional=True) for name in ("station", "line")},
-    **{
-        f"{end}{kind}": Column(
-            tuple(pattern.format(stem) for stem in stems for pattern in patterns),
-            KINDS[kind],
-            optional=True,
-        )
-        for kind, stems in (
-            ("frequency", ("frequency", "freq", "f", "频率")),
-            ("period", ("period", "per", "t", "周期")),
-        )
-        for end, patterns in (
-            ("", ("{}",)),
-            ("min_", ("min{}", "{}min", "{}from", "from{}", "low{}", "{}low")),
-            ("max_", ("max{}", "{}max", "{}to", "to{}", "high{}", "{}high")),
-        )
-    },
-}
 
 
 def with_marks_applied(rows: pd.DataFrame, path: PathLike) -> pd.DataFrame:
@@ -87,57 +60,3 @@ def _kept(cells: pd.Series, name: str, path: PathLike) -> pd.Series:
             f"'{unknown.iloc[0][:40]}' in the column '{name}' is unknown, so its row is kept",
         )
     return value.fillna(1.0)
-
-
-def dropped(
-    table: pd.DataFrame, path: PathLike, encoding: str | None, stem: str, lines: Sequence[str]
-) -> pd.DataFrame:
-    """Soundings or observations, with no weight in the rows that the list in a file names.
-
-    Each entry gives a `station`, a `frequency` or `period` or a range of them, or both; and perhaps
-    a `line`, which may be another of the `lines`. Data that name none go by their file's `stem`.
-    """
-    listed = read_table(path, _DROP_COLUMNS, encoding=encoding, least=1)
-    low, high = _band(listed, "min", "max"), _band(listed, "max", "min")
-    station, line = (given(listed, name, "").replace("*", "") for name in ("station", "line"))
-    nothing = (station == "") & low.isna() & high.isna()
-    refuse(listed, nothing, path, "names neither a station nor a frequency")
-    stations, own_lines = table.station.map(_plain_name), table.line.replace("", stem)
-    gone = pd.Series(False, table.index)
-    for n, number in enumerate(listed.index):
-        own = ~(table.frequency < low.iloc[n] * (1 - _SAME_FREQUENCY))
-        own &= ~(table.frequency > high.iloc[n] * (1 + _SAME_FREQUENCY))
-        own &= (stations == _plain_name(station.iloc[n])) | (station.iloc[n] == "")
-        if line.iloc[n]:
-            names = {*own_lines.unique(), *lines}
-            named = lines_called(line.iloc[n], names) or {
-                name for name in names if _plain_name(name) == _plain_name(line.iloc[n])
-            }
-            if named and not own_lines.isin(named).any():
-                continue
-            own &= own_lines.isin(named)
-        if not own.any():
-            doubt(f"{path}, line {number}", "matches none of the data")
-        gone |= own
-    return table.assign(good=table.good & ~gone, weight=table.weight.mask(gone, 0.0))
-
-
-def _band(listed: pd.DataFrame, end: str, other: str) -> pd.Series:
-    """One `end` of each entry's range in Hz, which is the `other` end of its periods."""
-
-    def in_si(name: str, kind: str) -> pd.Series:
-        return given(listed, name) * given(listed, f"{name}_unit", "").map(
-            lambda unit: KINDS[kind].get(unit, 1.0)
-        )
-
-    period = in_si("period", "period").fillna(in_si(f"{other}_period", "period"))
-    hertz = in_si("frequency", "frequency").fillna(in_si(f"{end}_frequency", "frequency"))
-    return hertz.fillna(1 / period)
-
-
-def _plain_name(name: str) -> str:
-    """So that 150, 150.0 and 0150 are one station, like S1 and s1."""
-    try:
-        return f"{float(name):.12g}"
-    except ValueError:
-        return name.casefold()

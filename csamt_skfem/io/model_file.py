@@ -8,9 +8,10 @@ from typing import Any
 
 from ..constants import PROJECT
 from ..errors import InputError
-from ..files import PathLike
+from ..files import PathLike, write_texts
 from ..model.base import suggestion
 from ..model.model import Model
+from .guesses import resolved
 from .text import read_text
 
 _MAX_BYTES = 20_000_000
@@ -29,16 +30,30 @@ def load_model(path: PathLike, *, encoding: str | None = None) -> Model:
     return build_model(keys, path)
 
 
-def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
-    """A model file's keys in lower case, with its topography table and its mesh read in."""
+def read_toml(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
+    """A file's keys in lower case."""
     try:
-        keys = _lowered(tomllib.loads(read_text(path, encoding, _MAX_BYTES)))
+        return dict(_lowered(tomllib.loads(read_text(path, encoding, _MAX_BYTES))))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(str(path), f"is not valid TOML: {error}") from None
     except ValueError as error:
         raise (
             error if isinstance(error, InputError) else InputError(str(path), str(error))
         ) from None
+
+
+def read_keys(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
+    """A model file's keys, with the files that it names read in, and any guesses as they stand."""
+    keys = read_unresolved(path, encoding)
+    try:
+        return resolved(keys)
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def read_unresolved(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
+    """`read_keys`, with its guesses and the names of its structures still in it."""
+    keys = read_toml(path, encoding)
     if (geology := keys.keys() & _GEOLOGY) and isinstance(keys.setdefault("inversion", {}), dict):
         for key in geology & keys["inversion"].keys():
             raise InputError(f"{path}: {key}", "is given both by itself and in [inversion]")
@@ -73,6 +88,13 @@ def build_model(keys: dict[str, Any], path: PathLike) -> Model:
         return Model(**keys)
     except InputError as error:
         raise error.within(path) from None
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    """Write a model file, from which `load_model` gives the same model back."""
+    if not isinstance(model, Model):
+        raise InputError("model", "must be a Model")
+    write_texts({Path(path): toml_text(model)})
 
 
 def toml_text(model: Model) -> str:

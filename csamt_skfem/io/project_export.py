@@ -38,7 +38,7 @@ def _freedom(found: Inversion, model: Model, path: Path) -> Freedom:
         return Freedom(cell, "isotropic", {0: np.tile([1.0, 0, 0, 0, 0], (count, 1))}, {}, header)
     knowledge, names, kind = (
         found._earth.knowledge,
-        found._earth.properties.names,
+        ("resistivity", *found.properties),
         settings.anisotropy,
     )
     columns = columns_of("isotropic_ip" if kind == "isotropic" else kind)

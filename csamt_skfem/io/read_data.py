@@ -13,7 +13,7 @@ from ..data.stated import Choices, given
 from ..errors import InputError
 from ..files import PathLike
 from .detect import parsed
-from .edits import dropped
+from .drops import dropped
 from .formats.station_file import COLUMNS as STATION_COLUMNS
 from .formats.station_file import parse_stations, twin
 from .formats.unread import unread_format

@@ -8,6 +8,7 @@ import shapely
 
 from ..constants import Array
 from ..model.earth import WORLD_EDGE
+from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from .section import AIR, Section
 
@@ -68,6 +69,11 @@ def tags_at(model: Model, y: Array, z: Array, x: Any = None) -> Array:
             tags, np.unravel_index(point, y.shape), body + 1 + len(model.earth.resistivity)
         )
     return np.where(z < model.ground_z(y), AIR, tags)
+
+
+def resistivity_at(model: Model, x: Any, y: Array, z: Array) -> Array:
+    """The nominal resistivity in ohm·m at some points, NaN in the air."""
+    return np.array([np.nan, *map(nominal_resistivity, model.materials)])[tags_at(model, y, z, x)]
 
 
 def user_section(model: Model) -> Section:

@@ -208,9 +208,14 @@ def strength(source: Source) -> float:
 
 def of_unit_strength(source: Source) -> Source:
     """The same source with a current of 1 A or a unit moment."""
+    return with_strength(source, 1.0)
+
+
+def with_strength(source: Source, value: float) -> Source:
+    """The same source with another current or moment."""
     if isinstance(source, PlaneWave):
         return source
-    return source.replace(**{"moment" if isinstance(source, _PointSource) else "current": 1.0})
+    return source.replace(**{"moment" if isinstance(source, _PointSource) else "current": value})
 
 
 def is_closed(source: Source) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -13,7 +14,7 @@ from ..data.terrain import Profile, terrain_in
 from ..errors import CsamtError, InputError, recorded_warnings, withheld_warnings
 from ..files import PathLike, make_directory, write_bytes
 from ..forward.execute import completed, worker_count
-from ..inversion import Inversion, Settings, invert_line
+from ..inversion import Inversion, Settings, invert_from, invert_line
 from ..inversion.prepare.plan import Start, keys_of, lacks_layers
 from ..io.exports import SLICES
 from ..io.lines import SurveyLine, find_lines
@@ -40,6 +41,7 @@ def invert_survey(
     executor: Any = None,
     pictures: bool = True,
     explain: Callable[[str], None] | None = None,
+    earlier: SurveyResult | None = None,
 ) -> SurveyResult:
     """Invert each line as `invert_line` does, into its own folder, and report on them together.
 
@@ -55,12 +57,16 @@ def invert_survey(
         workers: As for `simulate`, like `executor`. Each takes a whole line.
         pictures: Whether to write the reports' pictures as files too.
         explain: Called with each finding in plain words.
+        earlier: A survey from whose sections, and any volume, this one goes on.
     """
     say, out = explain or (lambda _: None), Path(out)
     settings, run = settings or Settings(), {"workers": workers, "executor": executor}
     with folders.job() as own:
         keys = keys_of(known or {}, "known")
         jobs, keys = _planned(Path(path), out, settings, keys, dict(reading or {}), pictures)
+        for name in (s.name for s in earlier.sections) if earlier else ():
+            if earlier and _runs(job := jobs.get(name, "")):
+                jobs[name] = job._replace(earlier=earlier.inversion(name))
         names = _files(settings, keys, pictures)
         with folders.results_in(out, names, [*FILES, *_OWN_FILES, *PICTURES]):
             survey = _sections(jobs, Path(path), out, say, **run)
@@ -74,7 +80,17 @@ def invert_survey(
             write_together(survey, out, page, pictures, not solid)
             if solid:
                 data = {s.name: j.data for s in survey.on_the_map if _runs(j := jobs[s.name])}
-                volume = _volume(survey, together(data), settings, keys, out, pictures, say, run)
+                volume = _volume(
+                    survey,
+                    together(data),
+                    settings,
+                    keys,
+                    out,
+                    pictures,
+                    say,
+                    run,
+                    earlier and earlier.volume,
+                )
                 survey = dataclasses.replace(survey, volume=volume)
     folders.current_job().unwritten += own.unwritten
     return survey
@@ -141,7 +157,7 @@ def _sections(
             f"line {result.name}"
             + (f" failed: {result.error}" if result.error else f": {result.verdict}")
         )
-    survey = SurveyResult(tuple(results[name] for name in jobs))
+    survey = SurveyResult(tuple(results[name] for name in jobs), folder=out)
     _need_one(bool(survey.sections), results, path)
     for name in survey.failed:
         folders.remove_results(places[name], LINE_FILES)
@@ -157,13 +173,18 @@ def _volume(
     pictures: bool,
     say: Callable[[str], None],
     run: Mapping[str, Any],
+    earlier: Inversion | None,
 ) -> Inversion:
+    inverted = (
+        partial(invert_from, earlier)
+        if earlier
+        else partial(invert_line, sections=survey.on_the_map)
+    )
     with recorded_warnings() as notes:
-        volume = invert_line(
+        volume = inverted(
             data,
             settings,
             known=keys,
-            sections=survey.on_the_map,
             checkpoints=out / folders.CHECKPOINTS,
             progress=lambda iteration, rms: say(f"iteration {iteration}: RMS {rms:.3f}"),
             announce=lambda cost: say(str(cost)),

@@ -3,6 +3,7 @@
 import hashlib
 import tempfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ..data.frame import Frame
 from ..data.job import frame_of, in_frame, place_job
 from ..data.maps import line_direction
 from ..errors import CsamtError, InputError, withheld_warnings
-from ..inversion import Settings, invert_line
+from ..inversion import Inversion, Settings, invert_from, invert_line
 from ..inversion.appraise.placed import PlacedSection
 from ..inversion.prepare.plan import lacks_layers
 from ..io.section_file import load_section, save_section
@@ -31,7 +32,7 @@ class LineJob(NamedTuple):
     """All that a line needs, with the warnings of its reading in `notes`.
 
     It replaces none of the survey's `inputs`. Without a `folder`, the files come back as bytes:
-    a cluster may share no disk.
+    a cluster may share no disk. It may go on from an `earlier` inversion.
     """
 
     name: str
@@ -43,6 +44,7 @@ class LineJob(NamedTuple):
     inputs: frozenset[Path] = frozenset()
     folder: Path | None = None
     workers: int = 1
+    earlier: Inversion | None = None
 
     @property
     def fingerprint(self) -> str:
@@ -54,6 +56,7 @@ class LineJob(NamedTuple):
             self.data.attrs,
             self.known,
             self.pictures,
+            self.earlier and self.earlier.resistivity,
         ]
         with np.printoptions(threshold=10**7, precision=12):
             text = repr([*parts, self.settings.model_dump_json()])
@@ -122,7 +125,8 @@ def _invert_into(job: LineJob, folder: Path) -> tuple[str, ...]:
     ):
         notes += job.notes
         run: dict[str, Any] = {"workers": job.workers, "checkpoints": folder / folders.CHECKPOINTS}
-        found = invert_line(job.data, job.settings, known=job.known, **run)
+        inverted = partial(invert_from, job.earlier) if job.earlier else invert_line
+        found = inverted(job.data, job.settings, known=job.known, **run)
         section = PlacedSection.of(found, job.name)
         # If the writing is cut short, an earlier section must not vouch for the folder.
         folders.remove_results(folder, [SECTION])

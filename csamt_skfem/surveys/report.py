@@ -28,9 +28,7 @@ _SLICES = (
     "Between the lines the logarithm of the resistivity is filled in linearly, which shows nothing "
     "that no line saw. White is far from any line, or below the depth of investigation."
 )
-_FADING = (
-    "All sections have one scale. Conductors are red; colours fade where the data say nothing."
-)
+_FADING = "All sections have one scale. Colours fade where the data say nothing."
 
 
 def write_ground(

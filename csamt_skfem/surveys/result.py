@@ -1,7 +1,7 @@
 """What came of a survey's lines, and their place on one map."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,12 +10,15 @@ import pandas as pd
 
 from ..data.maps import MAP_SIZED
 from ..data.terrain import Raster
+from ..equality import same
 from ..errors import InputError, withheld_warnings
 from ..files import PathLike, write_texts
 from ..inversion import Inversion
 from ..inversion.appraise.placed import PlacedSection, Slices, crossings
 from ..io.formats.geotiff import read_raster
+from ..io.inversion_store import holds_an_inversion, read_inversion
 from ..io.section_file import load_section
+from ..model.base import suggestion
 from .one_line import SECTION
 
 FORMAT_VERSION = 1
@@ -42,13 +45,27 @@ class LineResult(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SurveyResult:
-    """The `lines` of a survey, the `ground` over them, and any `volume` that started from them."""
+    """The `lines` of a survey, the `ground` over them, and any `volume` that started from them.
+
+    The lines' whole inversions stay in its `folder`, and `inversion` reads one.
+    """
 
     lines: tuple[LineResult, ...]
     ground: Raster | None = None
     volume: Inversion | None = None
+    folder: Path | None = field(default=None, compare=False)
+
+    def __eq__(self, other: object) -> bool:
+        return same(self, other)
+
+    def inversion(self, name: str) -> Inversion:
+        """That of one line."""
+        folders = {line.name: line.folder for line in self.lines if line.section}
+        if name not in folders or self.folder is None:
+            raise InputError("line", f"'{name}' has no section; {suggestion(name, folders)}")
+        return read_inversion(self.folder / folders[name])
 
     @property
     def failed(self) -> dict[str, str]:
@@ -90,7 +107,7 @@ class SurveyResult:
 
 
 def load_survey(folder: PathLike) -> SurveyResult:
-    """The sections and the ground that `invert_survey` wrote."""
+    """The sections, the ground and any volume that `invert_survey` wrote."""
     out = Path(folder)
     try:
         index = json.loads((out / INDEX).read_text("utf-8"))
@@ -104,7 +121,8 @@ def load_survey(folder: PathLike) -> SurveyResult:
         LineResult(name, own, error) if error else LineResult.read(name, out / own)
         for name, own, error in entries
     ]
-    return SurveyResult(tuple(lines), stored_ground(out))
+    volume = read_inversion(out) if holds_an_inversion(out) else None
+    return SurveyResult(tuple(lines), stored_ground(out), volume, out)
 
 
 def stored_ground(out: Path) -> Raster | None:

@@ -14,10 +14,12 @@ from .field_datasets import field_volume as field_volume
 from .field_datasets import streamlines as streamlines
 from .figures import plot_cells as plot_cells
 from .figures import plot_convergence as plot_convergence
+from .figures import plot_geology as plot_geology
 from .figures import plot_profile as plot_profile
 from .figures import plot_pseudosection as plot_pseudosection
 from .figures import plot_sounding as plot_sounding
 from .inversion_figures import plot_depth_slice as plot_depth_slice
+from .plate import write_plate as write_plate
 from .report import write_report as write_report
 from .scenes import plot_block as plot_block
 from .scenes import plot_curtains as plot_curtains
@@ -27,5 +29,6 @@ from .scenes import plot_mesh as plot_mesh
 from .scenes import plot_slice as plot_slice
 from .scenes import plot_streamlines as plot_streamlines
 from .section import plot_inversion as plot_inversion
+from .style import Style as Style
 from .volumes import inversion_dataset as inversion_dataset
 from .volumes import plot_volume as plot_volume

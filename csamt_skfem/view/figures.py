@@ -12,6 +12,8 @@ from matplotlib.collections import PolyCollection
 
 from ..constants import Array
 from ..errors import InputError
+from ..mesh.geometry import resistivity_at
+from ..model.model import Model
 from .fonts import set_title
 from .rows import RESISTIVITY_COLOURS, Data, limits, rows_of, style_of, survey_lines, values_of
 
@@ -270,6 +272,36 @@ def plot_cells(
     )
     beyond = "both" if np.any((values < low) | (values > high)) else "neither"
     colour_bar(ax, image, label, cax=ax.inset_axes((1.015, 0, 0.02, 1)), extend=beyond)
+    return ax
+
+
+def plot_geology(
+    model: Model,
+    *,
+    box: Any = None,
+    clim: tuple[float, float] | None = None,
+    colours: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A model's resistivity under its stations, within a `box` ((y0, y1), (z0, z1)) in m.
+
+    Returns:
+        The axes, with y and z in m.
+    """
+    ax, (x, y) = new_axes(ax), model.survey.stations.positions
+    if box is None:
+        size = np.ptp(y) or 2 * max([100.0, *(model.earth.interfaces if model.earth else ())])
+        top = model.ground_z(y).min()
+        box = (y.min() - size / 12, y.max() + size / 12), (top - size / 50, top + size / 2)
+    across, down = np.linspace(*box[0], 500), np.linspace(*box[1], 250)
+    rho = resistivity_at(model, np.median(x), *np.meshgrid(across, down))
+    norm = colors.LogNorm(*(clim or limits(rho, True)))
+    image = ax.pcolormesh(
+        across, down, rho, norm=norm, cmap=colours or RESISTIVITY_COLOURS, rasterized=True
+    )
+    ax.plot(y, model.ground_z(y), "kv", markersize=3)
+    ax.set(xlim=box[0], ylim=box[1][::-1], xlabel="y (m)", ylabel="z (m)")
+    colour_bar(ax, image, "Resistivity (ohm·m)")
     return ax
 
 

@@ -10,6 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ..inversion.appraise.result import Inversion
+from .contours import SmoothSection
 from .fonts import as_written
 
 # In m: cells this near are drawn as one.
@@ -18,15 +19,25 @@ _LONGEST_NAME = 24
 HATCH = "//"
 
 
-def draw_targets(found: Inversion, cells: slice, ax: Axes) -> None:
-    """The outline of each within some `cells`: solid if the data require it, and else dotted."""
+def draw_targets(
+    found: Inversion, cells: slice, ax: Axes, grid: SmoothSection | None = None
+) -> None:
+    """The outline of each within some `cells`: solid if the data require it, and else dotted.
+
+    On a `grid` it is as smooth as the contours there.
+    """
     polygons = np.array(found.cells.section.polygons)
     tested = () if found.anomalies is None else found.anomalies.itertuples()
     for one, core in zip(tested, found.anomaly_cells, strict=True):
         own = np.isin(np.arange(len(found.resistivity))[cells], core)
-        if own.any():
+        if not own.any():
+            continue
+        if grid is None:
             _outline(shapely.union_all(shapely.buffer(polygons[own], _JOINED)), one.required, ax)
-            _label(one.name + "?" * (not one.required), one.y, one.z, ax)
+        elif (share := grid.smoothed(own)).any():
+            line = {"colors": "k", "linewidths": 1.3, "linestyles": "-" if one.required else ":"}
+            ax.contour(grid.y, grid.z, share, [share.max() / 2], **line)
+        _label(one.name + "?" * (not one.required), one.y, one.z, ax)
     for probe in found.settings.probes:
         if (shape := shapely.clip_by_rect(probe.shape, *shapely.total_bounds(polygons))).area:
             _outline(shape, False, ax, "purple")

@@ -12,6 +12,7 @@ from ..inversion import Inversion, Settings
 from ..inversion.appraise.account import FITTED_START
 from ..inversion.appraise.placed import PlacedSection, Slices
 from ..io import exports, inversion_files
+from ..io.inversion_store import STORE, write_store
 from ..io.project_export import write_as_project
 from .export import require_opengl, save_scene
 from .inversion_figures import BAND
@@ -31,7 +32,8 @@ _OF_ALL: tuple[str, ...] = (
     "summary.json",
     "model.vtu",
 )
-_OF_ALL += ("dipoles.csv", "unexplained.csv")
+_OF_ALL += ("dipoles.csv", "unexplained.csv", STORE)
+PLATES = ("section.pdf", "section.svg")
 _OF_A_SECTION = (
     *(f"mare2dem/model.{end}" for end in ("poly", "emdata", "settings", "penalty", "0.resp")),
     _PROJECT,
@@ -49,7 +51,7 @@ FILES = (
     *_OF_A_VOLUME,
     *_FIGURES,
     *("report.html", "volume.png", "model.omf", "coils.csv", "fitted_start.toml"),
-    *("anomalies.csv", "probes.csv"),
+    *("anomalies.csv", "probes.csv", *PLATES),
 )
 Writer = Callable[[Inversion, Path], object]
 
@@ -87,8 +89,19 @@ def write_all(
         with optional(out / name) as path:
             write(found, path)
     found = dataclasses.replace(found, warnings=tuple(notes))
+    write_store(found, out / STORE)
     inversion_files.write_summary(found, out, [*models, *drawings])
-    for name, write in drawings.items():
+    draw_all(found, out, pictures)
+
+
+def drawings_for(found: Inversion) -> list[str]:
+    """The files that `draw_all` writes, with pictures."""
+    return [name for name, _ in _drawings(found, True)]
+
+
+def draw_all(found: Inversion, out: Path, pictures: bool) -> None:
+    """The report, and its `pictures` as files too."""
+    for name, write in _drawings(found, pictures):
         with optional(out / name) as path:
             write(found, path)
 

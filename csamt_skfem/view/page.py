@@ -1,8 +1,10 @@
 """The parts of a report: one HTML file that needs no network, in which users' text stays text."""
 
 import base64
+import hashlib
 import html
 import io
+import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -62,6 +64,17 @@ def table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
 
     lines = ["".join(f"<th>{name}</th>" for name in header), *("".join(map(cell, r)) for r in rows)]
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def inert(value: Any) -> str:
+    """JSON in which no name can close the element that holds it."""
+    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c").replace("&", "\\u0026")
+
+
+def allowing(*scripts: str) -> str:
+    """The part of a content security policy that lets these scripts run, and no others."""
+    digests = (base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in scripts)
+    return " ".join(f"'sha256-{digest}'" for digest in digests)
 
 
 def write_document(path: PathLike, title: str, parts: Iterable[str], scripts: str) -> None:

@@ -1,9 +1,6 @@
 """An inversion's report, as one HTML file that needs no network."""
 
-import base64
-import hashlib
 import html
-import json
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -20,11 +17,12 @@ from ..inversion.appraise.result import Inversion
 from ..inversion.appraise.significance import SEEN
 from ..io.inversion_files import summary_of
 from .inversion_figures import BAND, figures_of
-from .page import listed, picture, png_of, table, write_document
+from .page import allowing, inert, listed, picture, png_of, table, write_document
 from .pseudosections import for_the_eye
+from .style import current_style
 
 _FADING = (
-    "Conductors are red, and resistors blue. Colours fade where the data say nothing. They are "
+    "Colours fade where the data say nothing. They are "
     "half faded at the dashed depth of investigation: where changing the resistivity by a factor "
     f"e, in a body half as large as its distance from the stations, moves the data by {SEEN:g} "
     "errors in all (a root sum of squares). The picture ends there, or at half the line's length."
@@ -71,7 +69,6 @@ def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes])
     """`write_report`, with its figures already `drawn`."""
     summary = summary_of(found)
     script = resources.files(__package__).joinpath("report.js").read_text(encoding="utf-8")
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     pictures = [picture(heading, png, _WIDE.get(heading)) for heading, png in drawn.items()]
     guesses = (f"The transmitter is a guess: {s.wire}." for s in found.sources if s.wire)
     parts = [
@@ -101,10 +98,15 @@ def write_report_with(found: Inversion, path: PathLike, drawn: dict[str, bytes])
         table(["Key", "Value"], ((k, _shown(v)) for k, v in summary["settings"].items())),
         f"<p>csamt-skfem {__version__}</p>",
         '<script type="application/json" id="data">',
-        _inert(_stations(found)) + "</script>",
+        inert(_stations(found)) + "</script>",
         f"<script>{script}</script>",
     ]
-    write_document(path, found.model.title or "Inversion report", parts, f"'sha256-{digest}'")
+    write_document(
+        path,
+        current_style().title or found.model.title or "Inversion report",
+        parts,
+        allowing(script),
+    )
 
 
 def _unexplained(found: Inversion) -> str:
@@ -141,11 +143,6 @@ def _shown(value: Any) -> str:
 def _breakdown(name: str, groups: dict[str, dict[str, float]]) -> str:
     rows = ((key, row["count"], f"{row['rms']:.2f}") for key, row in groups.items())
     return table([name.title() + " (Hz)" * (name == "frequency"), "Data", "RMS"], rows)
-
-
-def _inert(value: Any) -> str:
-    """JSON in which no name can close the element that holds it."""
-    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c").replace("&", "\\u0026")
 
 
 def _profiles(found: Inversion, places: pd.DataFrame) -> list[list[list[float]]]:

@@ -12,9 +12,10 @@ from ..inversion.appraise.extent import depth_of_investigation, extent, seen_wit
 from ..inversion.appraise.result import Inversion
 from ..model import layout
 from .figures import plot_cells
-from .fonts import as_written
+from .fonts import as_written, set_title
 from .geology import draw_targets, draw_unexplained, draw_what_was_known
 from .rows import limits
+from .style import colour_map, current_style
 
 # The most faded cells keep this much colour.
 FAINTEST = 0.08
@@ -28,10 +29,8 @@ _MOST_NAMES, _LONGEST_NAME, _INCHES_A_LETTER = 20, 10, 0.09
 
 
 def section_colours() -> colors.Colormap:
-    """Crameri's roma: perceptually even, from red conductors to blue resistors."""
-    from cmcrameri import cm
-
-    return cm.roma  # type: ignore[no-any-return]
+    """By default Crameri's roma: perceptually even, from red conductors to blue resistors."""
+    return colour_map(current_style().colours)  # type: ignore[no-any-return]
 
 
 def colour_limits(found: Inversion) -> tuple[float, float]:
@@ -42,6 +41,8 @@ def colour_limits(found: Inversion) -> tuple[float, float]:
 
 def scale_for(seen: Array, solid: bool = False) -> tuple[float, float]:
     """The ends of a colour scale for some resistivities, which may be those of a `solid`."""
+    if stated := current_style().limits:
+        return stated
     # A body fills a far smaller share of a volume than of a section.
     share = _EXTREME / (10 if solid else 1)
     low, high = limits(np.quantile(seen, [share, 1 - share]), log=True)
@@ -75,10 +76,11 @@ def plot_inversion(
     if not found.cells.solid:
         name_stations(ax, found.observations)
     title = "Layers under each station" if found.settings.dimension == 1 else "Section"
+    title = current_style().title or title
     title += "" if x is None else f" at x = {x:.0f} m"
     guessed = "; the wire is a guess" * any(source.wire for source in found.sources)
     hatched = "; hatched: not explained" * bool(found.hatched.any())
-    ax.set_title(f"{title}; median misfit {in_words(*found.median_misfit)}{guessed}{hatched}")
+    set_title(ax, f"{title}; median misfit {in_words(*found.median_misfit)}{guessed}{hatched}")
     return ax
 
 
@@ -98,7 +100,9 @@ def plot_values(
     """Any value of each cell, with the ground and the survey. `style` is that of `plot_cells`."""
     box, (x, own) = extent(found), shown_slab(found, x)
     shape = np.ptp(box[1]) / np.ptp(box[2])
-    stretch = float(np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20))
+    stretch = current_style().exaggeration or float(
+        np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20)
+    )
     style.setdefault("colours", section_colours())
     ax = plot_cells(found.cells.section, values[own], exaggeration=stretch, ax=ax, **style)
     y = np.linspace(box[1, 0], box[1, 1], 400)

@@ -56,6 +56,7 @@ def appraised(found: Inversion, search: Search) -> Inversion:
         x = float(found.observations.x.median())
         more["probes"] = probes_table(settings.probes, found.cells, x, log_rho, free, refits)
         steps["probes"] = tuple(_of_probes(more["probes"]))
+    more["_trail"] = found._trail and found._trail._replace(refits=tuple(refits.done))
     return dataclasses.replace(found, **more, steps={k: v for k, v in steps.items() if v})
 
 

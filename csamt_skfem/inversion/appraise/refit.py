@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...constants import Array
+from ...equality import same
 from ..objective.objective import Point
 from ..search.jacobian import Jacobian
 from ..search.search import Search
@@ -18,7 +19,11 @@ from ..sensitivities.corrected import Corrected
 
 # A refit has converged when a step expects to win back less than this share of the rise.
 _CONVERGED = 0.3
-MOST_STEPS = 8
+# A target that cannot be required gets a short refit, and an earlier refit stands for as many
+# steps.
+MOST_STEPS, SHORT_REFIT = 8, 2
+# Two refits are alike if they share over this part of their cells.
+_ALIKE = 0.6
 
 
 class Refit(NamedTuple):
@@ -31,7 +36,10 @@ class Refit(NamedTuple):
 
 
 class Refits:
-    """Round the end of a search, with the quickest forward model. There it has its `jacobian`."""
+    """Round the end of a search, with the quickest forward model. There it has its `jacobian`.
+
+    Each refit is kept in `done`, as a `Trail` holds it, and starts from a like one of the trail.
+    """
 
     def __init__(self, search: Search) -> None:
         objective, point = search.objective, search.point
@@ -41,7 +49,9 @@ class Refits:
             objective = objective._replace(forward=corrected)
         self.objective = objective._replace(trade_off=objective.trade_off or 1.0)
         self.point, self._bounds = point, search.problem.knowledge.bounds
-        self.jacobian = self._jacobian_at(point)
+        self.jacobian, self.done = self._jacobian_at(point), list[tuple[Array, int, Array]]()
+        trail = search.problem.plan.trail
+        self._earlier = trail.refits if trail and same(trail.cells, search.problem.cells) else ()
         # Data that do not fit have larger errors than they say.
         self.variance = max(1.0, point.fit.misfit**2)
         rows = objective.misfit.rows
@@ -62,9 +72,13 @@ class Refits:
         bounds = self._bounds.copy()
         bounds[int(sign < 0), cells] = np.clip(log_rho, *self._bounds[:, cells])
         objective = self.objective._replace(limits=self.objective.unknowns.limits(bounds))
-        point, radius = objective.at(np.clip(self.point.change, *objective.limits)), LONGEST_STEP
+        unknowns, radius, head_start = objective.unknowns, LONGEST_STEP, self._like(cells, sign)
+        change = self.point.change
+        if head_start is not None:
+            change = unknowns.change_to(unknowns.parameters(change) + head_start)
+        point = objective.at(np.clip(change, *objective.limits))
         least, converged = objective.total(self.point), False
-        for count in range(steps):
+        for count in range(SHORT_REFIT * (head_start is not None), steps):
             if converged or self._rise(point) < enough:
                 break
             # The first step only takes up the shock, and the Jacobian in hand serves for that.
@@ -79,7 +93,16 @@ class Refits:
             objective.misfit.row_residuals(one.fit) ** 2 for one in (point, self.point)
         )
         halves = np.bincount(self._half, after - before, 2)[:2] / self.variance
+        self.done.append((cells, sign, unknowns.spread @ (point.change - self.point.change)))
         return Refit(self._rise(point), halves, converged)
+
+    def _like(self, cells: Array, sign: int) -> Array | None:
+        """The change that an earlier refit of much the same cells came to."""
+        for theirs, their_sign, change in self._earlier:
+            shared = len(np.intersect1d(cells, theirs)) / len(np.union1d(cells, theirs))
+            if sign == their_sign and shared > _ALIKE and len(change) == self._bounds.shape[1]:
+                return change
+        return None
 
     def _rise(self, point: Point) -> float:
         return (point.fit.squares - self.point.fit.squares) / self.variance

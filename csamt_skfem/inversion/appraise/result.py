@@ -8,7 +8,9 @@ import pandas as pd
 
 from ...constants import Array
 from ...data.observations import DEFAULTS
+from ...equality import same
 from ...errors import InputError
+from ...mesh.geometry import tags_at
 from ...mesh.section import AIR
 from ...model.earth import Body, Earth
 from ...model.materials import nominal_resistivity
@@ -18,9 +20,11 @@ from ..objective.logs import PlacedLog
 from ..parameters.cells import ColumnMesh
 from ..parameters.properties import RESISTIVITY, Properties
 from ..parameters.tiling import Tiling
-from ..parameters.volume import Cells
+from ..parameters.volume import Cells, inner_points
 from ..prepare.source import FoundSource
+from ..prepare.trail import Trail
 from ..search.check import Checked
+from ..search.going_on import trail_of
 from ..search.search import Search
 from ..settings import Settings
 from .account import OUTLIER, after_the_fit, before_the_fit, in_words
@@ -38,12 +42,11 @@ class _Earth(NamedTuple):
 
     meshed: Model
     tiling: Tiling
-    properties: Properties
     parameters: Array
     knowledge: Knowledge
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Inversion:
     """The `resistivity` in ohm·m of each of `cells`, and how well it fits.
 
@@ -75,6 +78,7 @@ class Inversion:
         unexplained: The stretches and bands that the model does not explain.
         hatched: Mask of the cells that those are about.
         left_out_misfit: `median_misfit` of dipoles that are left out in turn; NaN if not known.
+        unused: The quantities of the file that were not asked for, such as E and H beside Z.
     """
 
     model: Model
@@ -108,6 +112,16 @@ class Inversion:
     unexplained: pd.DataFrame = field(default_factory=pd.DataFrame)
     hatched: Array = field(default_factory=lambda: np.zeros(0, bool))
     left_out_misfit: tuple[float, float] = (np.nan, np.nan)
+    unused: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _trail: Trail | None = field(default=None, repr=False, compare=False)
+
+    def __eq__(self, other: object) -> bool:
+        return same(self, other)
+
+    @property
+    def asked(self) -> Settings:
+        """The settings as they were given; `settings` also holds what the program chose."""
+        return self._trail.settings if self._trail else self.settings
 
     @property
     def visibility(self) -> Array:
@@ -131,6 +145,8 @@ class Inversion:
     def verdict(self) -> str:
         """The misfits, and whether that against the user's own errors reached its target."""
         rows, target = self.observations, self.settings.target_rms or 1.0
+        if np.isnan(self.rms_stated):
+            return f"RMS {self.rms:.3f} against the errors as they were raised. {self._medians}"
         text = f"RMS {self.rms_stated:.3f} against the stated errors"
         reached = "reached" if self.rms_stated <= _REACHED * target else "did not reach"
         text += f": {reached} the target of {target:g}"
@@ -139,7 +155,11 @@ class Inversion:
         if count := rows.outlier.sum():
             others = np.sqrt(np.mean(rows.residual[~rows.outlier] ** 2))
             text += f", or {others:.3f} without {count} outlier" + "s" * bool(count > 1)
-        return f"{text}. Median misfit {in_words(*self.median_misfit)}"
+        return f"{text}. {self._medians}"
+
+    @property
+    def _medians(self) -> str:
+        return f"Median misfit {in_words(*self.median_misfit)}"
 
     def rms_by(self, column: str) -> pd.DataFrame:
         """The `count` and the `rms` of the observations, for each value in one of their columns."""
@@ -155,8 +175,10 @@ class Inversion:
             return self.model.replace(earth=earth, bodies=bodies, mesh=None)
         if self._earth is None or self.cells.solid:
             raise InputError("inversion", "only a section that `invert` found can become a model")
-        meshed, tiling, properties, parameters, _ = self._earth
+        meshed, tiling, parameters, _ = self._earth
         regions, tags = meshed.regions, tiling.section.tags
+        starts = [regions[n - 1].resistivity for n in tags_at(meshed, *inner_points(self.cells).T)]
+        properties = Properties(starts, self.settings.anisotropy, self.settings.relaxing)
         owner = np.where(tiling.held, -1, tiling.cell)
         pieces = [
             (owner[n], regions[tags[n] - 1], p) for n, p in tiling.pieces(tags != AIR, owner, tags)
@@ -229,7 +251,9 @@ def finished(search: Search, checked: Checked) -> Inversion:
         observations=observations,
         significance=significance(problem.cells, problem.distance, sensitivity),
         left_out=selection.left_out,
-        _earth=tiling and _Earth(model, tiling, properties, log_rho, problem.knowledge),
+        _earth=tiling and _Earth(model, tiling, log_rho, problem.knowledge),
+        _trail=trail_of(search, checked),
+        unused=selection.unused.reset_index(drop=True),
         set_aside=rows.loc[rows.cause != "", shown].reset_index(drop=True),
         steps={step: sentences for step, sentences in steps.items() if sentences},
         sources=sources,

@@ -12,7 +12,7 @@ from ...data.stated import doubt
 from ..geology import Probe
 from ..parameters.volume import Cells
 from .anomalies import Anomaly, Samples
-from .refit import MOST_STEPS, Refits
+from .refit import MOST_STEPS, SHORT_REFIT, Refits
 from .verdicts import INDIFFERENT, OBJECTION, REQUIRED, doubts_of, verdict_on
 
 ANOMALIES = ["name", "kind", "x", "y", "z", "depth_to_top", "depth_to_top_low", "depth_to_top_high"]
@@ -20,8 +20,8 @@ ANOMALIES += ["width", "thickness", "resistivity", "host", "conductance", "misfi
 ANOMALIES += ["verdict", "reason"]
 PROBES = ["name", "kind", "x", "y", "z", "resistivity", "host", "misfit_rise", "excluded"]
 _KINDS = {-1: "conductor", 1: "resistor"}
-# So many targets are tested; one that cannot be required, in so many steps.
-_MOST_TARGETS, _SHORT_REFIT = 4, 2
+# So many targets are tested.
+_MOST_TARGETS = 4
 # A target's middle lies this share of its thickness under its top.
 _MIDDLE = 1 / 3
 # A probe with no resistivity of its own conducts this many times as well as the model there.
@@ -46,7 +46,7 @@ def anomalies_table(
         counts[one.sign] += 1
         kind = _KINDS[one.sign]
         doubts = doubts_of(one, found, hatched[samples.cell[one.core]].mean() > 0.5)
-        steps = _SHORT_REFIT if doubts else MOST_STEPS
+        steps = SHORT_REFIT if doubts else MOST_STEPS
         refit = refits.forcing(one.cells, one.host, -one.sign, INDIFFERENT, steps)
         row: dict[str, object] = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}
         verdict = verdict_on(refit, doubts)

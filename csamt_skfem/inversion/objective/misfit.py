@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import lsqr, splu
 
 from ...constants import NORMAL_SPREAD, Array
 from ...data.observations import part_of
@@ -91,6 +91,23 @@ class Misfit:
         """With other spreads or effects of some shared errors."""
         return self._with(self.weights, changed, self._amounts)
 
+    def log_effects(self, fit: Fit) -> dict[str, Array]:
+        """ln of each shared error's `effect`, on whatever turn its amounts put the phase."""
+        return {
+            n: one.acts @ (self.amounts(fit, n) - one.built_in) for n, one in self.shared.items()
+        }
+
+    def starting_at(self, effects: Mapping[str, Array], weights: Weights) -> Self:
+        """With some `weights`, and the amounts that come nearest to some `log_effects`, which may
+        have NaNs."""
+        amounts = self._amounts.copy()
+        for name in self.shared.keys() & effects.keys():
+            known = np.isfinite(effects[name])
+            acts, effect = self.shared[name].acts[known], effects[name][known]
+            both = sparse.vstack([acts.real, acts.imag]), np.append(effect.real, effect.imag)
+            amounts[self._own[name]] = self.shared[name].built_in + lsqr(*both, damp=1e-3)[0]
+        return self._with(weights, {}, amounts)
+
     def reweighed(self, fit: Fit) -> Self:
         """With the weights that a fit suggests."""
         weights = self.noise.weights(fit.residual * self.errors / self._stated)
@@ -141,9 +158,7 @@ class Misfit:
 
     def effect(self, fit: Fit, name: str) -> Array:
         """The factor on each value from one of the shared errors, if there is such a one."""
-        if (one := self.shared.get(name)) is None:
-            return np.ones(len(self.rows), complex)
-        return np.asarray(np.exp(one.acts @ (self.amounts(fit, name) - one.built_in)))
+        return np.exp(self.log_effects(fit).get(name, np.zeros(len(self.rows), complex)))
 
     def modelled(self, fit: Fit) -> Array:
         """The values with those shared errors that are no noise."""

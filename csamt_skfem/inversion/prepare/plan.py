@@ -15,6 +15,7 @@ from .marine import with_a_sea
 from .physics import with_physics
 from .selection import Selection, select
 from .source import FoundSource, settle_sources
+from .trail import Trail
 
 Start = Model | Earth | Mapping[str, Any]
 # Stands in for the earth, until layers have been fitted.
@@ -30,6 +31,8 @@ class Plan(NamedTuple):
         needs_start: Whether the keys' earth only stands in for layers that are still to be fitted.
         sources: Those that were checked or found.
         notes: What was settled of the frame and of the physics, in plain words.
+        given: The keys as the user gave them, in the frame of the data.
+        trail: That of the inversion from which this one goes on.
     """
 
     keys: Mapping[str, Any]
@@ -39,28 +42,46 @@ class Plan(NamedTuple):
     needs_start: bool = False
     sources: tuple[FoundSource, ...] = ()
     notes: Mapping[str, str] = {}
+    given: Mapping[str, Any] = {}
+    trail: Trail | None = None
 
     @classmethod
-    def from_model(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
+    def from_model(
+        cls,
+        keys: Mapping[str, Any],
+        data: pd.DataFrame,
+        settings: Settings,
+        trail: Trail | None = None,
+    ) -> "Plan":
         """Everything as the user gave it."""
         job, settings = place_job(keys, data), settings.with_defaults(target_rms=1.0)
         keys, selection, _ = with_physics(job.keys, select(job.data, settings), settings, False)
-        return cls(keys, selection, settings, settings.target_rms, notes={"frame": job.note})
+        notes = {"frame": job.note}
+        return cls(
+            keys, selection, settings, settings.target_rms, False, (), notes, job.keys, trail
+        )
 
     @classmethod
-    def from_data(cls, keys: Mapping[str, Any], data: pd.DataFrame, settings: Settings) -> "Plan":
+    def from_data(
+        cls,
+        keys: Mapping[str, Any],
+        data: pd.DataFrame,
+        settings: Settings,
+        trail: Trail | None = None,
+    ) -> "Plan":
         """Whatever the user did not give is found from the data."""
         # Layers take what a section does to E and H for a change in the wire, so they leave it be.
         settings = settings.with_defaults(
             judge=True, robust=True, static_shifts=True, refine_wire=settings.dimension > 1
         )
         settings = settings.with_defaults(mixing=settings.static_shifts)
-        keys, data, _, placed = place_job(keys, data)
-        keys, selection, physics = with_physics(keys, select(data, settings), settings, True)
+        given, data, _, placed = place_job(keys, data)
+        keys, selection, physics = with_physics(given, select(data, settings), settings, True)
         keys, sea = with_a_sea(keys, selection.rows)
         sources: tuple[FoundSource, ...] = ()
         if settings.forward != "plane-wave":
-            sources = tuple(settle_sources(selection, Model.sources_in(keys)))
+            earlier = trail.sources if trail else ()
+            sources = tuple(settle_sources(selection, Model.sources_in(keys), earlier))
         needs_start, keys = lacks_layers(keys), with_any_earth(keys)
         selection = selection._replace(
             rows=with_sources(selection.rows, sources), aside=with_sources(selection.aside, sources)
@@ -73,6 +94,8 @@ class Plan(NamedTuple):
             needs_start,
             sources,
             {"frame": placed, "physics": physics, "sea": sea},
+            given,
+            trail,
         )
 
 
@@ -103,7 +126,7 @@ def modelled_name(found: FoundSource) -> str:
 
 def with_sources(rows: pd.DataFrame, sources: tuple[FoundSource, ...]) -> pd.DataFrame:
     """The rows with each source that their file does not state."""
-    for found in (found for found in sources if found.kind != "stated"):
+    for found in (found for found in sources if found.kind != "stated" or found.inherited):
         own = rows.source.isin([found.name, modelled_name(found)])
         rows = rows.assign(
             transmitter=rows.transmitter.mask(own, transmitter_text(found.source)),

@@ -9,7 +9,7 @@ import pandas as pd
 from ...constants import Array
 from ...data import columns
 from ...data.columns import LINE_JOINT, SITE
-from ...data.observations import IMPEDANCES, completed, is_long, unit_errors
+from ...data.observations import DEFAULTS, IMPEDANCES, completed, is_long, unit_errors
 from ...data.reshape import observations_of, soundings_from
 from ...data.stated import doubt
 from ...data.survey import Heights
@@ -26,7 +26,8 @@ class Selection(NamedTuple):
     Each has the `stated_error` that the user gave, and its place `row` in the user's table.
 
     `soundings` holds the rows that they came from, when one quantity of soundings is fitted.
-    `judged` says what else was found, if the data were judged.
+    `judged` says what else was found, if the data were judged. `unused` are the quantities of the
+    file that were not asked for.
     """
 
     rows: pd.DataFrame
@@ -35,6 +36,7 @@ class Selection(NamedTuple):
     soundings: pd.DataFrame | None
     floor: float
     judged: Judgement | None = None
+    unused: pd.DataFrame = pd.DataFrame()
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -59,6 +61,7 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
             rows = rows[impedance if impedance.any() else amplitude]
         else:
             soundings = None
+    unused = everything.loc[~everything.index.isin(rows.index), list(DEFAULTS)]
     rows = rows.assign(cause=_causes(rows, settings), row=np.arange(len(rows)))
     rows, everything = _in_order(rows), _in_order(everything)
     if (rows.cause != "").all():
@@ -80,7 +83,7 @@ def select(data: pd.DataFrame, settings: Settings) -> Selection:
         rows["error"] = rows.stated_error
     kept = rows.cause == ""
     fitted, aside = (rows[mask].reset_index(drop=True) for mask in (kept, ~kept))
-    selection = Selection(fitted, aside, heights, soundings, floor, judged)
+    selection = Selection(fitted, aside, heights, soundings, floor, judged, unused)
     if left_out := selection.left_out:
         causes = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
         doubt("data", f"values are left out: {causes}")

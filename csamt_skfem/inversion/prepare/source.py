@@ -35,7 +35,8 @@ _NEAREST, _FARTHEST, _LONGEST = 200.0, 40_000.0, 10_000.0
 class FoundSource(NamedTuple):
     """The `source` to model for the data's source `name`, and a `note` on it in plain words.
 
-    A guessed one has its `wire`, and the records of H that helped to place it in `coils`.
+    A guessed one has its `wire`, and the records of H that helped to place it in `coils`. One
+    that is `inherited` is that of an earlier inversion.
     """
 
     name: str
@@ -44,10 +45,13 @@ class FoundSource(NamedTuple):
     note: str
     wire: GuessedWire | None = None
     coils: pd.DataFrame | None = None
+    inherited: bool = False
 
 
-def settle_sources(selection: Selection, modelled: tuple[Source, ...]) -> Iterator[FoundSource]:
-    """One for each source of the data. Those of a model come before those of the file."""
+def settle_sources(
+    selection: Selection, modelled: tuple[Source, ...], earlier: tuple[FoundSource, ...] = ()
+) -> Iterator[FoundSource]:
+    """One for each source of the data: that of a model, or of the file, or an `earlier` one."""
     rows, stated = selection.rows, transmitters(selection.rows)
     coils = selection.judged.coils if selection.judged else rows[:0]
     stated |= {source.name: source for source in modelled}
@@ -59,7 +63,20 @@ def settle_sources(selection: Selection, modelled: tuple[Source, ...]) -> Iterat
         elif name in stated:
             yield _checked(name, stated[name], own, h)
         elif not modelled:
-            yield _unstated(name, own, h)
+            known = [one for one in earlier if one.name == name]
+            yield _inherited(known[0], own, h) if known else _unstated(name, own, h)
+
+
+def _inherited(found: FoundSource, rows: pd.DataFrame, h: pd.DataFrame) -> FoundSource:
+    note = f"{_called(found.name)} is not stated, and is that of the earlier inversion."
+    coils = _coils_of(found.wire, rows, h) if found.wire else None
+    return found._replace(note=note, coils=coils, inherited=True)
+
+
+def _coils_of(wire: GuessedWire, rows: pd.DataFrame, h: pd.DataFrame) -> pd.DataFrame:
+    """The records of H that go on placing a guessed wire."""
+    h = h[h.component.isin(rows.component.map(DIVISORS))]
+    return quasi_static(h, wire.distance)[: len(h) * wire.from_h]
 
 
 def _called(name: str) -> str:
@@ -104,7 +121,7 @@ def _unstated(name: str, rows: pd.DataFrame, h: pd.DataFrame) -> FoundSource:
     basis = "E and H" if wire.from_h else "impedances alone, which pin it poorly"
     note = f"{_called(name)} is not stated. A wire is guessed from the line's {basis}: {wire}."
     override = "--transmitter" + ", or --forward plane-wave" * (not wire.from_h)
-    coils = quasi_static(h, wire.distance)[: len(h) * wire.from_h]
+    coils = _coils_of(wire, impedances, h)
     return FoundSource(name, wire.source, "guessed", f"{note} See {override}.", wire, coils)
 
 

@@ -18,7 +18,7 @@ _OF_A_LARGE_MISFIT = 1e-3
 class Checked(NamedTuple):
     """The accurate `values` of all rows on some `rung` of the element orders, and the `fit` of the
     fitted ones; and how far the order below is from these, as an RMS `fraction` and `in_errors`.
-    They `agree` if that is little."""
+    They `agree` if that is little. The fitted rows have the `careful` values on the lowest."""
 
     values: Array
     fit: Fit
@@ -26,11 +26,13 @@ class Checked(NamedTuple):
     in_errors: float
     agree: bool
     rung: int
+    careful: Array
 
 
 def checked(forward: Forward, misfit: Misfit, log_rho: Array, rung: int = 1) -> Checked:
     """On the first rung from this one that agrees with the one below."""
-    lower = forward.accurate(log_rho, rung - 1) if rung > 1 else forward.carefully(log_rho)
+    careful = forward.carefully(log_rho)
+    lower = forward.accurate(log_rho, rung - 1) if rung > 1 else careful
     values, count = forward.accurate(log_rho, rung), len(misfit.rows)
     while True:
         assert values is not None and lower is not None
@@ -40,7 +42,7 @@ def checked(forward: Forward, misfit: Misfit, log_rho: Array, rung: int = 1) -> 
         allowed = _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
         agree = bool(_OWN_ERROR * apart <= allowed + _OF_A_LARGE_MISFIT * fit.misfit)
         if agree or (higher := forward.accurate(log_rho, rung + 1)) is None:
-            return Checked(values, fit, float(fraction), apart, agree, rung)
+            return Checked(values, fit, float(fraction), apart, agree, rung, careful)
         lower, values, rung = values, higher, rung + 1
 
 

@@ -24,7 +24,7 @@ def save(search: Search, path: Path) -> None:
         np.savez(temporary, **arrays, **objective.misfit.stored())
 
 
-def resume(problem: Problem, path: Path) -> Search | None:
+def resume(problem: Problem, path: Path, kind: type[Search] = Search) -> Search | None:
     """The search that `save` left; None if the file is missing or damaged, or if a run from the
     start would not pass through it with the present `max_iterations`."""
     try:
@@ -48,4 +48,4 @@ def resume(problem: Problem, path: Path) -> Search | None:
         misfit=misfit,
         trade_off=kept["trade_off"],
     )
-    return Search(problem, objective, objective.at(kept["change"]), progress)
+    return kind(problem, objective, objective.at(kept["change"]), progress)

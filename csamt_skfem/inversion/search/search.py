@@ -119,6 +119,11 @@ class Search:
         """Those that have been taken."""
         return len(self.progress.history) - 1
 
+    @property
+    def goal(self) -> float:
+        """The misfit within which a check by the accurate model holds."""
+        return _HOLDS * max(self.point.fit.misfit, self.problem.plan.target or 0)
+
     def advance(self) -> Checked | None:
         """One more iteration, or else a check; the accurate fit if the search has ended."""
         progress, budget = self.progress, self.problem.settings.max_iterations
@@ -256,8 +261,7 @@ class Search:
         """The accurate fit. If that does not hold and this is not the `last` chance, None: the
         difference then corrects the cheap model, and the iterations go on."""
         progress, model, misfit = self.progress, self.objective.forward.model, self.objective.misfit
-        goal = _HOLDS * max(self.point.fit.misfit, self.problem.plan.target or 0)
-        may_go_on = not last and progress.corrections < _MOST_CORRECTIONS
+        goal, may_go_on = self.goal, not last and progress.corrections < _MOST_CORRECTIONS
         # The order below is cheaper, and may show enough; but it must not undo a better correction.
         better = model.carefully(self.log_rho) if may_go_on and not progress.rung else None
         if better is None or misfit.fit(better).misfit <= goal:

@@ -10,6 +10,15 @@ from .forward import Forward, Prediction
 _BLOCK = 512
 
 
+def correction(cheap: Array, better: Array) -> tuple[Array, Array]:
+    """The ratio and the offset that take some values to better ones."""
+    # Near a null the ratio means nothing, and the difference does.
+    alike = np.abs(better - cheap) < np.abs(cheap) / 2
+    return np.where(alike, better / np.where(alike, cheap, 1), 1), np.where(
+        alike, 0, better - cheap
+    )
+
+
 class Corrected(NamedTuple):
     """The values of the `model` times a `ratio`, plus an `offset`."""
 
@@ -20,10 +29,7 @@ class Corrected(NamedTuple):
     @classmethod
     def between(cls, model: Forward, cheap: Array, better: Array) -> Self:
         """The one that gives these `better` values where the model gives the `cheap` ones."""
-        # Near a null the ratio means nothing, and the difference does.
-        alike = np.abs(better - cheap) < np.abs(cheap) / 2
-        ratio = np.where(alike, better / np.where(alike, cheap, 1), 1)
-        return cls(model, ratio, np.where(alike, 0, better - cheap))
+        return cls(model, *correction(cheap, better))
 
     def values(self, prediction: Prediction) -> Array:
         """Those of the model's prediction, corrected."""

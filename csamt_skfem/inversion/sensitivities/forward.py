@@ -94,7 +94,7 @@ class Forward(abc.ABC):
 
     @abc.abstractmethod
     def accurate(self, log_rho: Array, rung: int) -> Array | None:
-        """All rows, better on each `rung` from 1 up; or None if that is past the budget."""
+        """All rows, better on each `rung` from 0, the careful one; or None past the budget."""
 
     @abc.abstractmethod
     def cost(self, settings: Settings) -> Cost:
@@ -273,6 +273,8 @@ class FiniteElements(Forward):
         ).real
 
     def accurate(self, log_rho: Array, rung: int) -> Array | None:
+        if not rung:
+            return self._at(log_rho, self._cheap, self._true, whole=True).values
         order, triangles = (
             CHEAP.order + rung,
             max(len(j.section.cells) for j in self._true.fields.jobs),

@@ -1,0 +1,1 @@
+"""Fit a few numbers of a model file to data, with the inversion's own misfit."""
