@@ -30,6 +30,7 @@ from .forward.simulation import simulate_many as simulate_many
 from .io.convert import convert as convert
 from .io.formats.components import soundings_of as soundings_of
 from .io.formats.edi_writer import write_edi as write_edi
+from .io.formats.outlines import read_outlines as read_outlines
 from .io.formats.topography import read_topography as read_topography
 from .io.geology import read_boreholes as read_boreholes
 from .io.model_file import load_model as load_model
@@ -41,8 +42,12 @@ from .io.results import responses_table as responses_table
 from .io.results import save_result as save_result
 from .io.results import write_csv as write_csv
 from .mesh.importing import import_mesh as import_mesh
+from .model.added_form import AddedForm as AddedForm
 from .model.earth import Body as Body
+from .model.earth import Curve as Curve
 from .model.earth import Earth as Earth
+from .model.grids import Graded as Graded
+from .model.grids import Terrain as Terrain
 from .model.materials import Anisotropic as Anisotropic
 from .model.materials import ColeCole as ColeCole
 from .model.materials import ConstantPhase as ConstantPhase

@@ -6,6 +6,7 @@ They are ordinary scikit-fem forms, and the engine derives its matrices from the
     zeta               iωμ0 in ohm/m
     sigma              conductivity in S/m, 0 in the air; a number or (cells, quadrature points)
     sigma_y, sigma_z   optional, for anisotropy; `sigma` is then the value along x
+    sigma_yz, mu       optional, in edge elements only: for tilted rock, and relative permeability
     jx, jy, jz         impressed current density, for the sources and for recovered fields
 
 For the secondary field, the current is (σ − σ_layered)·E_primary.
@@ -21,9 +22,11 @@ from .elements import ElementTriHierarchical, ElementTriRotational
 __all__ = [
     "ElementTriHierarchical",
     "ElementTriRotational",
+    "curl",
     "curl_curl",
     "curl_curl_fields",
     "curl_curl_source",
+    "electric",
     "helmholtz_fields",
     "helmholtz_pair",
     "helmholtz_source",
@@ -82,13 +85,13 @@ def helmholtz_fields(ex: Field, hx: Field, p: Any) -> tuple[Any, ...]:
     )
 
 
-def _electric(at: Field, ax: Field, phi: Field, k: Any) -> tuple[Any, Any, Any]:
-    """(−iEx, Ey, Ez) of the potentials."""
+def electric(at: Field, ax: Field, phi: Field, k: Any) -> tuple[Any, Any, Any]:
+    """(−iEx, Ey, Ez) of the potentials; the dot product of a trial's and a test's is E·F."""
     vector = np.asarray(at)
     return ax + k * phi, vector[0] + phi.grad[0], vector[1] + phi.grad[1]
 
 
-def _curl(at: Field, ax: Field, k: Any) -> tuple[Any, Any, Any]:
+def curl(at: Field, ax: Field, k: Any) -> tuple[Any, Any, Any]:
     """curl E, its last two components divided by i. The scalar potential drops out exactly."""
     vector = np.asarray(at)
     return at.curl, ax.grad[1] - k * vector[1], k * vector[0] - ax.grad[0]
@@ -101,20 +104,23 @@ def curl_curl(at: Field, ax: Field, phi: Field, ft: Field, fx: Field, psi: Field
     `at` is an edge element and the others continuous. Writing gradients apart keeps the system
     well conditioned at low frequency and lets the air be a true insulator; it needs a gauge.
     """
-    curls = zip(_curl(at, ax, p["k"]), _curl(ft, fx, p["k"]), strict=True)
-    trial, test = _electric(at, ax, phi, p["k"]), _electric(ft, fx, psi, p["k"])
+    curls = zip(curl(at, ax, p["k"]), curl(ft, fx, p["k"]), strict=True)
+    trial, test = electric(at, ax, phi, p["k"]), electric(ft, fx, psi, p["k"])
     currents = zip(_conductivities(p), trial, test, strict=True)
-    return sum(a * b for a, b in curls) + p["zeta"] * sum(s * e * f for s, e, f in currents)
+    tilted = p.get("sigma_yz", 0) * (trial[1] * test[2] + trial[2] * test[1])
+    conduction = sum(s * e * f for s, e, f in currents) + tilted
+    return sum(a * b for a, b in curls) / p.get("mu", 1) + p["zeta"] * conduction
 
 
 @LinearForm(dtype=complex)
 def curl_curl_source(ft: Field, fx: Field, psi: Field, p: Any) -> Any:
     """The right-hand side of `curl_curl`."""
-    x, y, z = _electric(ft, fx, psi, p["k"])
+    x, y, z = electric(ft, fx, psi, p["k"])
     return -p["zeta"] * (p["jy"] * y + p["jz"] * z - 1j * p["jx"] * x)
 
 
 def curl_curl_fields(at: Field, ax: Field, phi: Field, p: Any) -> tuple[Any, ...]:
     """(Ex, Ey, Ez, Hx, Hy, Hz) from the interpolated potentials. E holds in the earth only."""
-    (x, y, z), (cx, cy, cz) = _electric(at, ax, phi, p["k"]), _curl(at, ax, p["k"])
-    return 1j * x, y, z, -cx / p["zeta"], -1j * cy / p["zeta"], -1j * cz / p["zeta"]
+    (x, y, z), (cx, cy, cz) = electric(at, ax, phi, p["k"]), curl(at, ax, p["k"])
+    zeta = p["zeta"] * p.get("mu", 1)
+    return 1j * x, y, z, -cx / zeta, -1j * cy / zeta, -1j * cz / zeta

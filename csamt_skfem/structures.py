@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import shapely
 
 from .errors import InputError
 from .model.base import as_number
@@ -18,6 +19,7 @@ __all__ = [
     "ellipse",
     "ellipsoid",
     "fault",
+    "from_shape",
     "horizon",
     "slab",
     "uplift",
@@ -170,6 +172,18 @@ def horizon(points: Any, resistivity: Any, *, name: str = "horizon") -> Body:
     inf = math.inf
     polygon = [(-inf, line[0, 1]), *line.tolist(), (inf, line[-1, 1]), (inf, inf), (-inf, inf)]
     return Body(name=name, resistivity=resistivity, polygon=polygon)
+
+
+def from_shape(shape: Any, resistivity: Any, *, name: str = "body", **keys: Any) -> list[Body]:
+    """A body for each polygon of a Shapely geometry over (y, z), or of its GeoJSON, with its holes.
+
+    `keys` are those of `Body`, such as `strike`. `read_outlines` gives the geometry of a file.
+    """
+    try:
+        parts = shapely.get_parts(shapely.get_parts(shapely.geometry.shape(shape)))
+    except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
+        raise InputError("shape", "must be a Shapely geometry, or GeoJSON of one") from None
+    return [Body(name=name, resistivity=resistivity, polygon=part, **keys) for part in parts]
 
 
 def box(

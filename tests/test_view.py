@@ -111,3 +111,66 @@ def test_scenes_use_the_callers_plotter_with_depth_down_and_a_working_slider(lin
     slider.InvokeEvent("InteractionEvent")
     assert plotter.actors["trace 0"].bounds[4] == pytest.approx(2 * middle)
     plotter.close()
+
+
+def test_a_scene_takes_a_look_and_saves_as_vectors(tmp_path):
+    model = small_model()
+    plotter = view.plot_block(model, cmap="Reds", labels=("Along", "", "Down"), camera=(90, 20))
+    assert np.allclose(
+        plotter.camera.direction, [0, -np.cos(np.radians(20)), np.sin(np.radians(20))], atol=1e-6
+    )
+    for suffix in ("svg", "pdf"):
+        view.save_scene(plotter, tmp_path / f"block.{suffix}")
+    assert ">Along<" in (tmp_path / "block.svg").read_text()
+    assert (tmp_path / "block.pdf").read_bytes().startswith(b"%PDF")
+    for keys in ({"camera": 3}, {"labels": "xyz"}, {"clim": (0, 1)}, {"cmap": "no such"}):
+        with pytest.raises(cs.InputError):
+            view.plot_block(model, **keys)
+
+
+def test_a_component_and_its_phase_fill_the_section():
+    solution = cs.solve_fields(small_model(cs.PlaneWave(), bodies=[]), 16)
+    plotter = view.plot_fields(
+        solution, field="Ex", phase=True, cmap="autumn", bounds=(-1, 1, -900, 900, 0, 1000)
+    )
+    (cells, *_) = (one for one in plotter.meshes if "phase of Ex" in one.cell_data)
+    turn = cells["phase of Ex"] + np.degrees(cells.cell_centers().points[:, 2] / 1258.2)
+    assert np.ptp(turn) < 0.5
+    plotter.off_screen = True
+    picture = plotter.screenshot()
+    assert picture[250:500, 400:1000, 2].max() < 30
+
+
+def test_a_graded_rock_is_drawn_graded():
+    model = small_model(earth={"resistivity": [lambda y, z: 10 + np.clip(z, 0, 500)]}, bodies=[])
+    section = view.section_dataset(model)
+    assert np.allclose(
+        section["resistivity"], 10 + section.cell_centers().points[:, 2].clip(0, 500), rtol=0.01
+    )
+    assert np.ptp(section["resistivity"]) > 300
+
+
+def test_things_show_themselves_in_a_notebook():
+    model = small_model(cs.Line(y=-900)).replace(title="<b>")
+    study = cs.converge(model.with_solver(order=3), "subdivisions", [0, 1, 2])
+    assert study.theory < 2 and "corner at y" in study.limit
+    for thing in (model, cs.make_mesh(model), study):
+        assert "image/png" in thing._repr_html_() and "<b>" not in thing._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("solver", "cause"), [({"padding": 1.5}, "domain"), ({"wavenumbers": 5}, "wavenumbers")]
+)
+def test_a_study_names_what_limits_it(solver, cause):
+    model = small_model()
+    study = cs.converge(model.with_solver(**solver), "order", [3, 4], reference=cs.simulate(model))
+    assert study.limit.startswith(f"Limited by the {cause}")
+
+
+def test_phases_come_from_soundings():
+    result = cs.simulate(small_model(cs.PlaneWave(), bodies=[]))
+    for mode in ("xy", "yx"):
+        ax = view.plot_sounding(
+            cs.soundings_of(result), quantities=["phase"], mode=mode, ax=Figure().subplots()
+        )
+        assert np.allclose(ax.lines[0].get_ydata(), 45)

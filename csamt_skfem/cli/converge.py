@@ -70,3 +70,4 @@ def converge(
                 out / _PICTURE, 1, 1, lambda axes: view.plot_convergence(study, ax=axes[0, 0])
             )
     print(study.table.to_string(index=False, na_rep="", float_format="{:.3g}".format))
+    print(study.limit)

@@ -65,6 +65,8 @@ def run(
             project.write_responses(result, out / responses[0])
         if not no_plots:
             _draw(model, result, out)
+    if model.terrain:
+        say(result.attrs["terrain"])
     for note in notes:
         say(f"warning: {note}")
     print(f"Wrote {result.error.size} rows to {out}; {int(result.flagged.sum())} flagged.")

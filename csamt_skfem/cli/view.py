@@ -11,7 +11,7 @@ from ..files import replacing, write_bytes
 from ..folders import named_file
 
 _SCENES = ("block", "curtains", "bostick", "map", "fields", "slice", "streamlines", "mesh", "error")
-_PICTURES, _DATA = (".png", ".html"), (".vtu", ".vtm")
+_PICTURES, _DATA = (".png", ".svg", ".pdf", ".html"), (".vtu", ".vtm")
 
 
 def view(
@@ -21,12 +21,14 @@ def view(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Write .png, .html, .vtu or .vtm instead of opening a window."
+            metavar="FILE",
+            help="Write .png, .svg, .pdf, .html, .vtu or .vtm instead of opening a window.",
         ),
     ] = None,
     scene: Annotated[str, typer.Option(help=f"One of {', '.join(_SCENES)}.")] = "block",
     quantity: Annotated[
-        str | None, typer.Option(help="A column for curtains or a map; E, H or J for fields.")
+        str | None,
+        typer.Option(help="A column for curtains or a map; E, H, J or a component for fields."),
     ] = None,
     part: Annotated[str, typer.Option(help="total, primary or secondary.")] = "total",
     x: Annotated[
@@ -50,7 +52,7 @@ def view(
     if scene not in _SCENES:
         raise InputError("--scene", f"must be one of {', '.join(_SCENES)}")
     if out is not None and out.suffix.lower() not in _PICTURES + _DATA:
-        raise InputError("--out", "must end in .png, .html, .vtu or .vtm")
+        raise InputError("--out", "must end in .png, .svg, .pdf, .html, .vtu or .vtm")
     stored = directory / "result.nc" if directory.is_dir() else directory
     preset: Any
     if (directory / "survey.json").exists() and not stored.exists():

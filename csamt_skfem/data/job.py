@@ -12,14 +12,24 @@ from ..errors import InputError
 from ..model.earth import Earth
 from ..model.map_frame import MapFrame
 from ..model.model import Model
+from ..model.round_the_survey import job_points
 from ..model.sources import Dipole, FiniteSource, Line, Loop, MagneticDipole, Source, Wire
+from ..model.survey import Stations
 from . import columns, observations
 from .frame import Frame
 from .maps import MAP_SIZED, OUT_OF_REACH, between_maps, line_direction, map_system
 from .reshape import observations_of
 from .stated import doubt
 from .survey import check_keys
-from .terrain import Profile, Surface, Terrain, terrain_in, with_topography
+from .terrain import (
+    Profile,
+    Surface,
+    Terrain,
+    area_in,
+    terrain_in,
+    with_terrain_placed,
+    with_topography,
+)
 
 # Stations lie on one line if they spread this many times as far along it as across.
 _ONE_LINE = 4.0
@@ -70,6 +80,10 @@ def place_job(keys: Mapping[str, Any], data: pd.DataFrame) -> Job:
         # Whatever names no map is on the one that the user gave for the stations.
         crs = data.attrs.get("stated_crs", "")
         keys = _wires_placed(keys, frame, stations, crs)
+        if isinstance(area_in(keys), Surface):
+            wires = [*Model.sources_in(keys), *_stated_sources(data)]
+            job = job_points(Stations(x=stations[:, 0], y=stations[:, 1]), wires)
+            keys = with_terrain_placed(keys, frame, job, crs)
         if terrain := terrain_in(keys) or _placed_earlier(keys, stated):
             terrain = dataclasses.replace(terrain, crs=terrain.crs or crs)
             keys = with_topography(keys, terrain.along(frame, stations))
@@ -79,6 +93,15 @@ def place_job(keys: Mapping[str, Any], data: pd.DataFrame) -> Job:
     how = "as the model pins it" if stated and stated.pinned else "which a model's [frame] can pin"
     note = f"The frame has {frame}, {how}. y runs at that bearing, and x to its left."
     return Job({**keys, "frame": frame.as_stated()}, data, frame, note)
+
+
+def _stated_sources(data: pd.DataFrame) -> list[Source]:
+    rows = (
+        data
+        if observations.is_long(data)
+        else observations_of(data.drop_duplicates(["source", "ax"]))
+    )
+    return list(observations.transmitters(rows).values())
 
 
 def _name_moved_sources(
@@ -247,6 +270,14 @@ def with_wires_on_map(keys: Mapping[str, Any]) -> dict[str, Any]:
 def model_on_map(keys: Mapping[str, Any]) -> Model:
     """The model of some keys, with no data: its own stations say where to cut its terrain."""
     stated, terrain = stated_frame(keys), terrain_in(keys)
+    if isinstance(area := area_in(keys), Surface):
+        if stated is None:
+            raise InputError(area.place, "is on a map, so the model needs a [frame] on it")
+        stations = check_keys(keys)[0].survey.stations
+        keys = _wires_placed(keys, Frame.stated(stated), np.transpose(stations.positions), "")
+        keys = with_terrain_placed(
+            keys, Frame.stated(stated), job_points(stations, Model.sources_in(keys))
+        )
     if stated is None or not stated.pinned:
         if terrain is None:
             return Model(**keys)
@@ -254,14 +285,14 @@ def model_on_map(keys: Mapping[str, Any]) -> Model:
             raise InputError(terrain.place, "covers an area, so the model needs a [frame] on it")
         stated = terrain.frame.as_stated(pinned=False) if terrain.frame else stated
         return Model(**{**with_topography(keys, terrain.own), "frame": stated})
-    frame, stations = (
+    frame, places = (
         Frame.stated(stated),
         np.transpose(check_keys(keys)[0].survey.stations.positions),
     )
-    keys = _wires_placed(keys, frame, stations, "")
+    keys = _wires_placed(keys, frame, places, "")
     if terrain is not None:
         # A model's own points are its ground exactly, like those that are written in it.
         cut = terrain.placed if isinstance(terrain, Profile) else terrain.along
-        keys = with_topography(keys, cut(frame, stations))
-        _name_moved_sources(terrain, frame, stations, keys)
+        keys = with_topography(keys, cut(frame, places))
+        _name_moved_sources(terrain, frame, places, keys)
     return Model(**keys)

@@ -29,7 +29,7 @@ from ..model.survey import Stations, Survey
 from .ground import SCATTER, ground_line, ground_through
 from .observations import AXES, LN10, SENSOR, reference_sensors, transmitters
 from .stated import doubt
-from .terrain import terrain_in, with_topography
+from .terrain import terrain_in, with_topography, without_area
 
 # Land files put things up to this many m under the ground, or a coil above it, meaning on it.
 _NEAR_GROUND = 5.0
@@ -140,6 +140,7 @@ def _geology(keys: Mapping[str, Any]) -> dict[str, Any]:
 def check_keys(keys: Mapping[str, Any]) -> tuple[Model, tuple[Source, ...]]:
     """The model of the keys, and its sources. Stand-ins take the place of a missing survey."""
     sources, keys = Model.sources_in(keys), with_topography(keys, ()) if terrain_in(keys) else keys
+    keys = without_area(keys)
     survey = keys.get("survey", {"frequencies": [1], "stations": {"y": [0]}})
     return Model(**_geology(keys), sources=[PlaneWave()], survey=survey), sources
 

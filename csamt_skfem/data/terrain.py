@@ -1,6 +1,7 @@
 """Heights from a file of their own, and the ground that they give along a line."""
 
 import abc
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from scipy.spatial import KDTree, QhullError
 
 from ..constants import Array
 from ..errors import InputError
+from ..model import grids
 from ..model.earth import MAX_VERTICES, Earth
 from .frame import Frame
 from .ground import ground_line
@@ -32,6 +34,10 @@ _BESIDE = 0.25
 _MOVED, _TILT = 5.0, 0.01
 # So many points round each sample are triangulated.
 _NEIGHBOURS = 16
+# A terrain has so many nodes each way, and reaches this share of the job's size beyond it.
+_NODES, _AROUND = 401, 0.75
+# Ground beside a profile matters if it slopes across by this, near the stations.
+_ASIDE = 0.05
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,22 @@ class Surface(Terrain):
             doubt(
                 self.place,
                 f"is cut to one profile, and the ground beside it is taken to be the same, which "
-                f"changes the height of {what} by up to {change.max():.0f} m",
+                f"changes the height of {what} by up to {change.max():.0f} m; give it as terrain",
+            )
+
+    def _name_what_is_beside(self, frame: Frame, stations: Array) -> None:
+        reach = max(np.ptp(stations[:, 1]) / 8, 100.0)
+        track = _track(stations, np.linspace(stations[:, 1].min(), stations[:, 1].max(), 40))
+        beside = [
+            self._at(frame, track + np.array([side, 0])) - self._at(frame, track)
+            for side in (-reach, reach)
+        ]
+        if (rise := np.nan_to_num(np.abs(beside)).max()) > _ASIDE * reach:
+            doubt(
+                self.place,
+                f"is cut to one profile, but {reach:.0f} m beside it the ground is up to "
+                f"{rise:.0f} m "
+                "higher or lower, which changes E; give it as terrain, in place of topography",
             )
 
     def along(self, frame: Frame, stations: Array) -> Array:
@@ -122,6 +143,7 @@ class Surface(Terrain):
                 raise InputError(self.place, f"{cause}; are both on the same map? See --crs")
             doubt(self.place, f"{cause}, so the ground there comes from its neighbours")
         self.name_what_is_moved(frame, stations, stations, "stations")
+        self._name_what_is_beside(frame, stations)
         y, step = _samples(places)
         points = np.column_stack([y, 0.0 - heights(y)])
         points = points[np.isfinite(points[:, 1])]
@@ -207,6 +229,59 @@ class Raster(Surface):
         inside = np.all(np.abs(pixels - middle) <= middle + 0.5, axis=0)
         found = map_coordinates(self.heights, pixels * inside, order=1, mode="nearest")
         return np.where(inside, found, np.nan)
+
+
+def on_a_grid(surface: Surface, frame: Frame, box: Array) -> grids.Terrain:
+    """A surface in a frame, over a `box` (2, 2) of x and y, less any margin that it does not
+    cover."""
+    x, y = (np.linspace(low, high, _NODES) for low, high in box)
+
+    def heights(x: Array, y: Array) -> Array:
+        points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+        return surface._at(frame, points.reshape(-1, 2)).reshape(len(x), len(y))
+
+    if not (known := np.isfinite(heights(x[::8], y[::8]))).any():
+        raise InputError(
+            surface.place, "has no height near the job; are both on the same map? See --crs"
+        )
+    ends = (
+        np.clip(8 * np.flatnonzero(known.any(axis=n))[[0, -1]] + [-7, 7], 0, _NODES - 1)
+        for n in (1, 0)
+    )
+    x, y = (
+        np.linspace(axis[a], axis[b], _NODES) for axis, (a, b) in zip((x, y), ends, strict=True)
+    )
+    found = heights(x, y)
+    rows, columns = (np.isfinite(found).any(axis=n) for n in (1, 0))
+    return grids.Terrain(x=x[rows], y=y[columns], elevation=found[rows][:, columns])
+
+
+def with_terrain_placed(
+    keys: Mapping[str, Any], frame: Frame, job: Array, crs: str = ""
+) -> Mapping[str, Any]:
+    """A model's keys with a terrain that is on the map put on a grid round the `job`'s points."""
+    earth = keys.get("earth")
+    if not (isinstance(earth, Mapping) and isinstance(surface := earth.get("terrain"), Surface)):
+        return keys
+    margin = _AROUND * np.ptp(job, axis=0).max() + 500
+    box = np.column_stack([job.min(axis=0) - margin, job.max(axis=0) + margin])
+    terrain = on_a_grid(dataclasses.replace(surface, crs=surface.crs or crs), frame, box)
+    return {**keys, "earth": {**earth, "terrain": terrain}}
+
+
+def area_in(keys: Mapping[str, Any]) -> Any:
+    """The `terrain` among a model's keys, in whatever form; or None."""
+    earth = keys.get("earth")
+    return earth.get("terrain") if isinstance(earth, Mapping) else getattr(earth, "terrain", None)
+
+
+def without_area(keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A model's keys, with no `terrain`."""
+    return (
+        keys
+        if area_in(keys) is None
+        else {**keys, "earth": {**dict(keys["earth"]), "terrain": None}}
+    )
 
 
 def terrain_in(keys: Mapping[str, Any]) -> Terrain | None:

@@ -153,7 +153,8 @@ def _fits(a: Inversion, b: Inversion) -> pd.DataFrame:
 def _targets(a: Inversion, b: Inversion, twin: Array) -> pd.DataFrame:
     """Two targets are one if they are of a kind, and share a cell."""
     ours, theirs = (
-        [] if one.anomalies is None else one.anomalies.to_dict("records") for one in (a, b)
+        (pd.DataFrame() if one.anomalies is None else one.anomalies).to_dict("records")
+        for one in (a, b)
     )
 
     def facts(target: dict, side: str) -> dict:

@@ -13,7 +13,7 @@ from ..io.results import write_csv
 from ..view.fonts import set_title
 from ..view.page import listed, picture, png_of, table, write_document
 from ..view.plate import one_range
-from ..view.section import FAINTEST, plot_inversion, plot_values, shown_slab
+from ..view.section import FAINTEST, against_elevation, plot_inversion, plot_values, shown_slab
 from ..view.style import Style, colour_map, styled
 from .comparison import Comparison
 
@@ -66,20 +66,22 @@ def _figure(comparison: Comparison, names: tuple[str, str], style: Style) -> Fig
     )
     own = own if a.cells.solid else slice(None)
     for found, letter, name, ax in zip((a, b), "AB", names, axes, strict=False):
-        plot_inversion(found, x=x, clim=clim, ax=ax)
+        plot_inversion(found, x=x, clim=clim, ax=ax, vertical="elevation")
         set_title(
             ax,
             f"{letter}: {name[-60:]}. {ax.get_title()}" if name else f"{letter}. {ax.get_title()}",
         )
     most = max(2.0, np.exp(np.abs(np.log(cells.ratio[cells.seen])).quantile(0.98)))
     look = {"clim": (1 / most, most), "colours": colour_map("vik_r"), "label": "B over A"}
-    plot_values(
-        a,
-        cells.ratio.to_numpy(),
-        x,
-        axes[2],
-        opacity=np.where(cells.seen, 1, FAINTEST)[own],
-        **look,
+    against_elevation(
+        plot_values(
+            a,
+            cells.ratio.to_numpy(),
+            x,
+            axes[2],
+            opacity=np.where(cells.seen, 1, FAINTEST)[own],
+            **look,
+        )
     )
     differing = np.array(a.cells.section.polygons)[cells.differ.to_numpy()[own]]
     for ring in shapely.get_rings(

@@ -34,7 +34,11 @@ class Formulation:
 
     def _unit_fields(self, trailing: int) -> list[DiscreteField]:
         count = 3 * len(self.vector)
-        jets = np.eye(count).reshape(len(self.vector), 3, count, *(1,) * trailing)
+        return self.as_fields(np.eye(count).reshape(count, count, *(1,) * trailing))
+
+    def as_fields(self, jets: Array) -> list[DiscreteField]:
+        """Jets along the first axis, as the arguments of a form."""
+        jets = jets.reshape(len(self.vector), 3, *jets.shape[1:])
         return [
             DiscreteField(jet[:2], curl=jet[2]) if vector else DiscreteField(jet[0], grad=jet[1:])
             for vector, jet in zip(self.vector, jets, strict=True)
@@ -46,20 +50,24 @@ class Formulation:
         return _by_material(self.operator.form(*fields, _keywords(k, zeta, sigma)), k, sigma)
 
     def in_cells(self, k: Array, zeta: complex, sigma: Array, materials: Array) -> Operator:
-        """The operator in cells that have these `materials`, which are rows of `sigma`."""
+        """The operator in cells that have these `materials`, which are rows of `sigma`.
+
+        In edge elements, a fourth column of `sigma` is σyz.
+        """
         if self is not POTENTIALS:
             weights = np.ones((len(materials), 1), complex)
             return Operator.of(self.stiffness(k, zeta, sigma), materials[:, None].copy(), weights)
-        # This form is linear in σ, so four tables serve any number of materials.
-        tables = self.stiffness(k, zeta, np.eye(4, 3, -1))
+        # This form is linear in σ, so a few tables serve any number of materials.
+        count = 1 + sigma.shape[1]
+        tables = self.stiffness(k, zeta, np.eye(count, count - 1, -1))
         tables[1:] -= tables[0]
         weights = np.column_stack([np.ones(len(sigma), complex), sigma])[materials]
-        return Operator.of(tables, np.tile(np.arange(4), (len(materials), 1)), weights)
+        return Operator.of(tables, np.tile(np.arange(count), (len(materials), 1)), weights)
 
     @functools.cached_property
     def couplings(self) -> Array:
         """Mask (jets, jets) of the pairs that the operator joins, in a cell of any shape."""
-        table = self.stiffness(np.ones(1), 1j, np.array([[1.0, 2, 3]]))[0, :, :, 0]
+        table = self.stiffness(np.ones(1), 1j, np.array([[1.0, 2, 3, 1]]))[0, :, :, 0]
         maps = np.abs(self.jet_maps(np.array([[[2.0, 1], [1, 3]]]), np.ones(1))[0])
         return np.asarray(maps.T @ np.abs(table) @ maps > 0)
 
@@ -97,13 +105,14 @@ _UNIT_CURRENTS = dict(zip(("jx", "jy", "jz"), np.eye(3)[:, :, None], strict=True
 
 def _keywords(k: Array, zeta: complex, sigma: Array) -> dict[str, Any]:
     """Every material at every wavenumber, along one axis."""
-    along, across, down = np.repeat(sigma, len(k), axis=0).T
+    along, across, down, *tilted = np.repeat(sigma, len(k), axis=0).T
     return {
         "k": np.tile(k, len(sigma)),
         "zeta": zeta,
         "sigma": along,
         "sigma_y": across,
         "sigma_z": down,
+        "sigma_yz": sum(tilted),
     }
 
 

@@ -57,8 +57,16 @@ class Probes:
     the groups' components to the strands'. Arrays at several wavenumbers end in the axis of lanes.
     """
 
-    def __init__(self, system: System, touches: Touches, voltage: Array, tilts: Array) -> None:
-        """`tilts` is each cell's σy/σz; in a strand of `voltage`, Ey is taken along the ground."""
+    def __init__(
+        self,
+        system: System,
+        touches: Touches,
+        voltage: Array,
+        tensors: Array,
+        reluctivities: Array | None,
+    ) -> None:
+        """Each cell has its `tensors` (σxx, σyy, σzz, σyz), and 1/μ if that counts. In a strand of
+        `voltage`, Ey is taken along the ground."""
         cells, count = touches.site.cells, len(system.numbers)
         keys = (touches.strand * count + cells) * 2 + np.isnan(touches.slope)
         _, first, self.group = np.unique(keys, return_index=True, return_inverse=True)
@@ -73,11 +81,14 @@ class Probes:
         on = np.flatnonzero(~np.isnan(touches.slope[first]))
         slope = touches.slope[first[on]]
         # No current crosses the ground, so the accurate tangential E fixes both components.
-        tilt = slope * tilts[self.cells[on]]
+        _, along, down, across = tensors[self.cells[on]].T
+        tilt = (slope * along - across) / np.where(down == 0, 1, down - slope * across)
         tangential, share = np.column_stack([slope**0, slope]), 1 / (1 + slope * tilt)
         blocks[on, EY, EY:HX] = tangential * np.where(voltage[strand[on]], 1, share)[:, None]
         blocks[on, EZ, EY:HX] = tangential * (tilt * share)[:, None]
         blocks *= np.repeat(touches.reads[first], 3, axis=1)[:, :, None]
+        if reluctivities is not None:
+            blocks[:, HX:] *= reluctivities[self.cells, None, None]
         group, row, column = np.nonzero(blocks)
         self.mixing = sparse.csr_array(
             (blocks[group, row, column], (6 * strand[group] + row, 6 * group + column)),

@@ -19,6 +19,7 @@ from .currents import Pattern
 from .formulation import POTENTIALS, Formulation
 from .probes import Probes, Touches
 from .receivers import Receivers
+from .rocks import Rocks
 from .system import System
 from .unknowns import BOTH_MODES, Modes, Walls, rim_parts
 
@@ -32,7 +33,8 @@ class Setting(NamedTuple):
     """What the orders that solve one problem share.
 
     `sigma` is (materials, 3) in S/m, and `materials` each cell's row in it. `static` problems
-    have only the wavenumber 0, and may leave out one of the `modes`.
+    have only the wavenumber 0, and may leave out one of the `modes`. `rocks` are for a model that
+    is not plain, in edge elements.
     """
 
     section: Section
@@ -44,6 +46,13 @@ class Setting(NamedTuple):
     receivers: Receivers
     static: bool
     modes: Modes = BOTH_MODES
+    rocks: Rocks | None = None
+
+    @property
+    def tensors(self) -> Array:
+        """Each cell's (σxx, σyy, σzz, σyz) in S/m."""
+        sigma, tilts = self.sigma[self.materials], self.rocks.tilts if self.rocks else 0
+        return np.column_stack([sigma, tilts * np.sqrt(sigma[:, 1] * sigma[:, 2])])
 
 
 def batches(wavenumbers: Array) -> Iterator[tuple[slice, Array]]:
@@ -81,7 +90,8 @@ class Problem(abc.ABC):
         walls = Walls.around(section, electric_walls, self._lit_from_above())
         self.system = System(section, self.formulation, order, walls, setting.static, setting.modes)
         touches = Touches.of(section, receivers.strands, self.formulation is POTENTIALS)
-        self.probes = self._probes_at(touches, receivers.voltage)
+        self.probes = self._probes_at(touches, receivers.voltage, of_b=False)
+        self._own = setting.rocks.own_matrices(self.system) if setting.rocks else None
 
     def with_conductivity(self, sigma: Array) -> Self:
         """The same mesh and plan with other materials, each of the same anisotropy as before."""
@@ -92,20 +102,36 @@ class Problem(abc.ABC):
     def _lit_from_above(self) -> bool:
         return isinstance(self.setting.sources[0], PlaneWave)
 
-    def _probes_at(self, touches: Touches, voltage: Array) -> Probes:
-        _, along, down = self.setting.sigma.T
-        tilts = along / np.where(down == 0, 1, down)
-        return Probes(self.system, touches, voltage, tilts[self.setting.materials])
+    def _probes_at(self, touches: Touches, voltage: Array, of_b: bool = True) -> Probes:
+        """A source's loop is linked by B, and a sensor reports H."""
+        rocks = None if of_b else self.setting.rocks
+        return Probes(
+            self.system,
+            touches,
+            voltage,
+            self.setting.tensors,
+            rocks.reluctivities if rocks else None,
+        )
 
     def operator(self, k: Array) -> Operator:
         """The weak form in every cell."""
         setting = self.setting
-        return self.formulation.in_cells(k, setting.zeta, setting.sigma, setting.materials)
+        if setting.rocks is None or self._own is None:
+            return self.formulation.in_cells(k, setting.zeta, setting.sigma, setting.materials)
+        operator = self.formulation.in_cells(
+            k, setting.zeta, setting.tensors, np.arange(len(setting.materials))
+        )
+        operator.weights[:, 0] = setting.rocks.reluctivities
+        return operator._replace(
+            slot=self._own[0], own=self._own[1], powers=k ** np.arange(3)[:, None] + 0j
+        )
 
     def conduction(self, k: Array) -> Operator:
         """The part of the edge form that is proportional to σ."""
         whole = self.operator(k)
-        return whole._replace(weights=whole.weights * [0, 1, 1, 1])
+        return whole._replace(
+            weights=whole.weights * (np.arange(whole.weights.shape[1]) > 0), slot=whole.slot[:0]
+        )
 
     def factorise(
         self, k: Array, cells: Array | None = None, recycled: Factors | None = None
@@ -193,6 +219,14 @@ class TotalField(Problem):
         weight = np.tile(np.outer(section.edge_lengths[edges], weights).ravel(), count)
         strand, nowhere = np.repeat(np.arange(count), len(weight) // count), weight * np.nan
         return Touches(site, strand, weight, nowhere, np.ones((len(weight), 2), bool), nowhere)
+
+    def load_in_modes(self, k: Array, along: Array, owners: Array) -> Load:
+        """That of each source in a batch of strike modes, which have the factors `along` (lanes,
+        patterns, 2) on each pattern; `owners` (patterns, sources) sums these."""
+        weights = np.einsum(
+            "pc,lpc,ps->pcsl", self._strengths * (2 * PARITY - 1), along[..., PARITY], owners
+        )
+        return self._source.spread(*self.recovery(k), weights, np.arange(len(owners)))
 
     def load(self, k: Array, chosen: slice) -> tuple[Load, float]:
         own = np.arange(len(self._strengths))[chosen]

@@ -5,36 +5,24 @@ solve for each strike mode. The section's mesh, plan and factors are the 2.5D en
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..constants import PARITY, Array
-from ..errors import InputError
-from ..kernel.arena import Arena
+from ..constants import Array
 from ..kernel.factorise import Factors, Load
-from ..kernel.lanes import LANES
-from ..threads import shared
-from .coarsening import coarsened, reaches
 from .krylov import Iterates, gmres
+from .mode_factors import BYTES, ModeFactors
 from .modes import StrikeModes
 from .problem import Problem
 from .volume import Block, Volume
 
 _RESTART, _SHORTEST_RESTART, MOST_STEPS = 60, 15, 400
-_BYTES, _LARGEST_ARENA = 16, 4e9
 # Vectors in use beside those of the iteration, and beside two for each source.
 _WORKING_VECTORS = 12
-# Factors of over this many bytes are kept in single precision, if the residual may be the second.
-# That moves the fields by 1e-7, and by 1e-4 at a contrast of 10,000.
-_LARGE_FACTORS, _SINGLE_SERVES = 5e8, 2e-4
 
 
-class TooLarge(InputError):
-    """The work would not fit in the memory allowed."""
-
-
-class Scattering:
+class Scattering(ModeFactors):
     """The bodies in the prisms of `blocks`, on the mesh and at the order of `problem`.
 
     `sigma` holds each block's conductivity in S/m, of shape (cells, elements, 3), and `memory`
@@ -53,14 +41,12 @@ class Scattering:
         least_kept: float,
         accuracy: float,
     ) -> None:
-        self.accuracy = accuracy
-        self.problem, self.modes, setting = problem, modes, problem.setting
         self.volume = volume = Volume(problem.system, modes, blocks)
-        self._lanes = [slice(n, n + LANES) for n in range(0, len(modes.k), LANES)]
-        self._with_stations = np.append(volume.cells, problem.probes.cells)
-        least = modes.k.reshape(-1, LANES).min(axis=1)
-        self._systems = coarsened(problem.system, volume.cells, setting.sigma, least)
-        self._plan_memory(memory, least_kept)
+        super().__init__(problem, modes, volume.cells, memory, accuracy)
+        setting, vector = problem.setting, BYTES * volume.size
+        fixed = (_WORKING_VECTORS + 2 * len(setting.sources)) * vector
+        fixed += 4 * BYTES * len(volume.unknowns) * len(modes.k)
+        self._restart = self._plan_memory(fixed, vector, (_SHORTEST_RESTART, _RESTART), least_kept)
         hosts = [
             setting.sigma[setting.materials[b.cells], None] + 0 * s
             for b, s in zip(blocks, sigma, strict=True)
@@ -69,75 +55,10 @@ class Scattering:
         self.contrast, self._root = self.sigma - host, np.sqrt(host)
         # In terms of this multiple of E the equation is a contraction, whatever the contrast.
         self._scale = (self.sigma + host) / (2 * self._root)
-        self._at_strands = modes.along(setting.receivers.strands)[:, :, PARITY]
-        self._at_strands *= reaches(setting, volume.cells, modes.k)[:, :, None]
-        self._memory = memory
-        self._read = [n for n, lanes in enumerate(self._lanes) if self._at_strands[lanes].any()]
-        self._kept: dict[int, Factors] = {}
-
-    def _plan_memory(self, memory: float, least_kept: float) -> None:
-        """Keep the bodies' factors for as many modes as fit."""
-        system, volume, sources = (
-            self.problem.system,
-            self.volume,
-            len(self.problem.setting.sources),
-        )
-        entries = {
-            one: one.plan.entries[one.fronts(volume.cells)].sum() for one in set(self._systems)
-        }
-        sizes = _BYTES * LANES * np.array([entries[one] for one in self._systems], float)
-        self._single = sizes.sum() > _LARGE_FACTORS and self.accuracy >= _SINGLE_SERVES
-        sizes /= 1 + self._single
-        bodies, in_passing = (
-            sizes.sum(),
-            _BYTES * LANES * system.plan.entries[system.fronts(self._with_stations)].sum(),
-        )
-        vector = _BYTES * volume.size
-        fixed = (_WORKING_VECTORS + 2 * sources) * vector + 4 * _BYTES * len(volume.unknowns) * len(
-            self.modes.k
-        )
-        room = memory - fixed - 2 * in_passing
-        self._restart = int(np.clip((room - bodies) // vector, _SHORTEST_RESTART, _RESTART))
-        room -= self._restart * vector
-        if room < least_kept * bodies:
-            raise TooLarge(
-                "solver.max_memory",
-                f"the finite bodies need about {(memory - room + bodies) / 1e9:.2g} GB for each "
-                f"worker, with {len(self.modes.k)} strike modes of {system.unknowns:,} unknowns; "
-                "raise this or the tolerance, or use fewer bodies, slices or vertices",
-            )
-        self._most_kept = int(np.sum(np.cumsum(sizes) <= room))
-
-    @functools.cached_property
-    def _arena(self) -> Arena:
-        # Pages that are never touched cost nothing, so one size serves every order and frequency.
-        return Arena(int(min(self._memory, _LARGEST_ARENA) / (_BYTES * LANES)))
 
     @functools.cached_property
     def _basis(self) -> Array:
         return np.empty((self._restart + 1, self.volume.size), complex)
-
-    def each_batch(
-        self,
-        work: Callable[[slice, Factors], None],
-        cells: Array | None,
-        batches: Sequence[int] = (),
-    ) -> None:
-        """Call `work` with `batches` of modes and factors that reach `cells`; by default all."""
-        arena, bodies = self._arena, self.volume.cells
-
-        def run(batch: int) -> None:
-            lanes, system = self._lanes[batch], self._systems[batch]
-            if batch in self._kept and cells is bodies:
-                return work(lanes, self._kept[batch])
-            operator = self.problem.operator(self.modes.k[lanes])
-            if batch >= self._most_kept:
-                return work(lanes, system.factorise(operator, cells, None, self._single))
-            if batch not in self._kept:
-                self._kept[batch] = system.factorise(operator, bodies, arena, self._single)
-            work(lanes, self._kept[batch].extended(operator, system.fronts(cells)))
-
-        shared(run, batches or range(len(self._lanes)))
 
     def _loads(self, currents: Sequence[Array]) -> Array:
         """The load of each current; shape (the volume's unknowns, currents, modes)."""

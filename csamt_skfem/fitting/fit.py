@@ -15,6 +15,7 @@ from ..data.job import place_job
 from ..data.observations import part_of, relative_errors
 from ..data.stated import doubt
 from ..data.survey import Layout, lay_out, per_unit_source
+from ..data.terrain import area_in
 from ..errors import AccuracyWarning, DataWarning, InputError, warn, withheld_warnings
 from ..files import PathLike
 from ..inversion import Settings
@@ -122,6 +123,8 @@ class _Problem:
         self._keys, self._shares, self._data = keys, Shares(guesses), data
         self._progress, self._iterations = progress or (lambda *_: None), 0
         settings = settings.with_defaults(static_shifts=True)
+        if area_in(first) is not None:
+            raise InputError("earth.terrain", "is too slow to fit numbers under; give topography")
         plan = Plan.from_model(first, data, settings)
         self._solver = {"solver": plan.keys["solver"]} if "solver" in plan.keys else {}
         how = plan.selection.heights, settings.forward == "plane-wave"

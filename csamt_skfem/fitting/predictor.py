@@ -19,6 +19,7 @@ from ..inversion.sensitivities.fields import FieldMap
 from ..inversion.sensitivities.forward import refuse_natural_fields, refuse_nulls
 from ..inversion.sensitivities.jobs import CHEAP, ROUGH, Job
 from ..mesh.morph import Morph, outlines_of
+from ..model.grids import Graded
 from ..model.model import Model
 from ..model.sources import Source
 
@@ -53,7 +54,7 @@ class _Moved(Parameters):
             "sigma": self.model.conductivities(frequency)[section.tags],
             "displacement": self.model.displacements(frequency)[section.tags, None],
         }
-        return replace(job, model=self.model, sources=sources, section=section, memory={}, **rock)
+        return replace(job, model=self.model, sources=sources, section=section, memory={}, **rock)  # type: ignore[arg-type]
 
 
 class Predictor:
@@ -75,7 +76,10 @@ class Predictor:
 
     def is_smooth(self, laid: Layout) -> bool:
         """Whether `quick` changes smoothly with the model, so that a small step shows a slope."""
-        return not laid.model.finite_bodies
+        model = laid.model
+        return not (
+            model.solid or model.forms or any(isinstance(m, Graded) for m in model.materials)
+        )
 
     def quick(self, laid: Layout, rough: bool = False) -> Array:
         """Within about 1 %; or if `rough`, well enough for the slopes far from the best fit."""
@@ -90,7 +94,7 @@ class Predictor:
                         self._rows, model.sources, places["source"], 0 * places["source"]
                     )
                 }
-            log_rho = np.log([model.earth.resistivity])
+            log_rho = np.log(np.array([model.earth.resistivity]))
             return self._layers[model.sources].at(log_rho, np.array(model.earth.thickness))[0]
         readings = Readings(model, self._rows.component.to_numpy(), **places)
         model, pool = model.with_solver(tolerance=_QUICK), (self._workers, None)
@@ -111,7 +115,7 @@ class Predictor:
         model, places = laid.model, laid.places
         if model.earth is None or model.bodies or np.ptp(model.ground[:, 1]):
             return False
-        plain = all(isinstance(one, float) for one in model.materials)
+        plain = all(isinstance(one, float) for one in model.materials) and model.is_plain
         return plain and bool(
             suits_layers(self._rows, model, places["source"], places["station"]).all()
         )

@@ -31,7 +31,7 @@ class Measure(enum.Enum):
         if not isinstance(source, PlaneWave):
             return cls.VECTORS
         stations = model.survey.stations
-        mixed = solid or model.finite_bodies or np.any(stations.rotation) or np.any(stations.dip)
+        mixed = solid or model.solid or np.any(stations.rotation) or np.any(stations.dip)
         return cls.POLARISED if mixed else cls.MODES
 
 

@@ -8,7 +8,7 @@ import enum
 import numpy as np
 
 from ..constants import Array
-from ..fem.scattering import TooLarge
+from ..fem.mode_factors import TooLarge
 from ..mesh.design import MeshDesign, check_size, unknowns
 from ..model.model import Model
 from ..model.solver import MAX_ORDER
@@ -103,7 +103,7 @@ class Refinement:
         return MeshDesign.of(self._model, sources, self._frequency, secondary, self._widening)
 
     def _solve(self, design: MeshDesign, order: int, rounds: int) -> Comparison:
-        kind = ComparisonIn3D if self._model.finite_bodies else Comparison
+        kind = ComparisonIn3D if self._model.solid else Comparison
         return kind(design, self._group.formulation, self._frequency, order, rounds)
 
     def _sample_enough(self, current: Comparison) -> None:

@@ -8,6 +8,7 @@ from ..constants import PARITY, Array, impedivity
 from ..fem.currents import Pattern, patterns
 from ..fem.problem import Problem, Setting, TotalField, Unloaded
 from ..fem.receivers import Receivers
+from ..fem.rocks import Rocks
 from ..fem.secondary import SecondaryField
 from ..fem.strands import Quadrature, Strand
 from ..fem.unknowns import BOTH_MODES, Modes, rim_parts
@@ -34,7 +35,9 @@ class Discretisation:
     each cell's row in it. `outputs` (stations, 6) marks the components that are needed; the others
     come out as 0. `accuracy` is that of integrals along wires. `wanted` (sources, stations) marks
     the stations that each source serves. A plane wave whose polarisations are kept apart counts as
-    two sources, one along x and then one along y; they are in a `solid` earth.
+    two sources, one along x and then one along y; they are in a `solid` earth. `regions` are
+    the model's tags of the cells, if the mesh has others; a `sigma` that holds their gradation
+    already is `averaged`.
     """
 
     def __init__(
@@ -51,6 +54,8 @@ class Discretisation:
         outputs: Array | None = None,
         accuracy: float | None = None,
         solid: bool = False,
+        regions: Array | None = None,
+        averaged: bool = False,
     ) -> None:
         self.model, self.frequency, self.formulation = model, frequency, formulation
         self.measure = Measure.of(model, sources[0], solid)
@@ -89,6 +94,11 @@ class Discretisation:
             receivers=self.receivers,
             static=static,
             modes=self._modes_read(),
+            rocks=None
+            if model.is_plain
+            else Rocks(
+                model, frequency, section.tags if regions is None else regions, not averaged
+            ),
         )
         earth = np.abs(sigma[sigma[:, 0] != 0])
         self.stretch = round(max(1.0, float((earth[:, 1] / earth[:, 0]).max()) ** 0.5), 9)
@@ -105,7 +115,7 @@ class Discretisation:
             self.primary = layered_fields(model, sources, frequency)
 
     def _modes_read(self) -> Modes:
-        if self.measure is not Measure.MODES:
+        if self.measure is not Measure.MODES or self.model.forms:
             return BOTH_MODES
         parities = PARITY[self.receivers.mixing.indices % 6]
         return Modes(te=0 in parities, tm=1 in parities)
@@ -158,12 +168,13 @@ class Discretisation:
 
 def _widened(setting: Setting) -> Setting:
     """A plane wave leaves no choice of wall at the sides and the top, so these move instead."""
-    section, materials = setting.section, setting.materials
+    section, parents = setting.section, np.arange(len(setting.materials))
     for axis, part in ((0, 1), (1, 0)):
         edges = np.flatnonzero(rim_parts(section)[part])
-        materials = np.concatenate([materials, np.tile(materials[section.edge_cells[edges, 0]], 2)])
+        parents = np.concatenate([parents, np.tile(parents[section.edge_cells[edges, 0]], 2)])
         section = extrude(section, edges, axis)
-    return setting._replace(section=section, materials=materials)
+    rocks = setting.rocks and setting.rocks._replace(regions=setting.rocks.regions[parents])
+    return setting._replace(section=section, materials=setting.materials[parents], rocks=rocks)
 
 
 def _wire_breaks(model: Model, sources: Sequence[Source]) -> Callable[[Array, Array], Array]:

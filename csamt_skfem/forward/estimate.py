@@ -27,7 +27,7 @@ _SHARP_CORNER, _LARGEST_SHARE = 0.4, 20.0
 # The potential on a corner converges as 1/order², and so does a dipole that ends within this
 # share of its length from one. That error leads from order 4 on.
 _ENDS_ON_CORNER, _SHARE_ON_CORNER = 0.1, 0.9
-USUAL_GAIN = 5.0
+_SHARE_IF_GRADED, USUAL_GAIN = 0.7, 5.0
 # The same for the change on leaving out one wavenumber, which is about ten times the error.
 _SHARE_OF_OMISSION = 0.2
 # New wavenumbers go beside those with this share of the largest influence, and past the ends of
@@ -53,6 +53,7 @@ class Comparison:
             self.graded.section,
             MAX_ORDER,
             sigma=design.kinds.background(frequency),
+            regions=design.kinds.table[self.graded.section.tags, 0],
         )
         self.measure = self.layout.measure
         self._least_error: Array | float = 0.0
@@ -108,6 +109,9 @@ class Comparison:
         """The error as a share of the difference between the orders; shape (stations, 6)."""
         model, geometry = self.design.model, self.layout.geometry
         share = _SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER)
+        if self.design.kinds.graded.any():
+            # Kinks of a gradation lie within the cells, where a higher order gains less.
+            share = max(share, _SHARE_IF_GRADED)
         if model.mesh is not None or model.solver.padding is not None:
             # The domain's size was not chosen for the tolerance, so it may be the main error.
             share = max(share, 1.0)

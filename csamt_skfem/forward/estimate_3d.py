@@ -1,4 +1,4 @@
-"""The comparison of two orders, for a model whose bodies end along strike."""
+"""The comparison of two orders, for a model that varies along strike."""
 
 from typing import Any
 
@@ -8,8 +8,10 @@ from ..constants import Array
 from ..fem.problem import Problem
 from ..mesh.design import MeshDesign
 from ..model.solver import MAX_ORDER
+from ..terrain.flat import to_true_fields
 from .estimate import USUAL_GAIN, Comparison
 from .finite import Bodies, Scattered, scattered, scattering_of
+from .solid import Solid, added_by, earth_of
 
 # Of the two parts of the field, one that uses this share of the tolerance gets a higher order.
 _AT_FAULT = 0.4
@@ -27,7 +29,9 @@ class ComparisonIn3D(Comparison):
     def __init__(
         self, design: MeshDesign, formulation: str, frequency: float, order: int, rounds: int
     ) -> None:
-        self._bodies, self._added = Bodies.of(design, frequency), list[Scattered]()
+        self._on_terrain, self._added = hasattr(design.model, "relief"), list[Scattered]()
+        plain = design.kinds.plain_contrast and not self._on_terrain
+        self._bodies = (Bodies if plain else Solid).of(design, frequency)
         self._bodies_order = design.model.solver.order or max(order - 1, 3)
         self._least_added_error: Array | float = 0.0
         super().__init__(design, formulation, frequency, order, rounds)
@@ -38,18 +42,40 @@ class ComparisonIn3D(Comparison):
         )
 
     def _totals(self, background: Array) -> tuple[Array, Array | float]:
-        if not self._bodies.blocks:
+        if isinstance(self._bodies, Bodies) and not self._bodies.blocks:
             return background, 0.0
+        self._background = background
         if not self._added:
-            order = self._bodies_order
-            answer = self._problem(order)
+            self._orders = [self._bodies_order, self._bodies_order - 1 or 2]
+            answer = self._problem(self._bodies_order)
             # The larger of the two is refused, if need be, before any work on them.
-            scattering_of(self.layout, answer, self._bodies, refining=self.rounds > 0)
-            check = scattered(self.layout, self._problem(order - 1 or 2), self._bodies)
-            self._added = [scattered(self.layout, answer, self._bodies, check), check]
-        fine, coarse = self._added
-        by_order = self._share(self._bodies_order) * np.abs(fine.fields - coarse.fields)
-        return background + fine.fields, np.maximum(by_order, self._least_added_error) + fine.error
+            self._check_memory(answer, refining=self.rounds > 0)
+            check = self._field_of(self._problem(self._orders[1]), None)
+            self._added = [self._field_of(answer, check), check]
+        fine, coarse = (
+            self._whole(one, order) for one, order in zip(self._added, self._orders, strict=True)
+        )
+        by_order = self._share(self._bodies_order) * np.abs(fine - coarse)
+        return fine, np.maximum(by_order, self._least_added_error) + self._added[0].error
+
+    def _whole(self, added: Scattered, order: int) -> Array:
+        fields = self._background + added.fields
+        if not self._on_terrain:
+            return fields
+        return np.asarray(
+            np.einsum("sab,rsb->rsa", to_true_fields(self.design.model, order), fields)
+        )
+
+    def _check_memory(self, problem: Problem, refining: bool) -> None:
+        if isinstance(self._bodies, Bodies):
+            scattering_of(self.layout, problem, self._bodies, refining)
+        else:
+            earth_of(self.layout, problem, self._bodies, refining)
+
+    def _field_of(self, problem: Problem, guess: Scattered | None) -> Scattered:
+        if isinstance(self._bodies, Bodies):
+            return scattered(self.layout, problem, self._bodies, guess)
+        return added_by(self.layout, problem, self._bodies, self._background)
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -58,7 +84,7 @@ class ComparisonIn3D(Comparison):
         added = self._added[0]
         return super().facts | {
             "order_3d": self._bodies_order,
-            "modes": len(added.volume.modes.k),
+            "modes": added.modes,
             "iterations": added.steps,
             "converged": added.converged,
         }
@@ -80,11 +106,9 @@ class ComparisonIn3D(Comparison):
         background, bodies = self._at_fault()
         if bodies:
             higher = self._problem(self._bodies_order + 1)
-            scattering_of(self.layout, higher, self._bodies, refining=True)
-            self._added = [
-                scattered(self.layout, higher, self._bodies, self._added[0]),
-                self._added[0],
-            ]
+            self._check_memory(higher, refining=True)
+            self._added = [self._field_of(higher, self._added[0]), self._added[0]]
+            self._orders = [higher.order, self._orders[0]]
             self._least_added_error, self._bodies_order = (
                 self._added_error / USUAL_GAIN,
                 higher.order,
@@ -117,7 +141,14 @@ class ComparisonIn3D(Comparison):
         nearness = 1 / (
             1 + ((section.centres - section.centres[at_stations.argmax()]) ** 2).sum(axis=1)
         )
+        if isinstance(self._bodies, Solid):
+            # It keeps no field inside, so its cells are blamed by how large they look.
+            cells = self._bodies.cells
+            in_bodies[cells] = (np.abs(section.determinants) * nearness)[cells] * nearness[
+                cells
+            ] ** 0.25
         for high, low in zip(fine.inside, coarse.inside, strict=True):
+            assert fine.volume and coarse.volume and isinstance(self._bodies, Bodies)
             views = fine.volume.views(high - fine.volume.embed(low, coarse.volume))
             for view, (cells, _), sigma in zip(
                 views, self._bodies.blocks, self._bodies.sigma, strict=True

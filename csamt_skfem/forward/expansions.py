@@ -5,9 +5,11 @@ import numpy as np
 from ..constants import PARITY, Array
 from ..fem.problem import Problem, batches
 from ..fem.system import real_product
+from ..mesh.design import MeshDesign
 from ..mesh.section import Site
 from .discretise import Discretisation
 from .finite import Bodies, incident_on, scattering_of
+from .solid import Solid, earth_of
 
 
 def _read(problem: Problem, k: Array, coefficients: Array, site: Site) -> Array:
@@ -22,7 +24,10 @@ def _read(problem: Problem, k: Array, coefficients: Array, site: Site) -> Array:
         )
     readers = np.moveaxis(problem.recovery(k)[0][0], -1, 0)
     by_wavenumber = [np.tensordot(r, values[:, :, n], (1, 1)) for n, r in enumerate(readers)]
-    return np.array(by_wavenumber).swapaxes(1, 2)
+    fields, rocks = np.array(by_wavenumber).swapaxes(1, 2), problem.setting.rocks
+    if rocks:
+        fields[:, :, 3:] *= rocks.reluctivities[site.cells, None, None]
+    return fields
 
 
 class Expansion:
@@ -43,8 +48,22 @@ class Expansion:
 class Modal:
     """The field that finite bodies add, in every strike mode."""
 
-    def __init__(self, layout: Discretisation, order: int, bodies: Bodies) -> None:
+    def __init__(self, layout: Discretisation, order: int, design: MeshDesign) -> None:
         problem = layout.problem(order)
+        if not design.kinds.plain_contrast:
+            earth = earth_of(layout, problem, Solid.of(design, layout.frequency))
+            loads = sum(earth.first_load(row) for row in range(len(layout.wanted)))
+            added = earth.solve(
+                np.asarray(loads),
+                lambda change, fields: float(change.max() / (np.abs(fields).max() + 1e-300)),
+            )
+            self._problem, self._modes, self._coefficients = (
+                earth.problem,
+                earth.modes,
+                earth.everywhere(added.load),
+            )
+            return
+        bodies = Bodies.of(design, layout.frequency)
         scattering = scattering_of(layout, problem, bodies)
         incident = incident_on(layout, problem, scattering.volume).sum(axis=0)
         inside = scattering.solve(incident).solution

@@ -19,7 +19,7 @@ from ..model.sources import FiniteSource
 from .discretise import Discretisation
 
 # The iteration's residual and the incident field's transform get these shares of the tolerance.
-_RESIDUAL_SHARE, _INCIDENT_SHARE = 0.1, 0.3
+RESIDUAL_SHARE, _INCIDENT_SHARE = 0.1, 0.3
 # An element along strike is this share of a station's distance from the nearest end of a body,
 # and of a source's from a body.
 _AT_STATION, _AT_SOURCE = 1.2, 0.7
@@ -31,9 +31,9 @@ _END_IN_SKIN_DEPTHS, _OPAQUE = 2.0, 4.0
 # The bodies' field falls as the cube of distance, and reaches this many times their own extent.
 REACH = 12.0
 # Each refinement of the section also shrinks the elements along strike by this factor.
-_PER_REFINEMENT = 0.7
+PER_REFINEMENT = 0.7
 # With smaller shares of the factors kept, the work would take many times as long.
-_KEPT_AT_FIRST, _KEPT_WHEN_REFINING = 0.2, 0.9
+KEPT_AT_FIRST, KEPT_WHEN_REFINING = 0.2, 0.9
 
 
 class Bodies(NamedTuple):
@@ -49,7 +49,7 @@ class Bodies(NamedTuple):
         tags, kinds = design.graded(frequency).section.tags, design.kinds
         if not kinds.finite[tags].any():
             return cls(StrikeMesh(np.zeros(0), np.zeros(0)), [], [])
-        mesh = _strike_mesh(design, frequency)
+        mesh = strike_mesh(design, frequency)
         sigma = kinds.by_slab(frequency)[:, np.searchsorted(kinds.ends, mesh.middles)]
         differs = (sigma != kinds.background(frequency)[:, None]).any(axis=2)
         blocks, values = [], []
@@ -60,11 +60,11 @@ class Bodies(NamedTuple):
         return cls(mesh, blocks, values)
 
 
-def _strike_mesh(design: MeshDesign, frequency: float) -> StrikeMesh:
+def strike_mesh(design: MeshDesign, frequency: float, *more: Array) -> StrikeMesh:
+    """That of the finite bodies; `more` are some x, and the size in m that is wanted at each."""
     model, kinds, base = design.model, design.kinds, design.base
-    scale = model.solver.strike_scale * _PER_REFINEMENT**design.tightening
-    sigma = kinds.by_slab(frequency)
-    changes = (sigma[:, 1:] != sigma[:, :-1]).any(axis=2)[base.tags]
+    scale = model.solver.strike_scale * PER_REFINEMENT**design.tightening
+    changes = kinds.changes(frequency)[base.tags]
     ends, changes = kinds.ends[changes.any(axis=0)], changes[:, changes.any(axis=0)]
     skins = design.skin_depths(frequency)
     lit = attenuation(base, skins, design.footprint.points)[base.cells].min(axis=1) < _OPAQUE
@@ -93,13 +93,13 @@ def _strike_mesh(design: MeshDesign, frequency: float) -> StrikeMesh:
             steps = steps[(x + steps >= body.strike[0]) & (x + steps <= body.strike[1])]
             places.append(x + steps)
             sizes.append(_AT_SOURCE * gap + 1.5 * np.abs(steps))
-    every = np.concatenate(places)
-    reach = REACH * max(np.ptp([*every, *ends]), design.span) * design.widening
+    reach = REACH * max(np.ptp([*np.concatenate(places), *ends]), design.span) * design.widening
+    sizes = [np.minimum(scale * own, reach / REACH) for own in sizes]
     return StrikeMesh.graded(
         ends,
         scale * np.array(first),
-        every,
-        np.minimum(scale * np.concatenate(sizes), reach / REACH),
+        np.concatenate([*places, *more[:1]]),
+        np.concatenate([*sizes, *more[1:]]),
         reach,
     )
 
@@ -113,10 +113,11 @@ class Scattered(NamedTuple):
 
     fields: Array
     error: Array
-    volume: Volume
+    volume: Volume | None
     inside: list[Array]
     steps: int
     converged: bool
+    modes: int
 
 
 def scattering_of(
@@ -134,8 +135,8 @@ def scattering_of(
         bodies.blocks,
         bodies.sigma,
         memory,
-        least_kept=_KEPT_WHEN_REFINING if refining else _KEPT_AT_FIRST,
-        accuracy=_RESIDUAL_SHARE * discretisation.model.solver.tolerance,
+        least_kept=KEPT_WHEN_REFINING if refining else KEPT_AT_FIRST,
+        accuracy=RESIDUAL_SHARE * discretisation.model.solver.tolerance,
     )
 
 
@@ -152,7 +153,10 @@ def scattered(
     scattering = scattering_of(discretisation, problem, bodies)
     accuracy, volume = scattering.accuracy, scattering.volume
     found = [
-        scattering.solve(incident, guess and volume.embed(guess.inside[n], guess.volume))
+        scattering.solve(
+            incident,
+            volume.embed(guess.inside[n], guess.volume) if guess and guess.volume else None,
+        )
         for n, incident in enumerate(incident_on(discretisation, problem, volume))
     ]
     currents = [
@@ -161,10 +165,16 @@ def scattered(
     fields = np.moveaxis(discretisation.receivers.measure(scattering.at_receivers(currents)), 2, 0)
     # An iteration that stopped short may have stalled, and then its last change says too little.
     shortfall = np.array(
-        [one.residual * (one.residual > accuracy) / _RESIDUAL_SHARE for one in found]
+        [one.residual * (one.residual > accuracy) / RESIDUAL_SHARE for one in found]
     )
     error = np.abs(fields[1::2]) / 2 + shortfall[:, None, None] * np.abs(fields[::2])
     steps = max(one.steps for one in found)
     return Scattered(
-        fields[::2], error, volume, [one.solution for one in found], steps, not shortfall.any()
+        fields[::2],
+        error,
+        volume,
+        [one.solution for one in found],
+        steps,
+        not shortfall.any(),
+        len(volume.modes.k),
     )

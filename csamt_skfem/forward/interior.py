@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..fem.wavenumbers import AlongStrike, Geometry, Transform
 from ..layered.space import source_fields
 from ..mesh.design import MeshDesign
-from ..mesh.geometry import nearest_polygon
+from ..mesh.geometry import gradation, nearest_polygon
 from ..mesh.section import AIR, Section, Site
 from ..model.layout import distance, on_ground, station_points
 from ..model.model import Model
@@ -22,7 +22,6 @@ from ..model.survey import Stations
 from .adapt import first_order
 from .discretise import Discretisation
 from .expansions import Expansion, Modal
-from .finite import Bodies
 from .layers import background_layers
 from .meshes import narrowed
 from .planning import why_no_primary
@@ -78,10 +77,10 @@ class Solution:
             self._probed.sources,
             self.frequency,
             "edge",
-            self.mesh,
+            Section(self.mesh.points, self.mesh.cells, self._tags),
             MAX_ORDER,
-            sigma=self._sigma(bodies),
-            materials=np.arange(len(self._tags)),
+            materials=(regions := self._regions(bodies)),
+            regions=regions,
         )
 
     @functools.cached_property
@@ -89,14 +88,14 @@ class Solution:
         layout = self._layout(True)
         return layout, layout.first_transform().k
 
-    def _sigma(self, bodies: bool) -> Array:
-        """Conductivity of each cell, with or without the endless bodies; shape (cells, 3)."""
+    def _regions(self, bodies: bool) -> Array:
+        """The tag of each cell, with or without the endless bodies."""
         tags = self._design.kinds.table[self._tags, 0]
         if not bodies:
             if self.model.earth is None:
                 raise InputError("part", "a mesh of your own has no layers, so only a total field")
             tags = (tags != AIR) * (1 + self.model.earth.layer_at(*self.mesh.centres.T))
-        return np.asarray(self.model.conductivities(self.frequency)[tags])
+        return np.asarray(tags)
 
     def _expansion(self, bodies: bool, order: int) -> Expansion:
         if (bodies, order) not in self._expansions:
@@ -110,9 +109,7 @@ class Solution:
         if not self._design.kinds.finite.any():
             return 0.0
         if order not in self._scattered:
-            self._scattered[order] = Modal(
-                self._whole[0], order, Bodies.of(self._design, self.frequency)
-            )
+            self._scattered[order] = Modal(self._whole[0], order, self._design)
         return self._scattered[order].fields(x, site, index)
 
     def fields(self, x: Any, y: Any, z: Any, part: str = "total") -> xr.Dataset:
@@ -188,14 +185,13 @@ class Solution:
 
         def with_current(fields: Array, bodies: bool) -> Array:
             kinds, cells = self._design.kinds, site.cells[index]
-            sigma = (
-                self._sigma(False)[cells]
-                if not bodies
-                else kinds.by_slab(self.frequency)[
-                    self._tags[cells], np.searchsorted(kinds.ends, where[:, 0])
-                ]
-            )
-            return np.concatenate([fields, fields[..., :3] * sigma], axis=-1)
+            slab = 1 + np.searchsorted(kinds.ends, where[:, 0])
+            tags = kinds.table[self._tags[cells], slab] if bodies else self._regions(False)[cells]
+            model, z = self.model, where[:, 2] + self.model.ground_z(where[:, 1])
+            current = fields[..., :3] * model.conductivities(self.frequency)[tags]
+            current[..., 1:] += fields[..., 2:0:-1] * model.crossed(self.frequency)[tags, None]
+            current *= gradation(model, tags, where[:, 1], z)[:, None]
+            return np.concatenate([fields, current], axis=-1)
 
         if not why_no_primary(self.model) and (part == "primary" or not self.model.bodies):
             exact = source_fields(
@@ -245,6 +241,10 @@ def solve_fields(
     farthest station's offset. The work is done when the field is first read.
     """
     model = narrowed(model, frequency, source)
+    if model.terrain:
+        raise InputError(
+            "earth.terrain", "gives fields only at stations, which may lie at any depth"
+        )
     if resolution is None:
         offsets = distance(
             model.sources[0], station_points(model.survey.stations, model.ground), model.ground

@@ -5,8 +5,10 @@ import numpy as np
 from ..constants import Array
 from ..errors import InputError
 from ..mesh.design import MeshDesign
+from ..mesh.names import NamedSection
 from ..mesh.section import Section
 from ..model.model import Model
+from ..terrain.flat import flattened
 from .adapt import solve
 from .planning import plan
 
@@ -25,8 +27,13 @@ def make_mesh(model: Model, frequency: float | None = None, source: str | None =
     """The mesh that a solve starts from: `points` (y, z) in m, `cells`, `tags` and `to_skfem()`.
 
     Tag 0 is the air and tag n is `model.regions[n - 1]`. The defaults are the highest frequency
-    and the first source.
+    and the first source. Of a terrain it is that of the flattened ground.
+
+    Returns:
+        The mesh. Its `to_skfem()` has a subdomain for the air and for each region, and the
+        boundaries "ground", "left", "right", "top", "bottom", "outline of NAME" and each curve.
     """
+    model = flattened(model)
     single = narrowed(model, frequency, source)
     (frequency,), index = (
         single.survey.frequencies,
@@ -39,14 +46,14 @@ def make_mesh(model: Model, frequency: float | None = None, source: str | None =
 
 
 def _by_region(section: Section, design: MeshDesign) -> Section:
-    return Section(section.points, section.cells, design.kinds.regions[section.tags])
+    return NamedSection.of(design.model, section, design.kinds.regions[section.tags])
 
 
 def error_indicator(
     model: Model, frequency: float | None, source: str | None
 ) -> tuple[Section, Array]:
     """The refined mesh, and each cell's share of the error at the stations."""
-    model = narrowed(model, frequency, source)
+    model = flattened(narrowed(model, frequency, source))
     if plan(model)[0].formulation == "layered":
         model = model.with_solver(formulation="edge")
     comparison = solve(model, plan(model)[0], model.survey.frequencies[0])

@@ -48,8 +48,10 @@ def why_no_primary(model: Model) -> str:
         return "needs layers, and this model has a mesh of its own"
     if model.finite_bodies:
         return "needs endless bodies, and this model has some that end along strike"
-    if np.ptp(model.ground[:, 1]):
+    if model.solid or np.ptp(model.ground[:, 1]):
         return "needs flat ground, and this model has topography"
+    if not model.is_plain:
+        return "needs uniform, level rock that is not magnetic, and no form of your own"
     sigma = model.conductivities(1.0)[1 : 1 + len(model.earth.resistivity)]
     if np.any(sigma[:, 0] != sigma[:, 1]):
         return "needs layers with the same resistivity in x and y"

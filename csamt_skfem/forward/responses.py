@@ -11,6 +11,7 @@ from ..constants import COMPONENTS, EX, EY, FIELDS, HX, HY, HZ, MU0, RATIOS, TRA
 from ..errors import InputError
 from ..model import layout
 from ..model.model import Model
+from ..terrain.flat import described, flattened
 from .accuracy import Measure, relative_error
 from .task import Outcome, Task
 
@@ -39,14 +40,14 @@ def model_of(result: xr.Dataset) -> Model:
 
 def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Dataset:
     """The dataset of a model from all its outcomes."""
-    points = layout.station_points(model.survey.stations, model.ground)
-    x, y, z = layout.resolved(points, model.ground).T
+    x, y, z = model.station_centres.T
+    depth = z - model.ground_at(x, y)
     frequencies, measures = model.survey.frequencies, [Measure.of(model, s) for s in model.sources]
     shape = (len(model.sources), len(frequencies))
     # The first axis holds the two polarisations, of which most sources have one.
     apart = np.zeros((1 + (Measure.POLARISED in measures), *shape, len(x), 6), complex)
     doubts, error = np.zeros(apart.shape), np.zeros((*shape, len(x)))
-    names = [*_RUN_FACTS, *_FACTS_IN_3D * bool(model.finite_bodies), "formulation"]
+    names = [*_RUN_FACTS, *_FACTS_IN_3D * model.solid, "formulation"]
     facts = {name: np.zeros(shape, _FACT_TYPES.get(name, int)) for name in names}
     facts.get("converged", np.zeros(0, bool)).fill(True)
     recorded = np.zeros(error.shape, bool)
@@ -60,7 +61,7 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
         recorded[members, index] = [model.served(model.sources[n]) for n in members]
         for name, values in facts.items():
             values[members, index] = getattr(outcome, name)
-    in_air = z < model.ground_z(y) - layout.ON_GROUND
+    in_air = depth < -layout.ON_GROUND
     undefined = ~recorded[..., None] | np.outer(in_air, np.arange(6) < HX)
     apart[:, undefined], doubts[:, undefined] = complex(np.nan, np.nan), np.nan
     fields, errors = apart.sum(axis=0), doubts.sum(axis=0)
@@ -81,11 +82,12 @@ def assemble(model: Model, finished: Sequence[tuple[Task, Outcome]]) -> xr.Datas
             "version": __version__,
             "displacement_currents": int(model.solver.displacement_currents),
             "model": model.to_json(),
+            **({"terrain": described(flattened(model))} if model.terrain else {}),
         },
     )
     for name in (
         *FIELDS,
-        *["ez"] * (model.survey.stations.turned or not np.isnan(points[:, 2]).all()),
+        *["ez"] * (model.survey.stations.turned or bool(np.any(np.abs(depth) >= layout.ON_GROUND))),
     ):
         units, column = {"units": "V/m" if name[0] == "e" else "A/m"}, COMPONENTS.index(name)
         result[name] = DIMS, fields[..., column], units

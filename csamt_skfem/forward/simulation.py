@@ -12,6 +12,7 @@ from ..errors import AccuracyWarning, InputError, warn
 from ..files import PathLike
 from ..kernel.arena import release_spare_memory
 from ..model.model import Model
+from ..terrain.flat import flattened
 from .checkpoint import Checkpoints
 from .execute import completed
 from .planning import plan
@@ -105,6 +106,9 @@ def _outcomes(
 ) -> list[list[tuple[Task, Outcome]]]:
     if not all(isinstance(model, Model) for model in models):
         raise InputError("model", "must be a Model; read a file with load_model()")
+    models = list(map(flattened, models))
+    # A user's form has no fingerprint.
+    checkpoints = None if any(model.forms for model in models) else checkpoints
     for model in (model for model in models if model.solver.displacement_currents):
         check_reach(model)
     by_model = [

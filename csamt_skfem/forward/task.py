@@ -48,8 +48,9 @@ class Task(NamedTuple):
 
     def fingerprint(self) -> str:
         """A name that changes with anything that could change the outcome."""
-        survey = self.model.survey.replace(frequencies=[self.frequency])
-        model = self.model.model_copy(update={"survey": survey, "title": ""})
+        true = self.model.relief.model if hasattr(self.model, "relief") else self.model
+        survey = true.survey.replace(frequencies=[self.frequency])
+        model = true.model_copy(update={"survey": survey, "title": ""})
         return hashlib.sha256(f"{__version__}{self.group}{model.to_json()}".encode()).hexdigest()[
             :32
         ]

@@ -15,7 +15,9 @@ from ..layered.contour import Contour
 from ..layered.kernel import Layers
 from ..layered.space import source_fields
 from ..mesh.columns import columns_under
+from ..mesh.geometry import gradation, tags_at
 from ..model import layout
+from ..model.grids import Graded
 from ..model.model import Model
 from ..model.sources import Dipole, FiniteSource, Line, Loop, PlaneWave, Source, Wire
 
@@ -186,6 +188,14 @@ def _on_the_way(
         for a, b in zip(start, (x, y), strict=True)
     )
     tops, tags = columns_under(model, along[:, 0], across)
+    if conductivity is None and any(isinstance(m, Graded) for m in model.materials):
+
+        def conductivity(x: Array, y: Array, z: Array) -> Array:
+            tags = np.maximum(tags_at(model, y, z, x), 1)
+            return np.asarray(
+                model.conductivities(frequency)[tags] * gradation(model, tags, y, z)[..., None]
+            )
+
     if conductivity is None:
         sigma = model.conductivities(frequency)[np.maximum(tags, 1)]
     else:

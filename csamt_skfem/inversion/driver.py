@@ -177,7 +177,7 @@ def _invert(
     # would wait for each other ten times as long as they work.
     with recorded_warnings() as notes, one_thread():
         planner, settings = Plan.from_data if alone else Plan.from_model, settings or Settings()
-        plan = planner(keys, data, settings, run.trail)
+        plan = planner(keys, data, settings, run.trail).on_one_ground()
         problem = Problem(plan, run.cells, run.pool, run.regularisation)
         cost = problem.forward.cost(problem.settings)
         for sentences in before_the_fit(problem).values() if run.explain else ():
@@ -271,6 +271,7 @@ def _fingerprint(problem: Problem, sections: Sequence[PlacedSection]) -> str:
         problem.rows.drop(columns=["row", "sounding"], errors="ignore").to_csv(),
         *(one.values["resistivity"].tobytes().hex() for one in sections),
         *(one.tobytes().hex() for one in (trail.parameters.values() if trail else ())),
+        repr(problem.plan.terrain and hash(problem.plan.terrain.elevation)),
         str(getattr(problem.cells, "edges", "")),
         *(
             np.asarray(one).tobytes().hex()

@@ -1,5 +1,6 @@
 """One inversion put together: its rows on a model, its cells, and what is minimised."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,10 +10,14 @@ import pandas as pd
 from ..constants import Array
 from ..data.frame import Frame
 from ..data.observations import relative_errors, unit_errors
+from ..data.on_terrain import back_on
 from ..data.stated import doubt
 from ..data.survey import Layout, lay_out, per_unit_source
 from ..errors import DataWarning, InputError, withheld_warnings
 from ..model.earth import Earth
+from ..model.model import Model
+from ..model.sources import PlaneWave
+from ..terrain.flat import Flattened, flattened
 from .objective.crew import (
     wire_distance,
     wire_length,
@@ -38,6 +43,7 @@ from .prepare.selection import MISSING
 from .prepare.source import FoundSource
 from .prepare.start import field_across, layers_under
 from .prepare.wire import USUAL_LENGTH, length_spread
+from .sensitivities.beside import Scaled, effect_beside
 from .sensitivities.columns import Columns
 from .sensitivities.corrected import Corrected
 from .sensitivities.cost import check_size
@@ -231,12 +237,42 @@ class Problem:
             laid = self._lay_out(self.rows)
             self.rows = per_unit_source(self.rows, laid.strength)
         self.laid = laid._replace(model=laid.model.with_solver(tolerance=self._tolerance))
+        if self.plan.terrain and self.settings.dimension == 3 and laid.model.earth:
+            self.laid = laid._replace(
+                model=flattened(back_on(self.plan.terrain, self.laid.model, laid.model.earth))
+            )
 
     def _forward(self) -> Forward:
         parts = self.laid, self.rows, self.fitted
+        forward: Forward
         if isinstance(self.cells, ColumnMesh) and self.settings.dimension == 1:
-            return Columns(*parts, self.cells, self.settings, self._pool[0])
-        return FiniteElements(*parts, self.cells, self.settings, self._pool, self.first_model)
+            forward = Columns(*parts, self.cells, self.settings, self._pool[0])
+        else:
+            forward = FiniteElements(
+                *parts, self.cells, self.settings, self._pool, self.first_model
+            )
+        return forward if self.beside is None else Scaled(forward, self.beside)
+
+    @functools.cached_property
+    def beside(self) -> Array | None:
+        """The factor on each row from the ground beside the line, if a section has a terrain."""
+        terrain, earth = self.plan.terrain, self.start or self.laid.model.earth
+        if not (terrain and earth) or self.settings.dimension == 3:
+            return None
+        return effect_beside(
+            self.laid, self.rows, terrain, earth, self.settings, self.plan.is_guessed, self._pool[0]
+        )
+
+    @property
+    def on_terrain(self) -> Model | None:
+        """The start under the true ground, if there is a terrain."""
+        model, terrain = self.laid.model, self.plan.terrain
+        if isinstance(model, Flattened):
+            return model.relief.model  # type: ignore[no-any-return]
+        if not (terrain and model.earth):
+            return None
+        sources = [PlaneWave()] if self.plan.is_guessed else model.sources
+        return back_on(terrain, model.replace(sources=sources), self.start or model.earth)
 
     def _errors_of_wires(self, rows: pd.DataFrame) -> Mapping[str, SharedError]:
         shared: dict[str, SharedError] = {}

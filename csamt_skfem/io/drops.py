@@ -115,9 +115,9 @@ class _Rows:
         if entry.source:
             own &= np.any([names == entry.source for names in self._sources], axis=0)
         if entry.component:
-            names = [entry.component, MODE_OF.get(entry.component)]
-            names += [name for name, mode in MODE_OF.items() if mode == entry.component]
-            own &= self._component.isin(names).to_numpy()
+            kinds = [entry.component, MODE_OF.get(entry.component)]
+            kinds += [name for name, mode in MODE_OF.items() if mode == entry.component]
+            own &= self._component.isin(kinds).to_numpy()
         return own
 
     def _between(self, first: str, last: str) -> Any:

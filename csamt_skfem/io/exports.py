@@ -136,7 +136,12 @@ def _surface(omf: Any, section: PlacedSection) -> Iterator[Any]:
 
 def _block_model(omf: Any, found: Inversion) -> Any:
     assert isinstance(found.cells, ParameterVolume)
-    grid = TensorGrid.over(found.cells, found.model, Frame.of(found.observations))
+    grid = TensorGrid.over(
+        found.cells,
+        found.model,
+        Frame.of(found.observations),
+        found.lift if found.on_terrain else None,
+    )
     sizes = {f"tensor_{axis}": np.diff(edges) for axis, edges in zip("uvw", grid, strict=False)}
     geometry = omf.VolumeGridGeometry(origin=[edges[0] for edges in grid[:3]], **sizes)
     data = [

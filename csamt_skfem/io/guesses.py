@@ -90,8 +90,8 @@ def _built(body: Any, place: str) -> list[Any]:
         return [body]
     keys = dict(body)
     kind = str(keys.pop("type", None) or keys.pop("structure", None)).lower()
-    if kind not in structures.__all__:
-        known = suggestion(kind, structures.__all__)
+    if kind not in (kinds := [name for name in structures.__all__ if name != "from_shape"]):
+        known = suggestion(kind, kinds)
         raise InputError(f"{place}.type", f"unknown structure '{kind[:40]}'; {known}")
     builder = getattr(structures, kind)
     arguments = inspect.signature(builder).parameters

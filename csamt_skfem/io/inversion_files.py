@@ -30,6 +30,7 @@ def cells_table(found: Inversion) -> pd.DataFrame:
     """A row per cell."""
     solid, values = found.cells.solid, found.cell_values
     table = pd.DataFrame(found.cells.centres, columns=["x", "y", "z"][not solid :])
+    table["z"] += found.lift(table.get("x", 0), table.y, table.z)
     table = table.assign(**{name: values.pop(name) for name in ("resistivity", "coverage")})
     last = [name for name in values if name.startswith(("resistivity", "unexplained"))]
     band = {name: values.pop(name) for name in last}
@@ -109,6 +110,8 @@ def residuals_table(found: Inversion) -> pd.DataFrame:
     """A row for each value that was read: those fitted, and then those set aside."""
     rows = pd.concat([found.observations, found.set_aside], ignore_index=True)
     more = {"stated_error": rows.stated_error, "unexplained": rows.unexplained.eq(True)}
+    if "beside" in rows:
+        more |= {"beside": np.abs(rows.beside), "beside_phase": np.angle(rows.beside, deg=True)}
     return rows[_RESIDUALS].assign(set_aside=rows.cause, **more)
 
 
@@ -126,6 +129,11 @@ def write_summary(found: Inversion, out: Path, files: Sequence[str] = ()) -> Non
     """summary.json, which lists the other `files` that belong to it."""
     summary = summary_of(found) | {"files": list(files)}
     write_texts({out / "summary.json": json.dumps(summary, indent=2)})
+
+
+def write_grid(found: Inversion, path: Path) -> None:
+    """A section as the table that a model file's { grid = "FILE" } takes."""
+    write_csv(found.as_grid().to_dataframe().reset_index(), path)
 
 
 def write_coils(found: Inversion, path: Path) -> None:
@@ -150,7 +158,15 @@ def write_start(found: Inversion, path: Path) -> None:
 def write_ubc(found: Inversion, mesh: Path) -> None:
     """A volume as a mesh file, with its resistivity, its band and its visibility beside it."""
     assert isinstance(found.cells, ParameterVolume)
-    grid, texts = TensorGrid.over(found.cells, found.model, Frame.of(found.observations)), {}
+    grid, texts = (
+        TensorGrid.over(
+            found.cells,
+            found.model,
+            Frame.of(found.observations),
+            found.lift if found.on_terrain else None,
+        ),
+        {},
+    )
     for name in (name for name in found.cell_values if name.startswith(("resistivity", "visib"))):
         suffix = f"_{name}.mod".removeprefix("_resistivity")
         sampled = np.append(found.cell_values[name], NO_VALUE)[grid.cell]

@@ -17,7 +17,8 @@ from ..inversion.prepare.trail import Trail
 from ..inversion.prepare.wire import GuessedWire
 from ..inversion.settings import Settings
 from ..mesh.section import Section
-from ..model.earth import Body, Earth
+from ..model.earth import Body, Curve, Earth
+from ..model.grids import Graded, Terrain
 from ..model.map_frame import MapFrame
 from ..model.materials import Anisotropic, ColeCole, ConstantPhase
 from ..model.model import Model
@@ -36,6 +37,7 @@ _KINDS: dict[str, type] = {
         *(Inversion, _Earth, Trail, Knowledge, PlacedLog, Tiling, Section, Settings),
         *(ParameterMesh, ColumnMesh, ConstrainedMesh, Constraint, Ratio, ParameterVolume),
         *(FoundSource, GuessedWire, Model, Earth, Body, TaggedMesh, MapFrame, Solver),
+        *(Graded, Terrain, Curve),
         *(Survey, Stations, Anisotropic, ColeCole, ConstantPhase, *get_args(Source)),
     )
 }

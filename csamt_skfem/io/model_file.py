@@ -58,15 +58,22 @@ def read_unresolved(path: PathLike, encoding: str | None = None) -> dict[str, An
         for key in geology & keys["inversion"].keys():
             raise InputError(f"{path}: {key}", "is given both by itself and in [inversion]")
         keys["inversion"] |= {key: keys.pop(key) for key in geology}
-    folder, earth, mesh = Path(path).parent, keys.get("earth"), keys.get("mesh")
+    folder, earth = Path(path).parent, keys.get("earth")
     if isinstance(earth, dict) and isinstance(earth.get("topography"), str):
         from .formats.topography import read_terrain
 
         earth["topography"] = read_terrain(folder / earth["topography"], encoding)
-    if isinstance(mesh, dict) and "points" not in mesh:
+    if isinstance(earth, dict) and isinstance(earth.get("terrain"), str):
+        from .formats.grids import read_area
+
+        earth["terrain"] = read_area(folder / earth["terrain"], encoding)
+    keys = _with_grids(keys, folder, encoding)
+    for key in {"body", "bodies"} & keys.keys():
+        keys[key] = _with_outlines(keys[key], folder, f"{path}: body")
+    if isinstance(mesh := keys.get("mesh"), dict) and "points" not in mesh:
         from ..mesh.importing import import_mesh
 
-        known = ("file", "resistivity", "air", "permittivity")
+        known = ("file", "resistivity", "air", "permittivity", "permeability")
         for key in mesh.keys() - set(known):
             raise InputError(f"{path}: mesh.{key}", f"unknown key; {suggestion(key, known)}")
         if not isinstance(mesh.get("file"), str) or not isinstance(mesh.get("resistivity"), dict):
@@ -75,11 +82,44 @@ def read_unresolved(path: PathLike, encoding: str | None = None) -> dict[str, An
     return keys
 
 
+def _with_grids(value: Any, folder: Path, encoding: str | None) -> Any:
+    """With each { grid = "FILE" } read."""
+    if isinstance(value, list):
+        return [_with_grids(one, folder, encoding) for one in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"grid"} and isinstance(value["grid"], str):
+        from .formats.grids import read_grid
+
+        return read_grid(folder / value["grid"], encoding)
+    return {key: _with_grids(one, folder, encoding) for key, one in value.items()}
+
+
+def _with_outlines(bodies: Any, folder: Path, place: str) -> Any:
+    """A body whose polygon is a file becomes one for each part of that."""
+    if not isinstance(bodies := [bodies] if isinstance(bodies, dict) else bodies, list):
+        return bodies
+    found = []
+    for n, body in enumerate(bodies):
+        if not (isinstance(body, dict) and isinstance(body.get("polygon"), str)):
+            found.append(body)
+            continue
+        from .formats.outlines import read_outlines
+
+        options = {key: body.pop(key) for key in ("layer", "vertical") if key in body}
+        try:
+            parts = read_outlines(folder / body["polygon"], **options).geoms
+        except InputError as error:
+            raise error.within(f"{place}[{n}]") from None
+        found += [body | {"polygon": part} for part in parts]
+    return found
+
+
 def build_model(keys: dict[str, Any], path: PathLike) -> Model:
     """The model of some keys; errors name the file that they came from."""
     try:
         earth = keys.get("earth")
-        read_in = isinstance(earth, dict) and hasattr(earth.get("topography"), "along")
+        read_in = isinstance(earth, dict) and any(hasattr(one, "along") for one in earth.values())
         if read_in or "frame" in keys:
             # Only a model on a map needs the libraries for data.
             from ..data.job import model_on_map
@@ -94,6 +134,8 @@ def save_model(model: Model, path: PathLike) -> None:
     """Write a model file, from which `load_model` gives the same model back."""
     if not isinstance(model, Model):
         raise InputError("model", "must be a Model")
+    if model.forms:
+        raise InputError("forms", "are Python, which a model file cannot hold")
     write_texts({Path(path): toml_text(model)})
 
 

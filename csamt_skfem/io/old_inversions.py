@@ -211,7 +211,7 @@ def _exported(folder: Path, rows: pd.DataFrame) -> dict[str, Source]:
     held = [one for one in stated.values() if not isinstance(one, PlaneWave)]
     held = [one.replace(points=one.path) if isinstance(one, Wire) else one for one in held]
     by_name = {one.name: one for one in held if one.name in names}
-    return by_name or (dict(zip(names, held, strict=True)) if len(held) == len(names) else {})
+    return dict(by_name or (zip(names, held, strict=True) if len(held) == len(names) else ()))
 
 
 def _transmitters(

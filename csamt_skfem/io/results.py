@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..files import PathLike, replacing
 from ..folders import note_input
 from ..forward.responses import DIMS, model_of
+from ..mesh.geometry import resistivity_of
 from ..mesh.section import Section
-from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from .numbers import is_number
 
@@ -101,11 +101,11 @@ def write_mesh(section: Section, model: Model, path: PathLike) -> None:
     """Write a mesh at x = 0 as VTU, with each cell's region and resistivity (NaN in the air)."""
     import meshio
 
-    resistivity = np.array([np.nan, *map(nominal_resistivity, model.materials)])
+    resistivity = resistivity_of(model, section.tags, *section.centres.T)
     mesh = meshio.Mesh(
         np.column_stack([np.zeros(len(section.points)), section.points]),
         [("triangle", section.cells)],
-        cell_data={"region": [section.tags], "resistivity": [resistivity[section.tags]]},
+        cell_data={"region": [section.tags], "resistivity": [resistivity]},
     )
     with replacing(path) as temporary:
         mesh.write(temporary, "vtu")

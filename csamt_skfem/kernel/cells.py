@@ -7,6 +7,7 @@ import numpy as np
 from ..constants import Array
 from .compiling import compiled, inlined
 from .lanes import (
+    LANES,
     load,
     load_complex,
     plus_product,
@@ -28,6 +29,9 @@ class Operator(NamedTuple):
 
     The tables are symmetric in the jets, and mostly 0. Table t has the entries from `bounds[t]` to
     `bounds[t + 1]`: complex `values` (lanes,), at `places` a·jets + b with b ≤ a.
+
+    A cell whose coefficients vary within it has a `slot`, or else −1. Its matrix gains the sum over
+    p of `powers[p]·own[slot, p]`, each the lower triangle between all of its shape functions.
     """
 
     bounds: Array
@@ -35,6 +39,9 @@ class Operator(NamedTuple):
     values: Array
     choice: Array
     weights: Array
+    slot: Array = np.zeros(0, np.int64)
+    own: Array = np.zeros((0, 3, 0), complex)
+    powers: Array = np.zeros((3, LANES), complex)
 
     @classmethod
     def of(cls, tables: Array, choice: Array, weights: Array) -> "Operator":
@@ -74,7 +81,7 @@ def _mixed(maps: Array, cell: int, first: int, n: int, u: Any, v: Any, w: Any) -
 @inlined
 def cell_matrix(cell: int, operator: Operator, shapes: Shapes, scratch: Array, out: Array) -> None:
     """Write the lower triangle of a cell's matrix to `out`, row by row."""
-    maps, size, kinds, counts, _, bounds, terms, integrals = shapes
+    maps, size, kinds, counts, functions, bounds, terms, integrals = shapes
     jets = maps.shape[1]
     square = jets * jets
     for n in range(square):
@@ -111,6 +118,21 @@ def cell_matrix(cell: int, operator: Operator, shapes: Shapes, scratch: Array, o
         for n in range(np.uint64(bounds[kind, entry]), np.uint64(bounds[kind, entry + 1])):
             total = plus_scaled(total, integrals[n], load(scratch, terms[n]))
         store(out, entry, total)
+    if len(operator.slot) and operator.slot[cell] >= 0:
+        own = operator.own[operator.slot[cell]]
+        for i in range(counts[kind]):
+            for j in range(i + 1):
+                a, b = functions[kind, i], functions[kind, j]
+                at, total = (
+                    max(a, b) * (max(a, b) + 1) // 2 + min(a, b),
+                    load(out, i * (i + 1) // 2 + j),
+                )
+                for p in range(3):
+                    value = own[p, at]
+                    total = plus_product(
+                        total, load_complex(operator.powers, p), same(value.real, value.imag)
+                    )
+                store(out, i * (i + 1) // 2 + j, total)
 
 
 def multiply(cells: Array, operator: Operator, shapes: Shapes, values: Array) -> Array:

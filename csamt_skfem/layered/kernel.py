@@ -8,7 +8,8 @@ import numpy as np
 from ..constants import Array, admittivity, impedivity
 from ..errors import InputError
 from ..model.earth import Earth
-from ..model.materials import conductivity
+from ..model.grids import Graded
+from ..model.materials import conductivity, dip_of
 
 # A wave travels only if the real part of its wavenumber is above this times the imaginary part.
 _DAMPED = 1.3
@@ -45,6 +46,9 @@ class Layers:
         sigma = np.array([conductivity(rho, frequency) for rho in earth.resistivity])
         if np.any(sigma[:, 0] != sigma[:, 1]):
             raise InputError("earth.resistivity", "analytic layers need the same value in x and y")
+        rocks = earth.resistivity
+        if set(earth.permeability) != {1} or any(isinstance(m, Graded) or dip_of(m) for m in rocks):
+            raise InputError("earth", "analytic layers must be uniform, level and not magnetic")
         air = waves * admittivity(frequency)
         sigma = sigma + air * earth.permittivities[:, None]
         first = int(np.searchsorted(earth.interfaces, ground, side="right"))

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from ..constants import Array
+from ..model.model import Model
 from .section import Section
 
 _STRAIGHT = 1e-4
@@ -52,6 +53,19 @@ def find_corners(section: Section, sigma: Array) -> Corners:
         strength[n] = max(abs(1 - min(exponent[n], 1 / exponent[n])), least)
     points = section.points[vertices]
     return Corners(points, exponent, strength, _room(section, vertices, edges, is_corner))
+
+
+def with_tips(corners: Corners, model: Model) -> Corners:
+    """With the ends of the curves that carry a form, which are as sharp as the edge of a sheet."""
+    for curve in (one for one in model.curves if one.name in {form.on for form in model.forms}):
+        for tip in (np.array(curve.points[n]) for n in (0, -1)):
+            if np.isfinite(tip).all() and tip[1] >= model.ground_z(tip[0]):
+                more = [tip], [0.5], [0.5], [min(curve.shape.length / 3, 1e4)]
+                kept = np.hypot(*(corners.points - tip).T) > 1e-2
+                corners = Corners(
+                    *(np.concatenate([a[kept], b]) for a, b in zip(corners, more, strict=True))
+                )
+    return corners
 
 
 def _sectors(section: Section, vertex: int, fan: Array, sigma: Array) -> tuple[Array, Array]:

@@ -10,12 +10,14 @@ import shapely
 
 from ..constants import Array, impedivity
 from ..errors import InputError
+from ..model import grids
 from ..model.model import Model
 from ..model.solver import Solver
 from ..model.sources import FiniteSource, PlaneWave, Source
-from .corners import Corners, find_corners
+from .corners import Corners, find_corners, with_tips
 from .generate import generate
 from .geometry import Box, faces, skeleton, user_section
+from .gradation import following
 from .grading import attenuation, corner_vertices, cut_skin_strips, ring_corners
 from .kinds import Kinds
 from .refine import bisect, refine_to, subdivide
@@ -51,7 +53,8 @@ def domain_floor(model: Model, sources: tuple[Source, ...], frequency: float) ->
     # A finite source's field dies out with distance alone.
     if isinstance(sources[0], FiniteSource):
         return 0.0
-    sigma = np.abs(model.conductivities(frequency)[1:]).min()
+    graded = (1 / m.arrays[2].max() for m in model.materials if isinstance(m, grids.Graded))
+    sigma = min([np.abs(model.conductivities(frequency)[1:]).min(), *graded])
     skin = skin_depths(np.array([[sigma]]), frequency)[0]
     # A skin depth within the survey's own size leaves the domain as it is.
     if skin <= np.ptp(model.arms.start[:, 1]):
@@ -121,7 +124,7 @@ class MeshDesign:
 
     def skin_depths(self, frequency: float) -> Array:
         """The least skin depth in m anywhere along strike, by tag."""
-        return skin_depths(np.abs(self.kinds.by_slab(frequency)).max(axis=1), frequency)
+        return skin_depths(self.kinds.damping(frequency), frequency)
 
     def graded(self, frequency: float) -> Graded:
         """The mesh for one frequency."""
@@ -214,9 +217,10 @@ def _design(
             secondary,
             cuts,
             kinds.at,
+            kinds.divisions,
         )
         outline = skeleton(tiles)
-    corners = find_corners(outline, kinds.most_contrasting(0.0))
+    corners = with_tips(find_corners(outline, kinds.most_contrasting(0.0)), model)
     felt = corners
     if len(model.bodies) > _TILED and not (cuts or model.finite_bodies):
         cuts = tuple(
@@ -228,6 +232,11 @@ def _design(
         kept = (corners.strength > _STRONG) | (z < model.ground_z(y) + ON_CORNER)
         felt = Corners(*(part[kept] for part in corners))
     sizes = size_field(footprint, felt, span, solver.mesh_scale, cuts, bool(model.finite_bodies))
+    if relief := getattr(model, "relief", None):
+        y = relief.nodes(1)
+        sizes = sizes.within(
+            np.column_stack([y, 0 * y + relief.level]), solver.mesh_scale * relief.size(1, y)
+        )
     if solver.subdivisions or solver.mesh_scale < _SURELY_AFFORDABLE:
         cells = sizes.triangles(outline.points.min(axis=0), outline.points.max(axis=0))
         check_size(cells * 4**solver.subdivisions, solver)
@@ -236,6 +245,8 @@ def _design(
     else:
         # Where sizes grow this fast, Gmsh now and then leaves a cell many times too large.
         base = refine_to(generate(tiles, sizes, bool(cuts)), sizes, *((2.4, 3) if cuts else (4, 4)))
+    if kinds.graded.any() and not cuts:
+        base = following(base, model, kinds.regions, footprint.points, span, solver.mesh_scale)
     return MeshDesign(model, sources, footprint, corners, base, span, kinds, widen)
 
 

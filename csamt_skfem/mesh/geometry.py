@@ -1,6 +1,6 @@
 """Cut a model's layers and bodies into faces that tile a box."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import shapely
 
 from ..constants import Array
 from ..model.earth import WORLD_EDGE
+from ..model.grids import Graded
 from ..model.materials import nominal_resistivity
 from ..model.model import Model
 from .section import AIR, Section
@@ -73,7 +74,25 @@ def tags_at(model: Model, y: Array, z: Array, x: Any = None) -> Array:
 
 def resistivity_at(model: Model, x: Any, y: Array, z: Array) -> Array:
     """The nominal resistivity in ohm·m at some points, NaN in the air."""
-    return np.array([np.nan, *map(nominal_resistivity, model.materials)])[tags_at(model, y, z, x)]
+    tags = tags_at(model, y, z, x)
+    return resistivity_of(model, tags, y, z)
+
+
+def resistivity_of(model: Model, tags: Array, y: Array, z: Array) -> Array:
+    """`resistivity_at`, for points whose tags are known."""
+    nominal = np.array([np.nan, *map(nominal_resistivity, model.materials)])
+    return np.asarray(nominal[tags] / gradation(model, tags, y, z))
+
+
+def gradation(model: Model, tags: Array, y: Array, z: Array) -> Array:
+    """The conductivity at some points over the nominal one of their regions' `tags`."""
+    tags, y, z = np.broadcast_arrays(tags, y, z)
+    factor = np.ones(tags.shape)
+    for tag, material in enumerate(model.materials, start=1):
+        if isinstance(material, Graded):
+            own = tags == tag
+            factor[own] = material.nominal / material.at(y[own], z[own])
+    return factor
 
 
 def user_section(model: Model) -> Section:
@@ -89,11 +108,13 @@ def faces(
     by_layer: bool = False,
     cuts: tuple[shapely.Polygon, ...] = (),
     tagging: Callable[[Array, Array], Array] | None = None,
+    divisions: Sequence[shapely.Polygon] = (),
 ) -> list[Face]:
     """The regions of `model` inside `box`.
 
     `by_layer` divides bodies at the layers' interfaces, and the polygons `cuts` divide everything.
-    `tagging` gives the tag at points (y, z), in place of `tags_at`.
+    `tagging` gives the tag at points (y, z), in place of `tags_at`, and may change at the outlines
+    of `divisions`.
     """
     assert model.earth is not None
     frame = shapely.box(*box)
@@ -102,7 +123,7 @@ def faces(
     lines = [shapely.LineString(np.concatenate([ends[0], ground, ends[1]]))]
     lines += map(shapely.LineString, model.earth.horizons)
     lines += _outlines(model, lines[0])
-    lines += [polygon.boundary for polygon in cuts]
+    lines += [polygon.boundary for polygon in (*cuts, *divisions)]
     # Cut a little outside the frame, so that rounding leaves no line short of it.
     clipped = shapely.intersection(lines, frame.buffer(1.0, join_style="mitre"))
     noded = shapely.union_all([*clipped, frame.boundary], grid_size=SNAP)

@@ -28,13 +28,14 @@ def import_mesh(
     *,
     air: str | int = "air",
     permittivity: Mapping[Any, float] | None = None,
+    permeability: Mapping[Any, float] | None = None,
 ) -> TaggedMesh:
     """A mesh for `Model(mesh=...)`, with each named region given a resistivity in ohm·m.
 
     `mesh` is a pygmsh geometry, a meshio mesh, a scikit-fem `MeshTri` with subdomains, or the path
     of a .geo file or of anything meshio reads. Its first coordinate is y and its second vertical,
     in m; the side on which the region `air` lies is taken as up. Names ignore letter case.
-    `permittivity` gives some regions a relative one other than 1.
+    `permittivity` and `permeability` give some regions a relative one other than 1.
     """
     place = str(mesh) if isinstance(mesh, str | os.PathLike) else "mesh"
     points, triangles, named = _raw(mesh, place)
@@ -42,11 +43,13 @@ def import_mesh(
         raise InputError(place, f"has {len(triangles):,} triangles; the limit is {MAX_TRIANGLES:,}")
     regions = {name.lower(): cells for name, cells in named.items() if len(cells)}
     wanted, air = {str(name).lower(): rho for name, rho in resistivity.items()}, str(air).lower()
-    if not isinstance(permittivity or {}, Mapping):
-        raise InputError("permittivity", "must be a table by region")
-    relative = {str(name).lower(): value for name, value in (permittivity or {}).items()}
-    for name in relative.keys() - wanted.keys():
-        raise InputError("permittivity", f"'{name}' is unknown; {suggestion(name, wanted)}")
+    relative = {}
+    for key, given in (("permittivity", permittivity or {}), ("permeability", permeability or {})):
+        if not isinstance(given, Mapping):
+            raise InputError(key, "must be a table by region")
+        relative[key] = {str(name).lower(): value for name, value in given.items()}
+        for name in relative[key].keys() - set(wanted):
+            raise InputError(key, f"'{name}' is unknown; {suggestion(name, wanted)}")
     if air not in regions:
         found = ", ".join(regions) or "none"
         raise InputError(
@@ -87,7 +90,11 @@ def import_mesh(
         section = Section(section.points * [1, -1] + 0.0, section.cells, tags)
     try:
         materials = [
-            {"name": name, "resistivity": rho, "permittivity": relative.get(name, 1.0)}
+            {
+                "name": name,
+                "resistivity": rho,
+                **{key: own.get(name, 1.0) for key, own in relative.items()},
+            }
             for name, rho in wanted.items()
         ]
         return TaggedMesh(

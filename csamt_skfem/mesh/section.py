@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ..constants import Array
+from ..notebook import Shown
 
 if TYPE_CHECKING:
     from skfem import MeshTri
@@ -28,7 +29,7 @@ class Site(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class Section(Shown):
     """`points` (n, 2) as (y, z) in m, `cells` (m, 3) and `tags` (m,), where tag 0 is the air.
 
     Each cell lists its vertices in rising order, so that neighbours agree on an edge's direction.
@@ -129,9 +130,9 @@ class Section:
         a, b = a[crosses], b[crosses]
         return np.asarray(a.real + (b - a).real * a.imag / (a - b).imag)
 
-    def on_edges(self, edges: Array, fractions: Array) -> Site:
-        """The points at each of `fractions` along each of `edges`, edge by edge."""
-        cells = self.edge_cells[edges, 0]
+    def on_edges(self, edges: Array, fractions: Array, cells: Array | None = None) -> Site:
+        """The points at each of `fractions` along each of `edges`, as seen from their `cells`."""
+        cells = self.edge_cells[edges, 0] if cells is None else cells
         side = np.argmax(self.cell_edges[cells] == edges[:, None], axis=1)
         start, end = _REFERENCE[CELL_EDGES[side].T][:, :, None]
         local = start + fractions[:, None] * (end - start)

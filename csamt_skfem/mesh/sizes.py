@@ -55,6 +55,12 @@ class SizeField:
     def __call__(self, points: Array) -> Array:
         return nearest(points, self.points, self.growth, self.sizes)
 
+    def within(self, points: Array, sizes: Array) -> "SizeField":
+        """No larger than some `sizes` at more `points`."""
+        return SizeField(
+            np.vstack([self.points, points]), np.append(self.sizes, sizes), self.growth
+        )
+
     def triangles(self, low: Array, high: Array) -> float:
         """About how many triangles fill the box between two corners (y, z), without making them."""
         centres, sides, count = ((low + high) / 2)[None], high - low, 0.0

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from ..constants import Array
 from ..errors import InputError
 from .base import MAX_COORDINATE, Frozen, Name, Pair, Point, as_number, between, listed
-from .materials import Permittivity, Resistivity
+from .grids import Terrain
+from .materials import Permeability, Permittivity, Resistivity
 
 MAX_LAYERS = 200
 MAX_VERTICES = 2000
@@ -25,7 +26,10 @@ class Earth(Frozen):
     `topography` holds (y, z) points in m, z down, continued flat beyond its ends. The top layer
     reaches up to the ground wherever that is above z = 0. With `follow_ground`, thicknesses count
     from the ground instead, and every layer has its shape. `permittivity` is relative, for all
-    layers or for each; it counts with `Solver.displacement_currents`.
+    layers or for each; it counts with `Solver.displacement_currents`. So is `permeability`.
+
+    `terrain` gives the ground in both directions, in place of `topography`: a table of x, y and
+    elevation, an xarray array over x and y, or a function of them.
     """
 
     resistivity: Annotated[tuple[Resistivity, ...], listed(MAX_LAYERS, 1)]
@@ -35,6 +39,10 @@ class Earth(Frozen):
     topography: Annotated[tuple[Point, ...], listed(MAX_VERTICES)] = ()
     follow_ground: bool = False
     permittivity: Annotated[tuple[Permittivity, ...], listed(MAX_LAYERS, 1)] = (1.0,)
+    permeability: Annotated[tuple[Permeability, ...], listed(MAX_LAYERS, 1)] = (1.0,)
+    terrain: Annotated[
+        Terrain | None, BeforeValidator(lambda v: v if v is None else Terrain.of(v))
+    ] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,8 +51,11 @@ class Earth(Frozen):
             raise InputError(
                 "thickness", f"needs {layers - 1} (one fewer than resistivity), not {given}"
             )
-        if len(self.permittivity) not in (1, layers):
-            raise InputError("permittivity", f"needs 1 or {layers}, not {len(self.permittivity)}")
+        for name in ("permittivity", "permeability"):
+            if (count := len(getattr(self, name))) not in (1, layers):
+                raise InputError(name, f"needs 1 or {layers}, not {count}")
+        if self.terrain and self.topography:
+            raise InputError("terrain", "replaces topography; give one or the other")
         for index in range(1, len(self.topography)):
             if self.topography[index][0] <= self.topography[index - 1][0]:
                 raise InputError(f"topography[{index}]", "y must increase from point to point")
@@ -114,6 +125,7 @@ class Body(Frozen):
 
     `inf` runs to the edge of the world. A later body overwrites earlier ones and the layers, and
     the ground clips them all. `strike` is its extent (x0, x1) in m; by default it is endless.
+    `permittivity` and `permeability` are relative.
     """
 
     name: Name = "body"
@@ -122,6 +134,7 @@ class Body(Frozen):
     holes: Annotated[tuple[Ring, ...], listed(100)] = ()
     strike: Annotated[tuple[_Extended, _Extended], Pair] = (-math.inf, math.inf)
     permittivity: Permittivity = 1.0
+    permeability: Permeability = 1.0
 
     @model_validator(mode="before")
     @classmethod
@@ -130,7 +143,10 @@ class Body(Frozen):
         if not isinstance(shape, shapely.Geometry):
             return values
         if not isinstance(shape, shapely.Polygon):
-            raise InputError("polygon", f"is a {shape.geom_type}; give each polygon its own body")
+            raise InputError(
+                "polygon",
+                f"is a {shape.geom_type}; structures.from_shape gives a body for each part",
+            )
         rings = [shapely.get_coordinates(ring)[:-1] for ring in (shape.exterior, *shape.interiors)]
         return {**values, "polygon": rings[0], "holes": rings[1:]}
 
@@ -151,3 +167,23 @@ class Body(Frozen):
     def shape(self) -> shapely.Polygon:
         """The section as a Shapely polygon, with infinity replaced by a huge distance."""
         return _shape(self.polygon, self.holes)
+
+
+class Curve(Frozen):
+    """A named line through (y, z) `points` in m, which the mesh follows; `inf` is allowed."""
+
+    name: Name
+    points: Annotated[
+        tuple[Annotated[tuple[_Extended, _Extended], Pair], ...], listed(MAX_VERTICES, 2)
+    ]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.shape.length and self.shape.is_simple):
+            raise InputError("points", "must make a line that does not cross itself")
+        return self
+
+    @property
+    def shape(self) -> shapely.LineString:
+        """With infinity replaced by a huge distance."""
+        return shapely.LineString(np.clip(self.points, -WORLD_EDGE, WORLD_EDGE))

@@ -1,4 +1,4 @@
-"""Resistivity: a number, anisotropic, or complex with a constant phase or after Cole and Cole."""
+"""Resistivity: a number, anisotropic, graded, or complex (constant phase, or Cole and Cole)."""
 
 from typing import Annotated, Any
 
@@ -6,20 +6,26 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from ..constants import Array
-from .base import Frozen, between
+from .base import Angle, Frozen, between, unit_vector
+from .grids import Graded
 
 _IN_RANGE = between(1e-4, 1e9, "ohm·m")
 OhmMetres = Annotated[float, _IN_RANGE]
 # Relative to that of free space.
 Permittivity = Annotated[float, between(1, 1e4)]
+Permeability = Annotated[float, between(1e-2, 1e4)]
 
 
 class Anisotropic(Frozen):
-    """Resistivity in ohm·m along strike (x), along the section (y) and down (z)."""
+    """Resistivity in ohm·m along strike (x), along the section (y) and down (z).
+
+    `dip` in degrees tilts the y axis down towards +y, and the z axis with it.
+    """
 
     x: OhmMetres
     y: OhmMetres
     z: OhmMetres
+    dip: Angle = 0.0
 
 
 def _as_real(value: Any) -> Any:
@@ -53,6 +59,13 @@ class ConstantPhase(Frozen):
 def _as_resistivity(value: Any) -> Any:
     if isinstance(value, ColeCole | ConstantPhase):
         return value
+    gridded = callable(value) or hasattr(value, "columns") or bool(getattr(value, "dims", ()))
+    if gridded or isinstance(value, Graded) or (isinstance(value, dict) and "resistivity" in value):
+        return Graded.of(value)
+    if isinstance(value, dict) and "grid" in value:
+        raise ValueError(
+            "takes a grid's file only in a model file; here give its table or its array"
+        )
     if isinstance(value, dict) and value.keys() & {"real", "imag"}:
         return ConstantPhase(**value)
     if isinstance(value, dict) and not value.keys() & {"x", "y", "z"}:
@@ -60,7 +73,7 @@ def _as_resistivity(value: Any) -> Any:
     return _as_real(value)
 
 
-Material = float | Anisotropic | ColeCole | ConstantPhase
+Material = float | Anisotropic | ColeCole | ConstantPhase | Graded
 Resistivity = Annotated[Material, BeforeValidator(_as_resistivity)]
 
 
@@ -70,20 +83,38 @@ def relaxation(frequency: float, tau: Any, exponent: Any) -> Any:
 
 
 def conductivity(material: Material, frequency: float) -> Array:
-    """Complex (σx, σy, σz) in S/m at a frequency in Hz, shape (3,)."""
+    """Complex (σx, σy, σz) in S/m at a frequency in Hz, shape (3,); of graded rock, its mean."""
+    return tensor_of(material, frequency)[:3]
+
+
+def tensor_of(material: Material, frequency: float) -> Array:
+    """(σxx, σyy, σzz, σyz), as `conductivity`."""
     if isinstance(material, ColeCole):
         relaxed = relaxation(frequency, material.tau, material.exponent)
-        return conductivity(material.rho0, frequency) / (1 - material.chargeability * relaxed)
+        return tensor_of(material.rho0, frequency) / (1 - material.chargeability * relaxed)
     if isinstance(material, ConstantPhase):
-        return np.full(3, 1 / complex(material.real, material.imag))
-    if isinstance(material, Anisotropic):
-        return 1 / np.array([material.x, material.y, material.z], complex)
-    return np.full(3, 1 / material, complex)
+        return np.array([1, 1, 1, 0]) / complex(material.real, material.imag)
+    x, y, z = 1 / np.array(axes_of(material), complex)
+    if not (dip := dip_of(material)):
+        return np.array([x, y, z, 0])
+    c, s = unit_vector(dip)
+    return np.array([x, y * c**2 + z * s**2, y * s**2 + z * c**2, (y - z) * c * s])
+
+
+def dip_of(material: Material) -> float:
+    """The tilt of its axes in degrees."""
+    return float(getattr(getattr(material, "rho0", material), "dip", 0.0))
+
+
+def local(material: Material, y: float, z: float) -> Material:
+    """What a material is at one point in m."""
+    return float(material.at(y, z)) if isinstance(material, Graded) else material
 
 
 def nominal_resistivity(material: Material) -> float:
     """One number for pictures, in ohm·m: the geometric mean over the axes, at zero frequency."""
-    return float(np.abs(conductivity(material, 0.0)).prod() ** (-1 / 3))
+    x, y, z, across = tensor_of(material, 0.0)
+    return float(np.abs(x * (y * z - across**2)) ** (-1 / 3))
 
 
 def axes_of(material: Material) -> tuple[float, float, float]:
@@ -92,7 +123,7 @@ def axes_of(material: Material) -> tuple[float, float, float]:
         return axes_of(material.rho0)
     if isinstance(material, Anisotropic):
         return material.x, material.y, material.z
-    return (material.real,) * 3
+    return (material.nominal if isinstance(material, Graded) else material.real,) * 3
 
 
 def scaled(material: Material, factor: float | Array) -> Material:
@@ -101,5 +132,11 @@ def scaled(material: Material, factor: float | Array) -> Material:
         return material.replace(rho0=scaled(material.rho0, factor))
     if isinstance(material, ConstantPhase):
         return ConstantPhase(**{part: np.mean(factor) * value for part, value in material})
+    if isinstance(material, Graded):
+        return material.replace(resistivity=np.mean(factor) * material.arrays[2])
     x, y, z = np.multiply(factor, axes_of(material)).tolist()
-    return Anisotropic(x=x, y=y, z=z) if isinstance(material, Anisotropic) or not x == y == z else x
+    return (
+        Anisotropic(x=x, y=y, z=z, dip=dip_of(material))
+        if isinstance(material, Anisotropic) or not x == y == z
+        else x
+    )

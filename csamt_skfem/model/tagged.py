@@ -8,7 +8,7 @@ from pydantic import model_validator
 from ..constants import Array
 from ..errors import InputError
 from .base import Frozen, Name, Point, listed
-from .materials import Permittivity, Resistivity
+from .materials import Permeability, Permittivity, Resistivity
 
 MAX_TRIANGLES = 100_000
 
@@ -19,6 +19,7 @@ class Region(Frozen):
     name: Name
     resistivity: Resistivity
     permittivity: Permittivity = 1.0
+    permeability: Permeability = 1.0
 
 
 class TaggedMesh(Frozen):

@@ -32,6 +32,12 @@ def equivalent_earth(
         end = towards.y if isinstance(towards, Line) else towards.path[:, 1].mean()
         columns = y + (end - y) * (np.arange(_PATH_COLUMNS) + 0.5) / _PATH_COLUMNS
     tops, tags = columns_under(model, columns, x)
+    if model.terrain or not model.is_plain:
+        cause = (
+            "has terrain, or graded, tilted or magnetic rock, for which no layers stand; "
+            "give your own"
+        )
+        raise InputError("model", cause)
     materials: list[Any] = [model.materials[tag - 1] for tag in tags[0]]
     if len(columns) > 1:
         log_rho = np.log([nominal_resistivity(material) for material in model.materials])

@@ -20,6 +20,8 @@ from ..forward.simulation import Progress, run_models
 from ..model.base import suggestion
 from ..model.model import Model
 from ..model.sources import FiniteSource
+from ..notebook import Shown
+from .limits import what_limits
 
 # Sweep: the solver's key and its default values, from coarse to fine.
 SWEEPS: dict[str, tuple[str, tuple[float, ...]]] = {
@@ -34,18 +36,25 @@ _FACTORS = ("mesh", "strike")
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Shown):
     """A `table` with one row per run, each run's result, and the `extrapolated` fields.
 
     The table has the swept value, `unknowns`, `seconds`, `error`, `estimate` (the solver's own),
     `observed_order`, and `extrapolated_error`: the error left after Richardson's extrapolation
     from that run and the two before it. Errors are the worst over all values, as fractions.
+
+    `fitted_order` is the slope of a line through the errors on log-log axes. For a sweep of element
+    sizes, `theory` is the slope that the elements and the corners allow. `limit` says in words
+    what limits the rate.
     """
 
     sweep: str
     table: pd.DataFrame
     results: list[xr.Dataset]
     extrapolated: xr.Dataset | None
+    fitted_order: float = np.nan
+    theory: float = np.nan
+    limit: str = ""
 
 
 def converge(
@@ -65,6 +74,17 @@ def converge(
     strike, for bodies that end).
     Errors are against `reference`, a result
     for the same survey, or else against the limit extrapolated from the finest runs.
+
+    Returns:
+        The `Study`.
+
+    Examples:
+        >>> survey = cs.Survey(frequencies=[4], stations=cs.Stations(y=[0, 300]))
+        >>> earth = cs.Earth(resistivity=[100, 30], thickness=[400])
+        >>> model = cs.Model(earth=earth, sources=[cs.Line(y=-1500)], survey=survey)
+        >>> study = cs.converge(model, "order", [1, 2, 3], reference=cs.simulate(model))
+        >>> study.table.error.is_monotonic_decreasing
+        True
     """
     if sweep not in SWEEPS:
         raise InputError("sweep", f"unknown sweep '{sweep}'; {suggestion(str(sweep), SWEEPS)}")
@@ -78,8 +98,10 @@ def converge(
         raise InputError("sweep", "the domain of your own mesh is fixed")
     if sweep == "wavenumbers" and not any(isinstance(s, FiniteSource) for s in model.sources):
         raise InputError("sweep", "only a wire or a dipole needs wavenumbers")
-    if sweep == "strike" and not model.finite_bodies:
-        raise InputError("sweep", "only a model with bodies that end has elements along strike")
+    if sweep == "strike" and not model.solid:
+        raise InputError(
+            "sweep", "only a model with a terrain or bodies that end has elements along strike"
+        )
     fixed: dict[str, Any] = {"max_refinements": 0, "order": first_order(model)}
     if any(group.formulation == "layered" for group in plan(model)):
         fixed["formulation"] = "edge"
@@ -133,7 +155,17 @@ def converge(
             ],
         }
     )
-    return Study(sweep, table, results, None if limit is None else _labelled(limit, results[-1]))
+    known = np.isfinite(errors) & (errors > 0)
+    fitted = (
+        np.polyfit(np.log(steps[known]), np.log(errors[known]), 1)[0] if known.sum() > 1 else np.nan
+    )
+
+    def moved(first: Model, second: Model) -> float:
+        return distance(*map(_fields, run_models([first, second], workers, executor)))
+
+    theory, words = what_limits(models, sweep, fitted, errors[known][-1:].max(initial=0), moved)
+    extrapolated = None if limit is None else _labelled(limit, results[-1])
+    return Study(sweep, table, results, extrapolated, float(fitted), theory, words)
 
 
 def _check_same_survey(reference: xr.Dataset, model: Model) -> None:

@@ -89,7 +89,7 @@ def invert_survey(
                     pictures,
                     say,
                     run,
-                    earlier and earlier.volume,
+                    earlier.volume if earlier else None,
                 )
                 survey = dataclasses.replace(survey, volume=volume)
     folders.current_job().unwritten += own.unwritten

@@ -1,6 +1,7 @@
 from .datasets import block_dataset as block_dataset
 from .datasets import cells_dataset as cells_dataset
 from .datasets import curtain_dataset as curtain_dataset
+from .datasets import ground_dataset as ground_dataset
 from .datasets import map_dataset as map_dataset
 from .datasets import mesh_dataset as mesh_dataset
 from .datasets import result_dataset as result_dataset

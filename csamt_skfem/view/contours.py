@@ -1,6 +1,6 @@
 """A section's cells as a smooth field on a grid that follows the ground, fit for contours."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -51,7 +51,7 @@ class SmoothSection(NamedTuple):
 
     def smoothed(self, values: Array) -> Array:
         """Of a value for each cell of the section."""
-        field = values[self.cell].astype(float)
+        field: Any = values[self.cell].astype(float)
         for axis, blur in enumerate(self.blurs):
             place = np.interp(np.log(blur), np.log(_WIDTHS), np.arange(len(_WIDTHS)))
             field = sum(

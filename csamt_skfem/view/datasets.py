@@ -14,11 +14,11 @@ from ..constants import MU0
 from ..errors import InputError
 from ..forward.responses import model_of
 from ..mesh.design import skin_depths
-from ..mesh.geometry import Box, Face, faces, skeleton, tags_at, user_section
+from ..mesh.geometry import Box, Face, faces, resistivity_of, skeleton, tags_at, user_section
 from ..mesh.section import AIR, Section
 from ..model import layout
 from ..model.base import unit_vector
-from ..model.materials import nominal_resistivity
+from ..model.grids import Graded
 from ..model.model import Model
 from ..model.sources import Dipole, FiniteSource, Line, MagneticDipole, PlaneWave
 from .rows import Data, rows_of, survey_lines, values_of
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 # (x min, x max, y min, y max, z min, z max) in m, as in PyVista.
 Bounds = tuple[float, float, float, float, float, float]
+# A terrain and a graded rock are drawn in so many steps.
+_STEPS = 70
 
 
 def bounds_of(model: Model, given: Bounds | None = None) -> Bounds:
@@ -70,6 +72,10 @@ def bounds_of(model: Model, given: Bounds | None = None) -> Bounds:
         min(ground.min(), levels.min()),
         max(ground.max() + depth, levels.max() + 0.1 * size),
     )
+    if model.terrain:
+        across = np.linspace(x.min() - spare, x.max() + spare, _STEPS)
+        ground = model.ground_at(across[:, None], np.linspace(left, right, _STEPS))
+        top, bottom = min(top, ground.min()), max(bottom, ground.max() + depth)
     return x.min() - spare, x.max() + spare, left, right, top, bottom
 
 
@@ -78,10 +84,28 @@ def mesh_dataset(mesh: Section, model: Model, x: float = 0.0) -> pv.Unstructured
     points = np.column_stack([np.full(len(mesh.points), float(x)), mesh.points])
     grid = pv.UnstructuredGrid({pv.CellType.TRIANGLE: mesh.cells}, points)
     grid.cell_data["region"] = mesh.tags
-    grid.cell_data["resistivity"] = np.array([np.nan, *map(nominal_resistivity, model.materials)])[
-        mesh.tags
-    ]
+    grid.cell_data["resistivity"] = resistivity_of(model, mesh.tags, *mesh.centres.T)
     return grid
+
+
+def _drawn(model: Model, bounds: Bounds, x: float) -> Section:
+    """The geology in the plane `x` as triangles, which are small where its rock is graded."""
+    regions = _regions(model, bounds, x)
+    graded = np.array([False, *(isinstance(one, Graded) for one in model.materials)])
+    if graded.any():
+        y, z = np.linspace(*bounds[2:4], 2 * _STEPS), np.linspace(*bounds[4:], _STEPS)
+        tiles = shapely.box(y[:-1, None], z[:-1], y[1:, None], z[1:]).ravel()
+        triangles, tags = [], []
+        for face in regions:
+            parts = (
+                shapely.intersection(face.polygon, tiles) if graded[face.tag] else [face.polygon]
+            )
+            own = shapely.get_parts(shapely.constrained_delaunay_triangles(parts))
+            triangles.append(shapely.get_coordinates(own).reshape(-1, 4, 2)[:, :3])
+            tags.append(np.full(len(own), face.tag))
+        points, cells = np.unique(np.vstack(triangles).reshape(-1, 2), axis=0, return_inverse=True)
+        return Section(points, cells.reshape(-1, 3), np.concatenate(tags))
+    return skeleton(regions)
 
 
 def cropped(grid: pv.DataSet, bounds: Bounds) -> Any:
@@ -92,6 +116,7 @@ def cropped(grid: pv.DataSet, bounds: Bounds) -> Any:
 
 
 def _regions(model: Model, bounds: Bounds, x: float) -> list[Face]:
+    model = model.profile_at(x)
     box = Box(bounds[2], model.ground[:, 1].min() - 1, bounds[3], bounds[5])
     if model.mesh is None:
         return [
@@ -117,19 +142,61 @@ def section_dataset(
     model: Model, x: float = 0.0, bounds: Bounds | None = None
 ) -> pv.UnstructuredGrid:
     """The geology in the plane `x`, cropped to `bounds`, with `region` and `resistivity`."""
-    return mesh_dataset(skeleton(_regions(model, bounds_of(model, bounds), x)), model, x)
+    return mesh_dataset(_drawn(model, bounds_of(model, bounds), x), model, x)
 
 
 def block_dataset(model: Model, bounds: Bounds | None = None) -> pv.UnstructuredGrid:
-    """The geology as solid wedges, bodies at their true extent, with `region` and `resistivity`."""
+    """The geology as solid wedges, bodies at their true extent, with `region` and `resistivity`.
+
+    Under a terrain the layers are hexahedra, and the bodies are not cut out of them.
+    """
     bounds = bounds_of(model, bounds)
+    if model.terrain:
+        return _under_terrain(model, bounds)
     cuts = np.unique(np.clip([bounds[:2], *(b.strike for b in model.finite_bodies)], *bounds[:2]))
     slabs = [_slab(model, bounds, ends) for ends in itertools.pairwise(cuts)]
     return slabs[0] if len(slabs) == 1 else pv.merge(slabs, merge_points=False)
 
 
+def ground_dataset(model: Model, bounds: Bounds | None = None) -> pv.StructuredGrid:
+    """The ground as a surface, with its `elevation` in m."""
+    bounds = bounds_of(model, bounds)
+    x, y = np.meshgrid(np.linspace(*bounds[:2], _STEPS), np.linspace(*bounds[2:4], _STEPS))
+    ground = pv.StructuredGrid(x, y, model.ground_at(x, y))
+    ground["elevation"] = 0 - ground.points[:, 2]
+    return ground
+
+
+def _under_terrain(model: Model, bounds: Bounds) -> pv.UnstructuredGrid:
+    assert model.earth is not None
+    ground, parts = ground_dataset(model, bounds), []
+    depths = np.cumsum(model.earth.thickness) + ground.z * model.earth.follow_ground
+    levels = np.clip(np.dstack([ground.z, depths, ground.z + np.inf]), ground.z, bounds[5])
+    for tag in range(1, levels.shape[2]):
+        if (thick := np.diff(levels[..., tag - 1 : tag + 1]).ravel("F") > 0).any():
+            steps = _STEPS // 3 if isinstance(model.materials[tag - 1], Graded) else 2
+            z = np.linspace(levels[..., tag - 1], levels[..., tag], steps, axis=2)
+            layer = pv.StructuredGrid(ground.x + 0 * z, ground.y + 0 * z, z)
+            layer = layer.extract_points(np.tile(thick, steps))
+            layer.clear_data()
+            layer.cell_data["region"] = tags = np.full(layer.n_cells, tag)
+            layer.cell_data["resistivity"] = resistivity_of(
+                model, tags, *layer.cell_centers().points[:, 1:].T
+            )
+            parts.append(layer)
+    if model.bodies:
+        level = model.earth.replace(terrain=None, topography=[(0, bounds[4])])
+        flat = block_dataset(model.model_copy(update={"earth": level}), bounds)
+        bodies = flat.extract_cells(flat["region"] >= levels.shape[2])
+        if bodies.n_cells:
+            x, y, z = np.array(bodies.points).T
+            bodies.points = np.column_stack([x, y, np.maximum(z, model.ground_at(x, y))])
+            parts.append(bodies)
+    return pv.UnstructuredGrid(pv.merge(parts, merge_points=False))
+
+
 def _slab(model: Model, bounds: Bounds, between: tuple[float, float]) -> pv.UnstructuredGrid:
-    mesh = skeleton(_regions(model, bounds, sum(between) / 2))
+    mesh = _drawn(model, bounds, sum(between) / 2)
     near, far = (mesh_dataset(mesh, model, x) for x in between)
     cells = np.where(mesh.determinants[:, None] > 0, mesh.cells, mesh.cells[:, ::-1])
     points = np.vstack([near.points, far.points])
@@ -167,8 +234,16 @@ def survey_dataset(model: Model, bounds: Bounds | None = None) -> pv.MultiBlock:
         elif isinstance(source, MagneticDipole):
             ring = unit_vector(np.linspace(0, 360, 25)) @ np.linalg.svd(source.vector[None])[2][1:]
             path = layout.resolved(path, model.ground) + reach * ring
+        if model.terrain:
+            along = np.linspace(0, len(path) - 1, 1 + _STEPS * (len(path) - 1))
+            x, y, z = (np.interp(along, np.arange(len(path)), one) for one in path.T)
+            path = np.column_stack([x, y, np.where(np.isnan(z), model.ground_at(x, y), z)])
         wires.append(pv.lines_from_points(layout.draped(path, model.ground)), source.name)
-    stations = layout.station_points(model.survey.stations, model.ground)
+    stations = (
+        model.station_centres
+        if model.terrain
+        else layout.station_points(model.survey.stations, model.ground)
+    )
     return pv.MultiBlock(
         {"stations": pv.PolyData(layout.resolved(stations, model.ground)), "sources": wires}
     )

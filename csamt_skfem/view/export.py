@@ -43,10 +43,13 @@ def require_opengl() -> None:
 
 
 def save_scene(plotter: "pv.Plotter", path: PathLike) -> None:
-    """Write a scene as .png, or as one .html file that needs no network. No window opens."""
+    """Write a scene as .png, .svg or .pdf, or as one .html file that needs no network.
+
+    No window opens. In .svg and .pdf the texts are true text, over a picture of the surfaces.
+    """
     suffix = Path(path).suffix.lower()
-    if suffix not in (".png", ".html"):
-        raise InputError(str(path), "must end in .png or .html")
+    if suffix not in (".png", ".svg", ".pdf", ".html"):
+        raise InputError(str(path), "must end in .png, .svg, .pdf or .html")
     require_opengl()
     if plotter._first_time and plotter.render_window is not None:
         plotter.off_screen = True
@@ -56,6 +59,8 @@ def save_scene(plotter: "pv.Plotter", path: PathLike) -> None:
     with replacing(path) as temporary, vtk_verbosity("error"):
         if suffix == ".png":
             plotter.screenshot(temporary)
+        elif suffix != ".html":
+            plotter.save_graphic(temporary, title="")
         else:
             from .web import write_page
 

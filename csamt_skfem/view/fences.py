@@ -1,6 +1,7 @@
 """The sections of a survey as a fence diagram under its terrain, in PyVista."""
 
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pyvista as pv
@@ -11,7 +12,7 @@ from ..data.terrain import Raster
 from ..inversion.appraise.placed import PlacedSection
 from .rows import Style
 from .section import section_colours
-from .stage import Stage
+from .stage import Look, Stage
 from .survey_figures import common_scale
 
 # The terrain is drawn with at most so many points a side, and a fence with so many a line.
@@ -36,9 +37,10 @@ def plot_fences(
     clim: tuple[float, float] | None = None,
     exaggeration: float = 1.0,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """Sections in their true places on one colour scale, with their stations and the `ground`."""
-    stage, tracks = Stage(plotter, exaggeration), np.vstack([s.track for s in sections])
+    stage, tracks = Stage(plotter, exaggeration, look), np.vstack([s.track for s in sections])
     # Graphics cards round a northing to half a metre, so the scene counts from its own corner.
     origin = np.append(tracks[:, :2].min(axis=0).round(), 0)
 

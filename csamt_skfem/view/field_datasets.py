@@ -32,7 +32,7 @@ def _attach(grid: pv.DataSet, fields: xr.Dataset) -> None:
 
 
 def _lattice(divisions: int) -> tuple[Array, Array]:
-    """Points and triangles that tile the unit triangle, drawn a hair inside its edges."""
+    """Points and triangles that tile the unit triangle."""
     number = {
         pair: n
         for n, pair in enumerate(
@@ -47,9 +47,7 @@ def _lattice(divisions: int) -> tuple[Array, Array]:
         for i, j in number
         if i + j < divisions - 1
     ]
-    return (np.array(list(number)) / divisions - 1 / 3) * (1 - 1e-7) + 1 / 3, np.array(
-        upright + inverted
-    )
+    return np.array(list(number)) / divisions, np.array(upright + inverted)
 
 
 def _tiling(mesh: Section, bounds: Bounds) -> tuple[Site, Array, Array]:
@@ -64,7 +62,8 @@ def _tiling(mesh: Section, bounds: Bounds) -> tuple[Site, Array, Array]:
     for level in np.unique(divisions[visible]):
         cells, (local, tiles) = np.flatnonzero(visible & (divisions == level)), _lattice(level)
         owners.append(np.repeat(cells, len(local)))
-        locals_.append(np.tile(local, (len(cells), 1)))
+        # Values are read a hair inside the cell.
+        locals_.append(np.tile((local - 1 / 3) * (1 - 1e-7) + 1 / 3, (len(cells), 1)))
         points.append(mesh.positions(cells, local).reshape(-1, 2))
         triangles.append(
             (count + len(local) * np.arange(len(cells))[:, None, None] + tiles).reshape(-1, 3)

@@ -33,7 +33,7 @@ _CURVES = (
 _ZONE_SHADES = {"near": "0.82", "transition": "0.93", "wave": "lightcyan"}
 _SWEEP_LABELS = {
     "mesh": "Element size (relative)",
-    "subdivisions": "Unknowns",
+    "subdivisions": "Element size (relative)",
     "order": "Element order",
     "domain": "Padding (survey sizes)",
     "strike": "Element size along strike (relative)",
@@ -293,44 +293,59 @@ def plot_geology(
         size = np.ptp(y) or 2 * max([100.0, *(model.earth.interfaces if model.earth else ())])
         top = model.ground_z(y).min()
         box = (y.min() - size / 12, y.max() + size / 12), (top - size / 50, top + size / 2)
-    across, down = np.linspace(*box[0], 500), np.linspace(*box[1], 250)
-    rho = resistivity_at(model, np.median(x), *np.meshgrid(across, down))
+    across, down = np.linspace(box[0][0], box[0][1], 500), np.linspace(box[1][0], box[1][1], 250)
+    rho = resistivity_at(model.profile_at(), np.median(x), *np.meshgrid(across, down))
     norm = colors.LogNorm(*(clim or limits(rho, True)))
     image = ax.pcolormesh(
         across, down, rho, norm=norm, cmap=colours or RESISTIVITY_COLOURS, rasterized=True
     )
-    ax.plot(y, model.ground_z(y), "kv", markersize=3)
+    ax.plot(y, model.station_centres[:, 2], "kv", markersize=3)
     ax.set(xlim=box[0], ylim=box[1][::-1], xlabel="y (m)", ylabel="z (m)")
     colour_bar(ax, image, "Resistivity (ohm·m)")
     return ax
 
 
-def plot_convergence(study: "Study", *, ax: Axes | None = None) -> Axes:
-    """A study's error and the solver's own estimate on log-log axes, with the observed orders."""
+def plot_convergence(study: "Study", *, against: str = "setting", ax: Axes | None = None) -> Axes:
+    """A study's errors on log-log axes, with their fitted slope beside the theory's.
+
+    They are drawn `against` the swept "setting", such as the element size, or the "unknowns".
+
+    Returns:
+        The axes, whose errors are in %.
+    """
+    if against not in ("setting", "unknowns"):
+        raise InputError("against", "must be 'setting' or 'unknowns'")
     ax, table = new_axes(ax), study.table
-    x = table.unknowns if study.sweep == "subdivisions" else table.iloc[:, 0]
-    ax.plot(x, 100 * table.error, "o-", label="Error")
-    ax.plot(x, 100 * table.estimate, "s--", label="Solver's estimate")
+    setting = 2.0 ** -table.iloc[:, 0] if study.sweep == "subdivisions" else table.iloc[:, 0]
+    x = (setting if against == "setting" else table.unknowns).to_numpy(float)
+    error, known = 100 * table.error.to_numpy(), (table.error > 0).to_numpy()
+    (line,) = ax.plot(x, error, "o", label="Error")
+    ax.plot(x, 100 * table.estimate, "s", fillstyle="none", label="Solver's estimate")
     if table.extrapolated_error.notna().any():
-        ax.plot(x, 100 * table.extrapolated_error, "^:", label="After extrapolation")
-    for position, error, order in zip(x, table.error, table.observed_order, strict=True):
-        if np.isfinite(error + order):
-            ax.annotate(
-                f"order {order:.1f}",
-                (position, 100 * error),
-                (6, 6),
-                textcoords="offset points",
-                fontsize="small",
+        ax.plot(x, 100 * table.extrapolated_error, "^", label="After extrapolation")
+    if len(set(x[known])) > 1:
+        slope, level = np.polyfit(np.log(x[known]), np.log(error[known]), 1)
+        ax.plot(
+            x, np.exp(level) * x**slope, color=line.get_color(), label=f"Fitted slope {slope:.2f}"
+        )
+        if np.isfinite(study.theory):
+            # In a plane, the unknowns grow as the inverse square of the elements' size.
+            power = 1 if against == "setting" else -1 if study.sweep == "strike" else -0.5
+            slope, start = power * study.theory, np.exp(level) * x[0] ** slope / 2
+            ax.plot(
+                x, start * (x / x[0]) ** slope, "k--", lw=1, label=f"Theory's slope {slope:.2f}"
             )
-    ax.set(
-        xscale="log",
-        yscale="log",
-        xlabel=_SWEEP_LABELS[study.sweep],
-        ylabel="Worst relative error (%)",
-    )
+    label = _SWEEP_LABELS[study.sweep] if against == "setting" else "Unknowns"
+    ax.set(xscale="log", yscale="log", xlabel=label, ylabel="Worst relative error (%)")
     ax.set_xticks(x, [f"{value:g}" for value in x])
     ax.xaxis.set_minor_locator(ticker.NullLocator())
+    if np.divide(*ax.get_ylim()) > 1 / 300:
+        _plain_log_ticks(ax.yaxis)
     ax.margins(x=0.12)
     ax.grid(alpha=0.3)
-    ax.legend()
+    ax.legend(
+        fontsize="small",
+        title=study.limit.split(":")[0].split(",")[0].rstrip("."),
+        title_fontsize="small",
+    )
     return ax

@@ -35,7 +35,11 @@ def draw_targets(
         if grid is None:
             _outline(shapely.union_all(shapely.buffer(polygons[own], _JOINED)), one.required, ax)
         elif (share := grid.smoothed(own)).any():
-            line = {"colors": "k", "linewidths": 1.3, "linestyles": "-" if one.required else ":"}
+            line: dict[str, Any] = {
+                "colors": "k",
+                "linewidths": 1.3,
+                "linestyles": "-" if one.required else ":",
+            }
             ax.contour(grid.y, grid.z, share, [share.max() / 2], **line)
         _label(one.name + "?" * (not one.required), one.y, one.z, ax)
     for probe in found.settings.probes:

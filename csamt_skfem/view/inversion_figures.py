@@ -21,6 +21,7 @@ from .geology import hatch
 from .pseudosections import pseudosections_figure
 from .section import (
     FAINTEST,
+    against_elevation,
     colour_limits,
     plot_inversion,
     plot_values,
@@ -69,7 +70,14 @@ def plot_depth_slice(
     stations = found.observations[["y", "x"]].drop_duplicates()
     ax.plot(stations.y, stations.x, "k.", markersize=1)
     ax.set(
-        xlim=box[1], ylim=box[0], aspect=1, xlabel="y (m)", ylabel="x (m)", title=f"z = {z:.0f} m"
+        xlim=box[1],
+        ylim=box[0],
+        aspect=1,
+        xlabel="y (m)",
+        ylabel="x (m)",
+        title=f"{z - found.model.ground[0, 1]:.0f} m under the ground"
+        if found.on_terrain
+        else f"z = {z:.0f} m",
     )
     colour_bar(ax, image, "Resistivity (ohm·m)")
     return ax
@@ -94,7 +102,7 @@ def _panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]
 def section_figure(found: Inversion) -> Figure:
     """`plot_inversion` by itself."""
     figure = Figure(figsize=(_PAGE, _PAGE))
-    ax = plot_inversion(found, ax=figure.add_subplot())
+    ax = plot_inversion(found, ax=figure.add_subplot(), vertical="elevation")
     # The figure is made as high as the section needs at the page's full width.
     left, right, below, above = _MARGINS
     width, stretch = _PAGE - left - right, float(ax.get_aspect())
@@ -115,9 +123,13 @@ def band_figure(found: Inversion) -> Figure:
     seen = seen_within(found, extent(found)[1])[1]
     clim = scale_for(np.append(low[seen], high[seen]), found.cells.solid)
     for ax, values, title in zip(axes, (low, high), ("At least", "At most"), strict=False):
-        plot_values(found, values, None, ax, clim=clim).set(title=title, xlabel="")
+        against_elevation(plot_values(found, values, None, ax, clim=clim)).set(
+            title=title, xlabel=""
+        )
     style = {"clim": _BAND_FACTORS, "colours": "magma_r", "label": "Most over least"}
-    plot_values(found, high / low, None, axes[2], **style).set_title("Width of the band")
+    against_elevation(plot_values(found, high / low, None, axes[2], **style)).set_title(
+        "Width of the band"
+    )
     return figure
 
 
@@ -128,6 +140,7 @@ def property_figure(found: Inversion, name: str) -> Figure:
     if name == CHARGEABILITY:
         style = {"log": False, "label": "Chargeability", "colours": "RdGy_r"}
     plot_values(found, values, None, ax, opacity=np.maximum(found.visibility, FAINTEST), **style)
+    against_elevation(ax)
     return figure
 
 
@@ -165,6 +178,30 @@ def misfit_figure(found: Inversion) -> Figure:
         _scatter(ax, table[along], table.frequency, table.rms, max(_WORST_COLOUR, 2 * found.rms))
         ax.set(yscale="log", xlabel=f"{along} (m)", ylabel="Frequency (Hz)")
         set_title(ax, names[n] if own.source.nunique() == 1 else "Other transmitters")
+    return figure
+
+
+def beside_figure(found: Inversion) -> Figure:
+    """The factor that was taken out of each value, for its commonest component."""
+    (figure, axes), rows = _panels(2, 2, 3.4), found.observations
+    rows = rows[rows.component == rows.component.mode()[0]]
+    shown = {
+        "Change in amplitude (%)": 100 * (np.abs(rows.beside) - 1),
+        "Change in phase (degrees)": np.angle(rows.beside, deg=True),
+    }
+    for (label, values), ax in zip(shown.items(), axes, strict=True):
+        norm = colors.CenteredNorm(0, max(np.abs(values).max(), 1))
+        colour_bar(
+            ax,
+            ax.scatter(rows.y, rows.frequency, 70, values, marker="s", cmap="RdBu_r", norm=norm),
+            label,
+        )
+        ax.set(
+            yscale="log",
+            xlabel="y (m)",
+            ylabel="Frequency (Hz)",
+            title=rows.component.iloc[0].capitalize(),
+        )
     return figure
 
 
@@ -219,6 +256,8 @@ def figures_of(found: Inversion) -> Iterator[tuple[str, Figure]]:
     if solid:
         yield "Depth slices", slices_figure(found)
         yield "Maps of the misfit", misfit_maps_figure(found)
+    if "beside" in found.observations:
+        yield "What the ground beside the line does", beside_figure(found)
     if _along_a_line(found):
         yield "Observed and predicted", pseudosections_figure(found)
     yield "Misfit by station and frequency", misfit_figure(found)

@@ -37,6 +37,7 @@ PLATES = ("section.pdf", "section.svg")
 _OF_A_SECTION = (
     *(f"mare2dem/model.{end}" for end in ("poly", "emdata", "settings", "penalty", "0.resp")),
     _PROJECT,
+    "grid.csv",
     *(f"section{end}" for end in (".grd", "_low.grd", "_high.grd", "_track.csv")),
 )
 _OF_A_VOLUME = (
@@ -118,6 +119,7 @@ def _exports(found: Inversion, sections: Sequence[PlacedSection]) -> Iterator[tu
     else:
         sections, volume = sections or [PlacedSection.of(found)], None
         yield _PROJECT, write_as_project
+        yield "grid.csv", inversion_files.write_grid
         yield "section.grd", lambda _, path: exports.write_grids(sections[0], path)
     if exports.can_write_omf():
         yield "model.omf", lambda _, path: exports.write_omf(path, sections, volume)

@@ -23,6 +23,7 @@ from .geology import HATCH, draw_targets, draw_what_was_known
 from .plate_margin import draw_legend, draw_location, draw_title_block
 from .section import scale_for, section_colours, shown_slab
 from .sheet import Box, Sheet
+from .slabs import true_slab
 from .style import Style, styled
 
 _SCALES = np.outer(10.0 ** np.arange(1, 8), [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5]).ravel()
@@ -90,19 +91,21 @@ def plates(named: Mapping[str, Inversion], style: Style) -> Iterator[Figure]:
     levels = np.array(style.levels or round_levels(*limits))
     pages = [page for name, found in named.items() for page in _pages(name, found)]
     for number, page in enumerate(pages, start=1):
-        sheet = Sheet(style.paper)
+        sheet, drawn = Sheet(style.paper), page
+        if page.x is not None and page.found.on_terrain:
+            drawn = _Page(page.name, true_slab(page.found, *shown_slab(page.found, page.x)), None)  # type: ignore[arg-type]
         border, axis, foot = (sheet.grown * length for length in (_BORDER, _AXIS, _FOOT))
         inner = sheet.width - 2 * border
         sheet.frame((border, border, inner, sheet.height - 2 * border), 2)
         bottom, top = border + foot + 0.8 * axis, sheet.height - border - 1.5 * axis
         room = (border + axis, bottom, inner - 2 * axis, top - bottom)
-        box = _shown(page.found, style)
+        box = _shown(drawn.found, style)
         scale, stretch = _scales(np.ptp(box, axis=1), room, style)
         width, height = 1e3 * np.ptp(box, axis=1) / scale * [1, stretch]
         ax = sheet.axes(
             (room[0] + (room[2] - width) / 2, bottom + (room[3] - height) / 2, width, height)
         )
-        filled = _draw_section(page, box, levels, limits, sheet, ax)
+        filled = _draw_section(drawn, box, levels, limits, sheet, ax)
         heading = _heading(page, style)
         sheet.write(
             sheet.width / 2, sheet.height - border - 0.45 * axis, heading, room[2], 2, ha="center"
@@ -176,7 +179,10 @@ def _draw_section(
     filled = ax.contourf(y, z, np.exp(logs), levels, colors=shades, extend="both")
     ax.set(xlim=box[0], ylim=box[1, ::-1])
     lines = ax.contour(y, z, np.exp(logs), levels, colors="0.1", linewidths=0.5 * sheet.pen)
-    dark = section_colours()(colors.LogNorm(*limits)(lines.levels))[:, :3] @ [0.3, 0.6, 0.1] < 0.42
+    dark = (
+        section_colours()(colors.LogNorm(*limits)(np.array(lines.levels)))[:, :3] @ [0.3, 0.6, 0.1]
+        < 0.42
+    )
     inks = np.where(dark, "w", "k").tolist()
     ax.clabel(lines, fmt="%g", fontsize=0.85 * sheet.points, inline_spacing=2, colors=inks)
     seen = grid.smoothed(found.visibility[own])

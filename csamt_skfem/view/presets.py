@@ -50,12 +50,12 @@ class Preset:
             return scenes.plot_fields(
                 self._solution(),
                 self._x,
-                (self.quantity or "E").upper(),
+                (self.quantity or "E").capitalize(),
                 part=self.part,
                 exaggeration=exaggeration,
             )
         if self.scene == "slice":
-            field = (self.quantity or "J").upper()
+            field = (self.quantity or "J").capitalize()
             return scenes.plot_slice(
                 self._solution(), *self._plane(), field, part=self.part, exaggeration=exaggeration
             )

@@ -41,6 +41,7 @@ _STEPS = {
     "frame": "The frame",
     "physics": "The physics",
     "sea": "The sea",
+    "terrain": "The terrain",
     "data": "The data",
     "source": "The source",
     "start": "The start",

@@ -78,6 +78,8 @@ def rows_of(data: Data, source: str | None = None, mode: str | None = None) -> p
     if rows.empty:
         raise InputError("mode", f"the data have no {mode} rows")
     rows = rows.assign(flagged=~rows.good if "good" in rows else False)
+    if "impedance" in rows and "phase" not in rows:
+        rows = rows.assign(phase=np.angle(rows.impedance, deg=True))
     return rows.assign(rho_cagniard=cagniard(rows.get("impedance", np.nan), rows.frequency))
 
 

@@ -1,9 +1,10 @@
 """3D scenes. `bounds` is (x min, x max, y min, y max, z min, z max) in m; by default it holds the
-survey and leaves out the padding. `exaggeration` stretches z, and the scene says so.
+survey and leaves out the padding. `exaggeration` stretches z, and the scene says so. `clim` is the
+range of the colours, and `Look` lists the other options. Each returns its `pyvista.Plotter`.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyvista as pv
@@ -26,12 +27,13 @@ from .datasets import (
 )
 from .field_datasets import field_section, field_slice, streamlines
 from .rows import RESISTIVITY_COLOURS, Data, Style, style_of
-from .stage import Stage
+from .stage import Look, Stage
 
 Limits = tuple[float, float] | None
 _RESISTIVITY = Style("Resistivity", "Resistivity (ohm·m)", True, RESISTIVITY_COLOURS)
 _UNITS = {"E": "V/m", "H": "A/m", "J": "A/m²"}
 _SOFT: dict[str, Any] = {"ambient": 0.55, "diffuse": 0.55}
+_RELIEF: dict[str, Any] = {"ambient": 0.3, "diffuse": 0.8}
 _FACE_ON = (-1.0, 0.0, 0.0)
 
 
@@ -42,13 +44,23 @@ def plot_block(
     exaggeration: float = 1.0,
     clim: Limits = None,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """A block diagram of the geology, with the sources and the stations on its ground."""
-    stage, bounds = Stage(plotter, exaggeration), bounds_of(model, bounds)
+    stage, bounds = Stage(plotter, exaggeration, look), bounds_of(model, bounds)
     block = block_dataset(model, bounds)
     colouring = stage.colouring("resistivity", _RESISTIVITY, block["resistivity"], clim) | _SOFT
-    buried = np.any(model.arms.start[:, 2] > model.ground_z(model.arms.start[:, 1]))
-    if model.finite_bodies or buried:
+    x, y, z = model.station_centres.T
+    if model.terrain:
+        layers = block.extract_cells(block["region"] <= len(model.regions) - len(model.bodies))
+        see_through = model.bodies or np.any(z > model.ground_at(x, y))
+        stage.add(layers, **colouring | _RELIEF, opacity=0.45 if see_through else 1)
+        stage.add_contours(model, bounds)
+        for body in _bodies(model, block):
+            stage.add(body, **colouring)
+    elif model.finite_bodies or np.any(
+        model.arms.start[:, 2] > model.ground_z(model.arms.start[:, 1])
+    ):
         # What lies inside shows through the rest.
         for body in _bodies(model, block):
             stage.add(body, **colouring)
@@ -86,9 +98,11 @@ def plot_mesh(
     *,
     source: str | None = None,
     colour: str = "resistivity",
+    clim: Limits = None,
     bounds: Bounds | None = None,
     exaggeration: float = 1.0,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """The earth's triangles at a frequency in Hz, by "resistivity" or by their share of "error".
 
@@ -96,7 +110,7 @@ def plot_mesh(
     """
     if colour not in ("resistivity", "error"):
         raise InputError("colour", "must be 'resistivity' or 'error'")
-    stage, bounds = Stage(plotter, exaggeration), bounds_of(model, bounds)
+    stage, bounds = Stage(plotter, exaggeration, look), bounds_of(model, bounds)
     mesh, shares = (
         error_indicator(model, frequency, source)
         if colour == "error"
@@ -113,7 +127,7 @@ def plot_mesh(
     )
     stage.add(edges, color="lightgrey", line_width=1, lighting=False)
     grid = cropped(grid, bounds)
-    stage.add(grid, **stage.colouring(colour, style, grid[colour], None), lighting=False)
+    stage.add(grid, **stage.colouring(colour, style, grid[colour], clim), lighting=False)
     return stage.finish((x, x, *bounds[2:]), eye=_FACE_ON)
 
 
@@ -123,21 +137,26 @@ def plot_fields(
     field: str = "E",
     *,
     part: str = "total",
+    phase: bool = False,
     bounds: Bounds | None = None,
     exaggeration: float = 1.0,
     clim: Limits = None,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """The amplitude of "E", "H" or "J" on a section at `x` in m, or on several as a fence diagram.
 
+    `field` may be a component such as "Ex", and then its `phase` may be shown instead.
     `part` is "total", "primary" or "secondary". The colours span at most four decades.
     """
-    stage, model, xs = Stage(plotter, exaggeration), solution.model, np.atleast_1d(x)
+    stage, model, xs = Stage(plotter, exaggeration, look), solution.model, np.atleast_1d(x)
     bounds = bounds_of(model, bounds)
     sections = [field_section(solution, position, part, bounds) for position in xs]
-    colouring = _field_colouring(stage, solution, field, part, sections, clim)
+    colouring = _field_colouring(stage, solution, field, part, sections, clim, phase)
     for position, section in zip(xs, sections, strict=True):
+        # Neighbours are tiled differently, so lines close the pinholes between them.
         stage.add(section, **colouring, lighting=False)
+        stage.add(section, **colouring, lighting=False, style="wireframe")
         stage.add(outlines(model, position, bounds), color="white", line_width=1.5)
     if len(xs) == 1:
         return stage.finish((xs[0], xs[0], *bounds[2:]), eye=_FACE_ON)
@@ -146,15 +165,38 @@ def plot_fields(
 
 
 def _field_colouring(
-    stage: Stage, solution: Solution, field: str, part: str, planes: Sequence[Any], clim: Limits
+    stage: Stage,
+    solution: Solution,
+    field: str,
+    part: str,
+    planes: Sequence[Any],
+    clim: Limits,
+    phase: bool,
 ) -> dict[str, Any]:
-    if field not in _UNITS:
-        raise InputError("field", "must be 'E', 'H' or 'J'")
-    values = np.concatenate([plane[field] for plane in planes])
+    """This adds a component's amplitude or phase to the planes."""
+    kind, axis, name = field[:1], field[1:], f"phase of {field}" if phase else field
+    if kind not in _UNITS or axis not in ("", "x", "y", "z"):
+        raise InputError("field", "must be 'E', 'H' or 'J', or a component such as 'Ex'")
+    if phase and not axis:
+        raise InputError("field", f"must be a component, such as '{kind}x', to have a phase")
+    for plane in planes if axis else ():
+        own = (plane[f"{kind}_re"] + 1j * plane[f"{kind}_im"])[:, "xyz".index(axis)]
+        if not phase:
+            plane[name] = np.abs(own)
+        else:
+            # Between points, a phase that passes 180° would run through every colour.
+            mean = pv.UnstructuredGrid(plane).point_data_to_cell_data()
+            own = (mean[f"{kind}_re"] + 1j * mean[f"{kind}_im"])[:, "xyz".index(axis)]
+            plane.cell_data[name] = np.angle(own, deg=True)
+    at = f"at {solution.frequency:g} Hz"
+    if phase:
+        style = Style(name, f"Phase of the {part} {field} (degrees) {at}", False, "twilight")
+        return stage.colouring(name, style, None, clim or (-180, 180))
+    values = np.concatenate([plane[name] for plane in planes])
     values = values[values > 0]
     values = np.maximum(values, 1e-4 * values.max(initial=0))
-    label = f"{part.capitalize()} |{field}| ({_UNITS[field]}) at {solution.frequency:g} Hz"
-    return stage.colouring(field, Style(field, label, True, "magma"), values, clim)
+    label = f"{part.capitalize()} |{field}| ({_UNITS[kind]}) {at}"
+    return stage.colouring(name, Style(field, label, True, "magma"), values, clim)
 
 
 def plot_slice(
@@ -164,20 +206,29 @@ def plot_slice(
     field: str = "J",
     *,
     part: str = "total",
+    phase: bool = False,
     bounds: Bounds | None = None,
     exaggeration: float = 1.0,
     clim: Limits = None,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
-    """The amplitude of "E", "H" or "J" on any plane, with arrows for its in-phase direction."""
-    stage, bounds = Stage(plotter, exaggeration), bounds_of(solution.model, bounds)
+    """The amplitude of "E", "H" or "J" on any plane, with arrows for its in-phase direction.
+
+    `field`, `part` and `phase` are those of `plot_fields`.
+    """
+    stage, bounds = Stage(plotter, exaggeration, look), bounds_of(solution.model, bounds)
     plane = field_slice(solution, normal, origin, part, bounds)
     stage.add(
-        plane, **_field_colouring(stage, solution, field, part, [plane], clim), lighting=False
+        plane,
+        **_field_colouring(stage, solution, field, part, [plane], clim, phase),
+        lighting=False,
     )
-    plane["flow"] = np.nan_to_num(plane[f"{field}_re"] / (plane[field][:, None] + 1e-300))
+    plane["flow"] = np.nan_to_num(plane[f"{field[0]}_re"] / (plane[field[0]][:, None] + 1e-300))
     size = max(bounds[1] - bounds[0], bounds[3] - bounds[2])
-    arrows = stage.stretched(plane).glyph("flow", "flow", size / 35, tolerance=0.03)
+    arrows = stage.stretched(plane).glyph(
+        orient="flow", scale="flow", factor=size / 35, tolerance=0.03
+    )
     stage.plotter.add_mesh(arrows, color="white")
     _add_finite_outlines(stage, solution.model, bounds, "cyan")
     stage.add_survey(solution.model, bounds)
@@ -194,9 +245,10 @@ def plot_map(
     exaggeration: float = 1.0,
     clim: Limits = None,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """A quantity over a grid of stations, at the frequency nearest to one in Hz."""
-    stage = Stage(plotter, exaggeration)
+    stage = Stage(plotter, exaggeration, look)
     surface = map_dataset(data, frequency, quantity, source=source, mode=mode)
     style = style_of(quantity)
     style = style._replace(label=f"{style.label} at {surface.field_data['frequency'][0]:g} Hz")
@@ -209,19 +261,21 @@ def plot_streamlines(
     solution: Solution,
     *,
     count: int = 60,
+    clim: Limits = None,
     bounds: Bounds | None = None,
     exaggeration: float = 1.0,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """The in-phase current from electrode to electrode, in front of the geology."""
-    stage, model = Stage(plotter, exaggeration), solution.model
+    stage, model = Stage(plotter, exaggeration, look), solution.model
     bounds = bounds_of(model, bounds)
     lines = streamlines(solution, count, bounds)
     if lines.n_points:
         style = Style("J", f"|J| (A/m²) at {solution.frequency:g} Hz", True, "magma")
         tubes = stage.stretched(lines).tube(radius=(bounds[3] - bounds[2]) / 600)
         stage.plotter.add_mesh(
-            tubes, **stage.colouring("J", style, lines["J"][lines["J"] > 0], None), **_SOFT
+            tubes, **stage.colouring("J", style, lines["J"][lines["J"] > 0], clim), **_SOFT
         )
     stage.add(section_dataset(model, bounds[1], bounds), color="whitesmoke", lighting=False)
     stage.add(outlines(model, bounds[1], bounds), color="black")
@@ -243,12 +297,13 @@ def plot_curtains(
     exaggeration: float = 1.0,
     clim: Limits = None,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """Pseudosections hung under every line, against "frequency" or "bostick" depth.
 
     A `slider` picks a frequency, which is traced on the curtains and colours the stations.
     """
-    stage = Stage(plotter, exaggeration)
+    stage = Stage(plotter, exaggeration, look)
     curtains = curtain_dataset(data, quantity, source=source, mode=mode, vertical=vertical)
     colouring = stage.colouring(
         quantity, style_of(quantity), np.concatenate([c[quantity] for c in curtains]), clim

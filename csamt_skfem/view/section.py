@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, ticker
+from matplotlib import colors, transforms
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+from matplotlib.text import Annotation
 
 from ..constants import Array
+from ..errors import InputError
 from ..inversion.appraise.account import in_words
 from ..inversion.appraise.extent import depth_of_investigation, extent, seen_within
 from ..inversion.appraise.result import Inversion
@@ -15,6 +18,7 @@ from .figures import plot_cells
 from .fonts import as_written, set_title
 from .geology import draw_targets, draw_unexplained, draw_what_was_known
 from .rows import limits
+from .slabs import true_slab
 from .style import colour_map, current_style
 
 # The most faded cells keep this much colour.
@@ -62,13 +66,24 @@ def plot_inversion(
     x: float | None = None,
     clim: tuple[float, float] | None = None,
     ax: Axes | None = None,
+    vertical: str = "z",
 ) -> Axes:
     """The section under the stations, faded where the data say nothing.
 
-    Of a volume it is the slab at `x` in m, by default that with the greatest change. The axes are
-    y and z in m, and z is labelled as an elevation.
+    Of a volume it is the slab at `x` in m, by default that with the greatest change.
+
+    Returns:
+        The axes, which hold y in m, and as `vertical` either "z", downwards, or "elevation".
     """
+    if vertical not in ("z", "elevation"):
+        raise InputError("vertical", "must be 'z' or 'elevation'")
+    if vertical == "elevation":
+        return against_elevation(plot_inversion(found, x=x, clim=clim, ax=ax))
     clim, (x, own) = clim or colour_limits(found), shown_slab(found, x)
+    if x is not None and found.on_terrain:
+        ax = plot_inversion(true_slab(found, x, own), clim=clim, ax=ax)
+        ax.set_title(ax.get_title().replace("Section", f"Section at x = {x:.0f} m"))
+        return ax
     opacity = np.maximum(found.visibility, FAINTEST)
     ax = plot_values(found, found.resistivity, x, ax, clim=clim, opacity=opacity[own])
     draw_targets(found, own, ax)
@@ -99,6 +114,8 @@ def plot_values(
 ) -> Axes:
     """Any value of each cell, with the ground and the survey. `style` is that of `plot_cells`."""
     box, (x, own) = extent(found), shown_slab(found, x)
+    if x is not None and found.on_terrain:
+        return plot_values(true_slab(found, x, own), values[own], None, ax, **style)
     shape = np.ptp(box[1]) / np.ptp(box[2])
     stretch = current_style().exaggeration or float(
         np.clip(np.ceil(2 * shape / _WIDEST) / 2, 1, 20)
@@ -111,8 +128,23 @@ def plot_values(
         ax.plot(y, depth_of_investigation(found, y), "k--", linewidth=0.8)
     draw_unexplained(found, own, ax)
     _draw_the_survey(found, ax)
-    ax.set(xlim=box[1], ylim=(box[2, 1], box[2, 0] - 0.04 * np.ptp(box[2])), ylabel="Elevation (m)")
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda z, _: f"{0 - z:g}"))
+    ax.set(
+        xlim=box[1], ylim=(box[2, 1], box[2, 0] - 0.04 * np.ptp(box[2])), ylabel="z (m), downwards"
+    )
+    return ax
+
+
+def against_elevation(ax: Axes) -> Axes:
+    """Turn over what was drawn against z, so that the axes hold elevations."""
+    over = transforms.Affine2D().scale(1, -1) + ax.transData
+    for artist in [*ax.lines, *ax.collections, *ax.patches, *ax.texts]:
+        if isinstance(artist, Annotation):
+            artist.xycoords = over
+        elif isinstance(artist, Collection) and artist.get_offset_transform() is ax.transData:
+            artist.set_offset_transform(over)
+        elif artist.get_transform().contains_branch(ax.transData):
+            artist.set_transform(over)
+    ax.set(ylim=0 - np.array(ax.get_ylim()), ylabel="Elevation (m)")
     return ax
 
 

@@ -58,9 +58,8 @@ class Sheet:
     ) -> None:
         """One line of anyone's text, made smaller if it is wider than its `room`."""
         words, font = as_written(" ".join(words.split()))
-        text = self.paper.text(
-            x, y, words, fontsize=size * self.points, **{"va": "center"} | style | font
-        )
+        options: dict[str, Any] = {"va": "center"} | style | font
+        text = self.paper.text(x, y, words, fontsize=size * self.points, **options)
         wide = text.get_window_extent().width / self.figure.dpi * _MM_PER_INCH
         text.set_fontsize(size * self.points * min(1, room / max(wide, 1e-9)))
 

@@ -1,6 +1,7 @@
 """What every 3D scene shares: z down, axes in metres, a colour bar and a stated exaggeration."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypedDict
 
 import numpy as np
 import pyvista as pv
@@ -8,18 +9,37 @@ from matplotlib import ticker
 
 from ..errors import InputError
 from ..model.model import Model
-from .datasets import Bounds, survey_dataset
+from .datasets import Bounds, ground_dataset, survey_dataset
 from .rows import Style, limits
+from .style import colour_map
 
 # Names the hidden actors that keep the labels for export.
 LABELS = "axis labels"
 _WINDOW = (1400, 900)
 
 
+class Look(TypedDict, total=False):
+    """What every scene takes besides.
+
+    Attributes:
+        cmap: A Matplotlib colour map, or its name.
+        labels: The titles of the three axes, in ASCII; an empty one keeps ours.
+        camera: The azimuth from +x towards +y and the height over the horizon, in degrees, from
+            which the scene is seen; or PyVista's (position, focus, up).
+    """
+
+    cmap: Any
+    labels: Sequence[str]
+    camera: Any
+
+
 class Stage:
     """A Plotter to which datasets in true coordinates are added, stretched by `exaggeration`."""
 
-    def __init__(self, plotter: pv.Plotter | None, exaggeration: float) -> None:
+    def __init__(
+        self, plotter: pv.Plotter | None, exaggeration: float, look: Look | None = None
+    ) -> None:
+        self._look = _checked(look or {})
         if not 0.01 <= exaggeration <= 100:
             raise InputError("exaggeration", "must be from 0.01 to 100")
         if plotter is None:
@@ -65,6 +85,10 @@ class Stage:
         self, name: str, style: Style, values: Any, clim: tuple[float, float] | None
     ) -> dict[str, Any]:
         """Options that colour by an array, and draw its colour bar once."""
+        if clim is not None and not (
+            np.shape(clim) == (2,) and (0 if style.log else -np.inf) < clim[0] < clim[1]
+        ):
+            raise InputError("clim", "must be (least, greatest)" + ", both positive" * style.log)
         clim = clim or limits(values, style.log)
         # VTK's built-in font has no Greek or superscripts.
         title = (
@@ -83,12 +107,18 @@ class Stage:
         self._log_bar = (title + "\n", clim) if style.log else None
         return {
             "scalars": name,
-            "cmap": style.colours,
+            "cmap": self._look.get("cmap") or style.colours,
             "clim": clim,
             "log_scale": style.log,
             "nan_color": "lightgrey",
             "scalar_bar_args": bar,
         }
+
+    def add_contours(self, model: Model, bounds: Bounds) -> None:
+        """Lines of equal height on a terrain, by which a still picture shows its shape."""
+        ground = ground_dataset(model, bounds)
+        if (lines := ground.contour(14, "elevation")).n_points:
+            self.add(lines, color="dimgrey", line_width=1)
 
     def add_survey(self, model: Model, bounds: Bounds) -> None:
         """Draw the wires in red and the stations as black cones standing on the ground."""
@@ -133,8 +163,14 @@ class Stage:
         box = np.reshape(np.array(bounds, float), (3, 2))
         size = np.ptp(box * self._stretch[:, None], axis=1).max()
         # The axes run along the three edges that the camera sees in front.
-        anchors = box[[[0, 1, 2]] * 3, [[0, 1, 1], [0, 0, 1], [0, 0, 0]]]
-        outwards = np.array([[0, 1, 0.6], [-0.6, 0, 1], [-0.4, -1, 0]]) * size
+        camera: Any = self._look.get("camera")
+        if np.shape(camera) == (2,):
+            turn, height = np.radians([camera[0], np.clip(camera[1], -89, 89)])
+            eye = np.cos(turn), np.sin(turn), -np.tan(height)
+        mirror = np.array([-1 if eye[0] > 0 else 1, -1 if eye[1] < 0 else 1, 1])
+        seen = np.where(mirror[:, None] > 0, box, box[:, ::-1])
+        anchors = seen[[[0, 1, 2]] * 3, [[0, 1, 1], [0, 0, 1], [0, 0, 0]]]
+        outwards = np.array([[0, 1, 0.6], [-0.6, 0, 1], [-0.4, -1, 0]]) * mirror * size
         lines: list[Any] = []
         places, labels = [], []
         for axis in np.flatnonzero(np.ptp(box, axis=1) > 1e-9 * size):
@@ -151,6 +187,7 @@ class Stage:
                 title, ticks, texts = vertical
             elif axis == 2 and self._stretch[2] != 1:
                 title += f"\n{self._stretch[2]:g}x vertical\nexaggeration"
+            title = self._look.get("labels", ("",) * 3)[int(axis)] or title
             points = np.tile(anchors[axis], (len(ticks) + 3, 1))
             points[:, axis] = [*ticks, box[axis].mean(), *box[axis]]
             points *= self._stretch
@@ -166,7 +203,9 @@ class Stage:
             )
             self.add_labels(np.array(places), labels)
         self._round_colour_bar()
-        if self._camera_is_free:
+        if np.shape(camera) == (3, 3):
+            self.plotter.camera_position = camera
+        elif self._camera_is_free or camera is not None:
             self.plotter.view_vector(eye, viewup=(0, 0, -1))
             self.plotter.enable_parallel_projection()
             self._fit(
@@ -231,3 +270,14 @@ class Stage:
         )
         camera.focal_point, camera.position = focus, focus + 4 * np.ptp(points, axis=0).max() * eye
         self.plotter.reset_camera_clipping_range()
+
+
+def _checked(look: Look) -> Look:
+    for key in look.keys() - Look.__annotations__.keys():
+        raise TypeError(f"a scene has no option '{key}'")
+    labels, camera = look.get("labels", ("",) * 3), look.get("camera")
+    if isinstance(labels, str) or len(labels) != 3 or not all(str(one).isascii() for one in labels):
+        raise InputError("labels", "must be three texts in ASCII, which is all that VTK's font has")
+    if camera is not None and np.shape(camera) not in ((2,), (3, 3)):
+        raise InputError("camera", "must be (azimuth, height) in degrees, or (position, focus, up)")
+    return look | {"cmap": colour_map(look["cmap"])} if isinstance(look.get("cmap"), str) else look

@@ -81,7 +81,7 @@ class Style(Frozen):
     @property
     def limits(self) -> tuple[float, float] | None:
         """The ends of the colour scale, if the range or the levels give them."""
-        return self.range or (self.levels and (self.levels[0], self.levels[-1])) or None
+        return self.range or ((self.levels[0], self.levels[-1]) if self.levels else None)
 
 
 _style: ContextVar[Style | None] = ContextVar("style", default=None)

@@ -1,7 +1,7 @@
 """What an inversion found, in PyVista: slices, fences and isosurfaces under the survey."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyvista as pv
@@ -12,10 +12,10 @@ from ..errors import InputError
 from ..inversion.appraise.extent import extent
 from ..inversion.appraise.result import Inversion
 from ..inversion.parameters.volume import ParameterVolume
-from .datasets import cells_dataset
+from .datasets import cells_dataset, ground_dataset
 from .rows import Style
 from .section import FAINTEST, colour_limits, section_colours, strongest_change
-from .stage import Stage
+from .stage import Look, Stage
 
 # Isosurfaces are drawn on a regular grid with this many points a side.
 _SAMPLES = 60
@@ -42,8 +42,15 @@ def volume_dataset(cells: ParameterVolume, values: Mapping[str, Any]) -> pv.Unst
 def inversion_dataset(found: Inversion) -> pv.UnstructuredGrid:
     """The cells with `resistivity`, `coverage`, `significance` and `visibility`."""
     if isinstance(found.cells, ParameterVolume):
-        return volume_dataset(found.cells, found.cell_values)
+        return _lifted(found, volume_dataset(found.cells, found.cell_values))
     return cells_dataset(found.cells, found.cell_values, float(found.observations.x.median()))
+
+
+def _lifted(found: Inversion, dataset: Any) -> Any:
+    """In its true place, if that is under a terrain."""
+    if found.on_terrain:
+        dataset.points = dataset.points + np.outer(found.lift(*dataset.points.T), [0, 0, 1])
+    return dataset
 
 
 def plot_volume(
@@ -56,13 +63,14 @@ def plot_volume(
     clim: tuple[float, float] | None = None,
     exaggeration: float = 1.0,
     plotter: pv.Plotter | None = None,
+    **look: Unpack[Look],
 ) -> pv.Plotter:
     """An inversion under its ground and stations, faded where the data say nothing.
 
     `x` and `y` in m place fences, `z` depth slices, and `isosurfaces` are in ohm·m. With none of
     them, two fences cross at the strongest anomaly. A section is drawn as it is.
     """
-    stage, grid, box = Stage(plotter, exaggeration), inversion_dataset(found), extent(found)
+    stage, grid, box = Stage(plotter, exaggeration, look), inversion_dataset(found), extent(found)
     colouring = stage.colouring(
         "resistivity",
         Style("Resistivity", "Resistivity (ohm·m)", True, section_colours()),
@@ -79,11 +87,19 @@ def plot_volume(
             for place in np.atleast_1d([] if places is None else places)
         ]
         for surface in _isosurfaces(found, box, isosurfaces):
-            stage.add(surface, smooth_shading=True, **colouring)
+            stage.add(_lifted(found, surface), smooth_shading=True, **colouring)
+    if true := found.on_terrain:
+        ground = ground_dataset(true, tuple(box.ravel()))
+        box[2, 0] = min(box[2, 0], ground.bounds[4])
     for part in parts:
         part = part.clip_box(box.ravel(), invert=False)
         stage.add_faded(part, np.maximum(part["visibility"], FAINTEST), colouring)
         stage.add_hatching(part)
+    if true:
+        stage.add(ground, color="tan", opacity=0.25)
+        stage.add_contours(true, tuple(box.ravel()))
+        stage.add_survey(true, tuple(box.ravel()))
+        return stage.finish(box.ravel())
     along = np.unique(np.clip([*box[1], *found.model.ground[:, 0]], *box[1]))
     across, along = np.meshgrid(box[0], along)
     stage.add(

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...model.materials import nominal_resistivity
+from ...terrain import flat
+from ...terrain.flat import Flattened
 from ..prepare.judge import listed
 from ..prepare.source import FoundSource
 from ..prepare.start import described
@@ -33,11 +35,34 @@ def before_the_fit(problem: Problem) -> dict[str, tuple[str, ...]]:
         start += (f"The sea ({', '.join(problem.sea)}) is held, and the cells start at its floor.",)
     steps = {
         **{step: (note,) for step, note in problem.plan.notes.items() if note},
+        "terrain": tuple(_of_the_terrain(problem)),
         "data": judged.notes if judged else (),
         "source": tuple(found.note for found in problem.plan.sources),
         "start": start,
     }
     return {step: sentences for step, sentences in steps.items() if sentences}
+
+
+def _of_the_terrain(problem: Problem) -> Iterator[str]:
+    if isinstance(problem.laid.model, Flattened):
+        yield "The cells are bent to lie under the true ground. " + flat.described(
+            problem.laid.model
+        )
+    if problem.beside is not None:
+        own = ~problem.rows.auxiliary.to_numpy()
+        size, turn = (
+            np.abs(np.log(np.abs(problem.beside[own]))),
+            np.abs(np.angle(problem.beside[own], deg=True)),
+        )
+        yield (
+            "The ground beside the line changes the values by a median of "
+            f"{np.expm1(np.median(size)):.0%} "
+            f"and {np.median(turn):.1f}°, and by up to {np.expm1(size.max()):.0%} and "
+            f"{turn.max():.0f}°. That is "
+            "taken out, as it is over the start"
+            + ", under a plane wave" * problem.plan.is_guessed
+            + "; see beside in residuals.csv."
+        )
 
 
 def after_the_fit(

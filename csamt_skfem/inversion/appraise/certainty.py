@@ -49,6 +49,7 @@ def appraised(found: Inversion, search: Search) -> Inversion:
         samples = Samples.of(found.cells, found.model, problem.floor, extent(found))
         targets = find_anomalies(samples, log_rho, (found.visibility >= 0.5) & free)
         table = anomalies_table(targets, samples, log_rho, ends, found.hatched, refits)
+        table["z"] += found.lift(table.x, table.y, table.z)
         cores = tuple(np.unique(samples.cell[t.core]) for t in targets[: len(table)])
         more |= {"anomalies": table, "anomaly_cells": cores}
         steps["targets"] = tuple(_of_targets(table, len(targets)))

@@ -111,6 +111,10 @@ def survey_on_map(found: Inversion) -> tuple[pd.DataFrame, tuple[Array, ...]]:
         for source in found.model.sources
         if isinstance(source, Wire | Loop) and source.name not in guessed
     ]
+    if found.on_terrain and found.cells.solid:
+        stations["elevation"] -= found.lift(rows.x, rows.y, rows.z)
+        paths = [np.linspace(p[:-1], p[1:], 20, axis=1).reshape(-1, 3) for p in paths]
+        paths = [p + np.outer(found.lift(*p.T), [0, 0, 1]) for p in paths]
     return stations, tuple(np.column_stack([frame.to_map(p[:, :2]), 0.0 - p[:, 2]]) for p in paths)
 
 

@@ -1,10 +1,11 @@
 """What an inversion found, and how well that fits."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ...constants import Array
 from ...data.observations import DEFAULTS
@@ -13,13 +14,16 @@ from ...errors import InputError
 from ...mesh.geometry import tags_at
 from ...mesh.section import AIR
 from ...model.earth import Body, Earth
-from ...model.materials import nominal_resistivity
+from ...model.materials import local, nominal_resistivity
 from ...model.model import Model
+from ...notebook import Shown
+from ...terrain.flat import flattened
+from ...terrain.relief import PLACING
 from ..objective.knowledge import Knowledge
 from ..objective.logs import PlacedLog
 from ..parameters.cells import ColumnMesh
 from ..parameters.properties import RESISTIVITY, Properties
-from ..parameters.tiling import Tiling
+from ..parameters.tiling import Tiling, materials_of
 from ..parameters.volume import Cells, inner_points
 from ..prepare.source import FoundSource
 from ..prepare.trail import Trail
@@ -34,6 +38,8 @@ from .unexplained import cells_under, misses, stretches, stretches_table
 
 # The target counts as reached within this factor.
 _REACHED = 1.05
+# A section as a grid has at most so many lines each way.
+_GRID = 200
 _SWITCHES = ("judge", "robust", "static_shifts", "mixing")
 
 
@@ -47,7 +53,7 @@ class _Earth(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Inversion:
+class Inversion(Shown):
     """The `resistivity` in ohm·m of each of `cells`, and how well it fits.
 
     Attributes:
@@ -78,6 +84,8 @@ class Inversion:
         unexplained: The stretches and bands that the model does not explain.
         hatched: Mask of the cells that those are about.
         left_out_misfit: `median_misfit` of dipoles that are left out in turn; NaN if not known.
+        on_terrain: The start under the true ground, if there was a terrain. The `model` and the
+            `cells` of a volume are then flattened, and `lift` gives their true places.
         unused: The quantities of the file that were not asked for, such as E and H beside Z.
     """
 
@@ -113,6 +121,7 @@ class Inversion:
     hatched: Array = field(default_factory=lambda: np.zeros(0, bool))
     left_out_misfit: tuple[float, float] = (np.nan, np.nan)
     unused: pd.DataFrame = field(default_factory=pd.DataFrame)
+    on_terrain: Model | None = None
     _trail: Trail | None = field(default=None, repr=False, compare=False)
 
     def __eq__(self, other: object) -> bool:
@@ -166,6 +175,33 @@ class Inversion:
         squares = (self.observations.residual**2).groupby(self.observations[column])
         return pd.DataFrame({"count": squares.size(), "rms": np.sqrt(squares.mean())})
 
+    def lift(self, x: Any, y: Any, z: Any) -> Array:
+        """What takes a z among the cells to the true one, in m; 0 but in a volume under a
+        terrain."""
+        x, y, z = (np.asarray(one, float) for one in np.broadcast_arrays(x, y, z))
+        if not (self.on_terrain and self.cells.solid):
+            return 0 * z
+        relief = flattened(self.on_terrain).relief  # type: ignore[attr-defined]
+        runs = np.array_split(
+            np.column_stack([x.ravel(), y.ravel(), z.ravel()]), 1 + z.size // 5000
+        )
+        return np.concatenate([relief.lift(*run.T, PLACING, True) for run in runs]).reshape(z.shape)
+
+    def as_grid(self) -> xr.DataArray:
+        """A section's resistivity in ohm·m over `y` and `z` in m, to be a layer's or a body's."""
+        if self.cells.solid:
+            raise InputError("inversion", "only a section can become a grid")
+        y, z = self.cells.centres.T
+        y, z = (
+            np.unique(np.quantile(one.round(2), np.linspace(0, 1, _GRID), method="nearest"))
+            for one in (y, z)
+        )
+        across, down = np.meshgrid(y, z, indexing="ij")
+        values = self.resistivity[
+            self.cells.section.locate(across, np.maximum(down, self.model.ground_z(across)))
+        ]
+        return xr.DataArray(values, {"y": y, "z": z}, name=RESISTIVITY)
+
     def as_model(self) -> Model:
         """A section as a model with a body for each cell: to run, or to start from in 3D."""
         if self._earth is None and isinstance(self.cells, ColumnMesh):
@@ -177,14 +213,15 @@ class Inversion:
             raise InputError("inversion", "only a section that `invert` found can become a model")
         meshed, tiling, parameters, _ = self._earth
         regions, tags = meshed.regions, tiling.section.tags
-        starts = [regions[n - 1].resistivity for n in tags_at(meshed, *inner_points(self.cells).T)]
+        starts = materials_of(meshed, self.cells, tags_at(meshed, *inner_points(self.cells).T))
         properties = Properties(starts, self.settings.anisotropy, self.settings.relaxing)
         owner = np.where(tiling.held, -1, tiling.cell)
         pieces = [
             (owner[n], regions[tags[n] - 1], p) for n, p in tiling.pieces(tags != AIR, owner, tags)
         ]
+        points = inner_points(self.cells)
         changed = properties.changed(
-            parameters, [(n, region.resistivity) for n, region, _ in pieces]
+            parameters, [(n, local(region.resistivity, *points[n])) for n, region, _ in pieces]
         )
         bodies = [
             Body(
@@ -192,6 +229,7 @@ class Inversion:
                 resistivity=region.resistivity if cell < 0 else material,
                 polygon=polygon,
                 permittivity=region.permittivity,
+                permeability=region.permeability,
             )
             for (cell, region, polygon), material in zip(pieces, changed, strict=True)
         ]
@@ -216,6 +254,8 @@ def finished(search: Search, checked: Checked) -> Inversion:
     observations = data = fitted[shown].assign(
         stated_error=fitted.stated_error, unexplained=stretch > 0
     )
+    if problem.beside is not None:
+        observations = data = observations.assign(beside=fitted.beside)
     if selection.soundings is not None:
         data = as_soundings(fitted, selection.soundings)
     stated = float(np.sqrt(np.mean(((fitted.value - fitted.predicted) / fitted.stated_error) ** 2)))
@@ -229,6 +269,7 @@ def finished(search: Search, checked: Checked) -> Inversion:
         problem.forward.tiling,
         problem.forward.properties,
     )
+    model = Model(**{name: getattr(model, name) for name in Model.model_fields})
     values, sensitivity = (
         properties.values(log_rho),
         np.hypot.reduce(properties.split(progress.sensitivity)),
@@ -253,6 +294,7 @@ def finished(search: Search, checked: Checked) -> Inversion:
         left_out=selection.left_out,
         _earth=tiling and _Earth(model, tiling, log_rho, problem.knowledge),
         _trail=trail_of(search, checked),
+        on_terrain=problem.on_terrain,
         unused=selection.unused.reset_index(drop=True),
         set_aside=rows.loc[rows.cause != "", shown].reset_index(drop=True),
         steps={step: sentences for step, sentences in steps.items() if sentences},

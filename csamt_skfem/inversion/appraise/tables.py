@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...data.observations import LN10, part_of, transmitter_text
 from ...forward.responses import cagniard
-from ...model import layout
+from ...terrain.flat import Flattened
 from ..objective.distortion import MIXING, SHIFTS
 from ..objective.misfit import Misfit, difference
 from ..problem import Problem
@@ -38,7 +38,7 @@ def predicted_rows(problem: Problem, misfit: Misfit, checked: Checked) -> pd.Dat
     values = checked.values * shift.to_numpy()
     values[fitted] = misfit.modelled(fit)
     miss = difference(rows)(part_of(values, rows.part.to_numpy(), rows.frequency.to_numpy())[0])
-    points = layout.station_centres(model.survey.stations, model.ground)
+    points = (model.relief.model if isinstance(model, Flattened) else model).station_centres
     lengths = np.broadcast_to(model.survey.stations.length, len(points))[index["station"]]
     texts = np.array([transmitter_text(source) for source in model.sources], object)
     names = np.array([source.name for source in model.sources], object)[index["source"]]
@@ -59,6 +59,7 @@ def predicted_rows(problem: Problem, misfit: Misfit, checked: Checked) -> pd.Dat
         weight=learnt.weight.fillna(0.0),
         static_shift=shift,
         mixing=learnt.mixing,
+        beside=1 + 0j if problem.beside is None else problem.beside,
         level_factor=learnt.level,
     )
     if len(problem.unmodelled):

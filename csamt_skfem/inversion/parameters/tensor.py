@@ -1,5 +1,6 @@
 """A volume of cells, sampled on a tensor grid of eastings, northings and elevations."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,14 @@ class TensorGrid(NamedTuple):
     cell: Array
 
     @classmethod
-    def over(cls, cells: ParameterVolume, model: Model, frame: Frame) -> "TensorGrid":
-        """With no map, x is taken to the north and y to the east."""
+    def over(
+        cls,
+        cells: ParameterVolume,
+        model: Model,
+        frame: Frame,
+        lift: Callable[..., Array] | None = None,
+    ) -> "TensorGrid":
+        """With no map, x is taken to the north and y to the east. `lift` is that of a terrain."""
         frame, boxes = frame.eastwards(), shapely.bounds(cells.section.polygons)
         x, y = np.array(cells.edges), np.unique(boxes[:, [0, 2]].round(6))
         corners = frame.to_map(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
@@ -38,11 +45,21 @@ class TensorGrid(NamedTuple):
             )
             east, north = (np.arange(c.min(), c.max() + step, step) for c in corners.T)
         z = _levels(boxes, model)
+        if lift:
+            relief = lift(x[:, None], y, z[0])
+            z = np.append(
+                np.linspace(z[0] + relief.min(), z[0] + relief.max(), _MOST_LEVELS // 4),
+                z[1:] + relief.max(),
+            )
         centres = np.meshgrid(
             *((e[1:] + e[:-1]) / 2 for e in (east, north, z[::-1])), indexing="ij"
         )
         along, across = np.moveaxis(frame.from_map(np.stack(centres[:2], axis=-1)), -1, 0)
-        points = shapely.points(across.ravel(), centres[2].ravel())
+        level = centres[2]
+        # The lift changes slowly with depth, so this soon finds each point among the cells.
+        for _ in range(5 if lift else 0):
+            level = centres[2] - lift(along, across, np.maximum(level, boxes[:, 1].min()))  # type: ignore[misc]
+        points = shapely.points(across.ravel(), level.ravel())
         point, polygon = shapely.STRtree(cells.section.polygons).query(points, "intersects")
         slab, cell = np.searchsorted(x, along.ravel()[point]) - 1, np.full(len(points), -1)
         inside = (slab >= 0) & (slab < cells.shape[0])

@@ -11,13 +11,15 @@ from ...constants import Array
 from ...data.stated import doubt
 from ...errors import InputError
 from ...mesh.design import MeshDesign, domain_floor
-from ...mesh.geometry import nearest_polygon, tags_at
+from ...mesh.geometry import gradation, nearest_polygon, tags_at
 from ...mesh.section import AIR, Section
 from ...model import layout
 from ...model.base import suggestion
-from ...model.materials import nominal_resistivity
-from ...model.model import Model
+from ...model.grids import Graded
+from ...model.materials import Material, dip_of, local, nominal_resistivity
+from ...model.model import Model, is_plain
 from ...model.sources import Line, PlaneWave, Source
+from ...terrain.flat import Flattened
 from ..sensitivities.jobs import Job
 from .properties import Properties, Scaling
 from .volume import Cells, ParameterVolume, inner_points
@@ -54,6 +56,38 @@ def held_regions(model: Model, fixed: Sequence[str]) -> Array:
     return np.append(True, np.isin(names, list(fixed)))
 
 
+def materials_of(model: Model, cells: Cells, tags: Array) -> list[Material]:
+    """The rock at the centre of each cell, whose region has these `tags`."""
+    materials, points = model.materials, inner_points(cells)[:, -2:]
+    return [local(materials[tag - 1], *point) for tag, point in zip(tags, points, strict=True)]
+
+
+def _by_region(section: Section, design: MeshDesign) -> Section:
+    """Bands of graded rock and the sides of curves have tags of their own."""
+    if not design.kinds.divisions:
+        return section
+    return Section(section.points, section.cells, design.kinds.regions[section.tags])
+
+
+def _refuse_what_cannot_change(model: Model, cells: Cells | None, anisotropy: str) -> None:
+    solid, tilted = bool(cells and cells.solid), any(map(dip_of, model.materials))
+    refusals = {
+        "forms": model.forms and "have no sensitivities",
+        "earth.terrain": model.terrain and "has no sensitivities by itself; invert takes it",
+        "dip": tilted
+        and (solid or anisotropy != "isotropic")
+        and "stays as it is, and only in an isotropic inversion of a section",
+        "body": not all(map(is_plain, model.finite_bodies))
+        and "one that ends cannot start an inversion if it is graded, tilted or magnetic",
+        "resistivity": isinstance(model, Flattened)
+        and any(isinstance(m, Graded) for m in model.materials)
+        and "a grid cannot start a volume under a terrain",
+    }
+    for place, cause in refusals.items():
+        if cause:
+            raise InputError(place, str(cause))
+
+
 class Parameters:
     """The ln ρ of a model's regions, or of `cells`. Regions named in `fixed` keep their values.
 
@@ -81,6 +115,7 @@ class Parameters:
         anisotropy: str = "isotropic",
         relaxing: tuple[float, float] | None = None,
     ) -> None:
+        _refuse_what_cannot_change(model, cells, anisotropy)
         self._held = held_regions(model, fixed)
         self.model, self._cells, self._uniform = model, cells, uniform
         self.edges = cells.edges if isinstance(cells, ParameterVolume) else ()
@@ -92,7 +127,12 @@ class Parameters:
         self._whole = np.flatnonzero([True, *(not getattr(r, "finite", 0) for r in model.regions)])
         self._flat, self.tags = self._tags(model)
         materials = model.materials
-        self.properties = Properties([materials[n - 1] for n in self.tags], anisotropy, relaxing)
+        starts = (
+            [materials[n - 1] for n in self.tags]
+            if cells is None
+            else materials_of(model, cells, self.tags)
+        )
+        self.properties = Properties(starts, anisotropy, relaxing)
         logs, self.start = (
             np.log([np.nan, *map(nominal_resistivity, materials)]),
             self.properties.start,
@@ -128,7 +168,8 @@ class Parameters:
             if self._cells is not None:
                 places = (x, y, z)[not self.edges :]
                 cell = self._cells.locate(*map(np.ravel, places)).reshape(y.shape)
-            return np.asarray((whole - displaced)[tags] * scale[cell] + displaced[tags])
+            factor = scale[cell] * gradation(model, tags, y, z)[..., None]
+            return np.asarray((whole - displaced)[tags] * factor + displaced[tags])
 
         return at
 
@@ -168,17 +209,26 @@ class Parameters:
             self._designs[key] = self._design(sources, frequency)
         design, tiling = self._designs[key]
         section, parents, _ = design.graded(frequency)
+        section = _by_region(section, design)
         cell, inside, held = (values[parents] for values in tiling[1:])
         self._used[cell[~held]], tags = True, section.tags
         if self._uniform:
             tags = np.where(inside & ~held, np.searchsorted(self._whole, self._flat[cell]), tags)
+        # Each triangle has its own mean of a gradation, and a uniform cell that at its centre.
+        places = section.centres
+        if self._uniform and self._cells is not None:
+            places = np.where(
+                (inside & ~held)[:, None], inner_points(self._cells.section)[cell], places
+            )
+        displacement = self.model.displacements(frequency)[tags, None]
+        conduction = self.model.conductivities(frequency)[tags] - displacement
         return Job(
             model=self.model,
             sources=sources,
             frequency=frequency,
             section=section,
-            sigma=self.model.conductivities(frequency)[tags],
-            displacement=self.model.displacements(frequency)[tags, None],
+            sigma=conduction * gradation(self.model, tags, *places.T)[:, None] + displacement,
+            displacement=displacement,
             owner=np.where(held, len(self._flat), cell),
             parameters=len(self._flat),
             outputs=outputs,
@@ -193,7 +243,7 @@ class Parameters:
             self._cuts += tuple(polygon for _, polygon in outside)
             self._cell_of_cut = np.append(self._cell_of_cut, first.cell[[n for n, _ in outside]])
         design = MeshDesign.of(self.model, sources, frequency, cuts=self._cuts)
-        base = design.base
+        base = _by_region(design.base, design)
         cell, inside = np.maximum(base.tags - 1, 0), np.ones(len(base.tags), bool)
         if self._cells is not None:
             cell = self._cell_of_cut[nearest_polygon(self._cuts, *base.centres.T)]

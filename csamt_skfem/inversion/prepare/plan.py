@@ -7,8 +7,10 @@ import pandas as pd
 
 from ...data.job import place_job
 from ...data.observations import transmitter_text
+from ...data.on_terrain import onto_a_profile, terrain_under
 from ...errors import InputError
 from ...model.earth import Earth
+from ...model.grids import Terrain
 from ...model.model import Model
 from ..settings import Settings
 from .marine import with_a_sea
@@ -32,6 +34,7 @@ class Plan(NamedTuple):
         sources: Those that were checked or found.
         notes: What was settled of the frame and of the physics, in plain words.
         given: The keys as the user gave them, in the frame of the data.
+        terrain: The ground in both directions, of which the keys hold one profile or one level.
         trail: That of the inversion from which this one goes on.
     """
 
@@ -44,6 +47,33 @@ class Plan(NamedTuple):
     notes: Mapping[str, str] = {}
     given: Mapping[str, Any] = {}
     trail: Trail | None = None
+    terrain: Terrain | None = None
+
+    def on_one_ground(self) -> "Plan":
+        """With any terrain set apart, and the survey on its profile; for a volume, on its level."""
+        rows, aside = self.selection[:2]
+        if (
+            terrain := terrain_under(
+                self.keys, rows.assign(transmitter="") if self.is_guessed else rows
+            )
+        ) is None:
+            return self
+        if self.settings.dimension == 3 and self.is_guessed:
+            raise InputError(
+                "earth.terrain", "needs the wire's true place in 3D; give --transmitter"
+            )
+        keys, moved = onto_a_profile(self.keys, rows, terrain, self.settings.dimension == 3)
+        selection = self.selection._replace(rows=moved(rows), aside=moved(aside))
+        sources = tuple(
+            one._replace(coils=None if one.coils is None else moved(one.coils))
+            for one in self.sources
+        )
+        return self._replace(keys=keys, selection=selection, sources=sources, terrain=terrain)
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether any wire is."""
+        return any(found.wire for found in self.sources)
 
     @classmethod
     def from_model(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...equality import same
+from ...model.model import Model
 from ..objective.misfit import Misfit
 from ..objective.noise import Weights
 from ..prepare.trail import KEYS, Trail
@@ -119,7 +120,7 @@ def trail_of(search: Search, checked: Checked) -> Trail:
         alone=False,
         cells=problem.cells,
         parameters=dict(zip(properties.names, properties.split(search.log_rho), strict=True)),
-        model=problem.laid.model,
+        model=Model(**{name: getattr(problem.laid.model, name) for name in Model.model_fields}),
         sources=tuple(found._replace(coils=None) for found in problem.plan.sources),
         moves=problem.moves,
         calm=search.progress.calm if search.progress.calm_is_chosen else None,

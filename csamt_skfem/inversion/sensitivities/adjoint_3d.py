@@ -12,9 +12,11 @@ from ...fem.scattering import Scattering
 from ...fem.system import real_product
 from ...fem.volume import Block
 from ...forward.finite import REACH, incident_on
+from ...forward.solid import Solid, added_by, nodes_along_strike, rocks_of
 from ...kernel.factorise import Factors
 from ...kernel.lanes import LANES
 from ...mesh.along_strike import StrikeMesh
+from ...terrain.flat import to_true_fields
 from ..parameters.properties import Scaling
 from .jobs import Job, Level, Wanted
 
@@ -71,7 +73,9 @@ class VolumeSensitivities:
         )
         self._by_slab = np.eye(slabs)[slab[scattering.modes.element[part.points]]]
         self._areas = np.abs(job.section.determinants[block.cells]) / 2
-        self._kept = job.memory.setdefault((level, "3D"), {}) if level.reused else {}
+        self._kept = (
+            job.memory.setdefault((level._replace(bent=False), "3D"), {}) if level.reused else {}
+        )
         self._problem, self._scale = problem, scale
 
     def _in_prisms(self, values: Array) -> Array:
@@ -107,8 +111,46 @@ class VolumeSensitivities:
             level = self._level._replace(order=self._level.order + _BACKGROUND_ORDERS, reused=False)
             layout, problem, transform = self._job.prepared(level)
             self._kept["background"] = layout.fields(transform, problem.spectra(transform.k))
+        if self._level.bent:
+            return np.asarray(self._under_the_terrain(self._kept["background"])[self._wanted])
         added = self._at_stations([self._scattering.contrast * e for e in self._inside])
         return np.asarray((self._kept["background"] + added)[self._wanted])
+
+    def _under_the_terrain(self, background: Array) -> Array:
+        job, edges = self._job, np.array(self._job.edges)
+        nodes = nodes_along_strike(job.model, job.sources, 1.0)
+        # The slabs' own edges take the place of the nodes that are near them.
+        apart = np.abs(nodes[:, None] - edges).min(axis=1) > 0.45 * np.gradient(nodes)
+        nodes = np.union1d(edges, nodes[apart])
+        mesh = StrikeMesh(nodes, np.zeros(len(nodes) - 1, int))
+        slab, tags, table = (
+            np.searchsorted(edges, mesh.middles) - 1,
+            job.section.tags,
+            rocks_of(job.model, job.frequency),
+        )
+        cells, elements = (
+            np.flatnonzero(job.owner < job.parameters),
+            np.flatnonzero((slab >= 0) & (slab < len(edges) - 1)),
+        )
+        own = table[tags[cells], None] + np.zeros((len(elements), 1))
+        scale = self._scale.reshape(-1, job.parameters)[np.ix_(slab[elements], job.owner[cells])].T
+        own[..., :3] += (scale[..., None] - 1) * (job.sigma - job.displacement)[cells, None]
+        rock = tags[:, None] + 0 * slab
+        rock[np.ix_(cells, elements)] = len(table) + np.arange(scale.size).reshape(scale.shape)
+        everywhere = np.arange(len(tags)), np.arange(len(slab))
+        solid = Solid(
+            job.model, mesh, *everywhere, rock, np.vstack([table, own.reshape(-1, 5)]), tags, False
+        )
+        added = added_by(self._layout, self._problem, solid, background)
+        if not added.converged:
+            raise ArithmeticError(f"the iteration at {job.frequency:g} Hz did not converge")
+        return np.asarray(
+            np.einsum(
+                "sab,rsb->rsa",
+                to_true_fields(job.model, self._level.order),
+                background + added.fields,
+            )
+        )
 
     def jvec(self, vector: Array) -> Array:
         """The Jacobian times a change in the parameters."""

@@ -16,7 +16,7 @@ from ...model.sources import MagneticDipole, Source
 from ...threads import in_threads
 from ..parameters.cells import ColumnMesh
 from ..parameters.properties import Properties
-from ..parameters.tiling import held_regions
+from ..parameters.tiling import held_regions, materials_of
 from ..settings import Settings
 from .cost import Cost, check_size
 from .forward import Forward, Prediction, refuse_natural_fields, refuse_nulls
@@ -172,8 +172,9 @@ class Columns(Forward):
         )
         self._quick = self._layers(np.arange(len(rows)) < fitted, True)
         tags = tags_at(model, *cells.centres.T)
-        materials = model.materials
-        self.properties = Properties([materials[tag - 1] for tag in tags])
+        if set(model.permeabilities) != {1}:
+            raise InputError("permeability", "needs dimension 2 or 3")
+        self.properties = Properties(materials_of(model, cells, tags))
         self.start = self.properties.start
         self.free = ~held_regions(model, settings.fixed)[tags]
 

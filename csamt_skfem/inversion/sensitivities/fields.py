@@ -64,7 +64,10 @@ class FieldMap:
                 tuple(model.sources[n] for n in group.members),
             )
             outputs = np.zeros((len(model.survey.stations.positions[0]), 6), bool)
-            outputs[entries.station[own], entries.component[own]] = True
+            # A terrain mixes the components.
+            outputs[
+                entries.station[own], slice(None) if model.solid else entries.component[own]
+            ] = True
             for index in np.unique(entries.frequency[own]).tolist():
                 frequency = model.survey.frequencies[index]
                 self._jobs[number, index] = parameters.job(sources, frequency, outputs)
@@ -197,7 +200,7 @@ def _interpolation(frequencies: Array, spacing: float) -> Array:
     """Weights (frequencies, frequencies) that give each from nodes about `spacing` times apart."""
     order = np.argsort(frequencies)
     logs = np.log(frequencies[order])
-    nodes = _thinned(logs, np.log(spacing))
+    nodes = thinned(logs, np.log(spacing))
     weights = np.eye(len(logs))
     if len(nodes) < _STENCIL:
         return weights
@@ -225,7 +228,7 @@ def _along_the_line(model: Model, entries: Entries, gap: float) -> tuple[Array, 
             continue
         coils = coils[np.unique(y[coils], return_index=True)[1]]
         reach = gap * model.sources[source].distance(x[coils], y[coils]).min()
-        nodes = coils[_thinned(y[coils], min(reach, np.ptp(y)))]
+        nodes = coils[thinned(y[coils], min(reach, np.ptp(y)))]
         position = np.interp(y[station[own]], y[nodes], np.arange(len(nodes)))
         left = position.astype(int)
         station[own], share[own], between = nodes[left], 1 + left - position, position > left
@@ -234,7 +237,7 @@ def _along_the_line(model: Model, entries: Entries, gap: float) -> tuple[Array, 
     return term, station, share
 
 
-def _thinned(rising: Array, gap: float) -> list[int]:
+def thinned(rising: Array, gap: float) -> list[int]:
     """The first, the last, and as few between as are no more than `gap` apart or neighbours."""
     nodes = [0]
     while nodes[-1] < len(rising) - 1:

@@ -13,12 +13,13 @@ from ...constants import COMPONENTS, Array
 from ...data.observations import AXES
 from ...data.survey import Layout
 from ...errors import InputError
-from ...fem.scattering import TooLarge
+from ...fem.mode_factors import TooLarge
 from ...forward.execute import worker_count
 from ...forward.readings import Readings
 from ...kernel.lanes import LANES
 from ...mesh.design import unknowns
 from ...model.sources import PlaneWave
+from ...terrain.flat import Flattened
 from ..parameters.properties import Properties
 from ..parameters.tiling import Parameters, Tiling
 from ..parameters.volume import Cells
@@ -182,7 +183,9 @@ class FiniteElements(Forward):
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
         self.dear = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
-        self.careful = self._small = self._solid or work < _SMALL
+        self._small, bent = self._solid or work < _SMALL, isinstance(laid.model, Flattened)
+        # Under a terrain, the flat earth is the rough model, and stays so.
+        self.careful, self._bent = self._small and not bent, bent
         self._first = first = self.start if first is None else first
         if not self._small and (far := with_plane_waves(laid, self._rows, parameters, first)):
             self._quick = way(far, self._rows)
@@ -243,7 +246,7 @@ class FiniteElements(Forward):
         return self._at(log_rho, self._level, self._quick)
 
     def carefully(self, log_rho: Array) -> Array:
-        return self._at(log_rho, self._cheap, self._true).values
+        return self._at(log_rho, self._cheap._replace(bent=self._bent), self._true).values
 
     def with_care(self, careful: bool) -> Forward:
         if self._small or careful == self.careful:
@@ -274,7 +277,9 @@ class FiniteElements(Forward):
 
     def accurate(self, log_rho: Array, rung: int) -> Array | None:
         if not rung:
-            return self._at(log_rho, self._cheap, self._true, whole=True).values
+            return self._at(
+                log_rho, self._cheap._replace(bent=self._bent), self._true, whole=True
+            ).values
         order, triangles = (
             CHEAP.order + rung,
             max(len(j.section.cells) for j in self._true.fields.jobs),
@@ -287,7 +292,7 @@ class FiniteElements(Forward):
         tolerance = self._solver.tolerance / 2 ** (rung - 1)
         level = Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
         # Steps this small change the fields by less than the tolerance, and halve the work.
-        level = level._replace(stairs=min(tolerance, _FINE_STAIRS))
+        level = level._replace(stairs=min(tolerance, _FINE_STAIRS), bent=self._bent)
         try:
             return self._at(log_rho, level, self._true, whole=True).values
         except TooLarge:

@@ -24,7 +24,7 @@ class Level(NamedTuple):
     the factor `spacing` apart are solved, and the others interpolated; likewise Hx, between
     stations `coils` times the source's distance apart. A slanting wire becomes steps of at most
     `stairs` times its distance. In 3D the iteration stops at a relative `residual`. A level that
-    is `reused` stays prepared.
+    is `reused` stays prepared. Only one that is `bent` has the terrain of a flattened model.
     """
 
     order: int
@@ -36,6 +36,7 @@ class Level(NamedTuple):
     residual: float = 1e-9
     reused: bool = True
     wavenumbers: int | None = None
+    bent: bool = False
 
 
 # An inversion's everyday forward model, good to about 1 %; and a rough one, good to several.
@@ -77,7 +78,7 @@ class Job:
 
     def prepared(self, level: Level) -> tuple[Discretisation, Problem, Transform]:
         """All that does not depend on the parameters."""
-        level = level._replace(spacing=1.0, coils=0.0)
+        level = level._replace(spacing=1.0, coils=0.0, bent=False)
         if level in self.memory:
             return self.memory[level]  # type: ignore[no-any-return]
         count = self.model.solver.wavenumbers or level.wavenumbers
@@ -94,6 +95,7 @@ class Job:
             outputs=self.outputs,
             accuracy=level.quadrature,
             solid=bool(self.edges),
+            averaged=True,
         )
         found = layout, layout.problem(level.order), layout.first_transform()
         if level.reused:

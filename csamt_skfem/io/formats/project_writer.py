@@ -17,8 +17,9 @@ from ...mesh.neighbours import Sides
 from ...mesh.section import AIR
 from ...mesh.wedges import blunted
 from ...model import layout
-from ...model.materials import ColeCole, ConstantPhase, Material, axes_of
-from ...model.model import Model
+from ...model.grids import Graded
+from ...model.materials import ColeCole, ConstantPhase, Material, axes_of, dip_of
+from ...model.model import Model, is_plain
 from ...model.solver import Solver
 from ...model.sources import FiniteSource, Loop, Wire
 from .emdata import EmData
@@ -65,6 +66,7 @@ def write_project(path: Path, model: Model, data: EmData, freedom: Freedom | Non
     Without a `freedom`, all regions are fixed and keep their shapes.
     """
     _name_losses(model, path)
+    model = model.profile_at()
     name = re.sub(r"[\s!%:]+", "_", re.sub(r"(\.\d+)?$", "", path.stem, count=1))
     regions, tiles = model.regions, _tiles(model)
     tags, polygons = np.array([t.tag for t in tiles]), np.array([t.polygon for t in tiles])
@@ -114,6 +116,18 @@ def _rows(values: Array, cell: Array, columns: Mapping[int, Array]) -> Array:
 
 
 def _name_losses(model: Model, path: Path) -> None:
+    for region in [one for one in model.regions if not is_plain(one)][:10]:
+        losses = {
+            "its grid, and gives it its mean": isinstance(region.resistivity, Graded),
+            "its permeability": region.permeability != 1,
+            "its dip, and lays its axes level": dip_of(region.resistivity),
+        }
+        for loss in filter(losses.get, losses):
+            doubt(path, f"of '{region.name}', cannot hold {loss}")
+    if model.terrain:
+        doubt(path, "cannot hold a terrain, and takes its profile under the stations")
+    if model.forms:
+        doubt(path, "cannot hold added forms, and leaves them out")
     if model.finite_bodies:
         doubt(path, f"cannot hold the ends of {len(model.finite_bodies)} bodies; they are endless")
     changed = [key for key, value in model.solver if value != getattr(Solver(), key)]
