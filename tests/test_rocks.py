@@ -108,7 +108,7 @@ def test_a_long_body_agrees_with_its_section(rock, source):
     long = body.replace(strike=(-4000, 4000))
     section, solid, bare = (
         cs.simulate(small_model(source, [300], y=[-100, 200], bodies=bodies, tolerance=tolerance))
-        for bodies, tolerance in (([body], 0.003), ([long], 0.03), ([], 0.03))
+        for bodies, tolerance in (([body], 0.003), ([long], 0.015), ([], 0.03))
     )
     for pair in (["ex", "ey"], ["hx", "hy"]):
         assert relative(solid[pair].to_array(), section[pair].to_array()) < 0.01

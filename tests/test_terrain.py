@@ -145,11 +145,10 @@ def test_reciprocity_across_a_hill(tolerance):
 def test_a_body_in_a_hill_is_the_same_on_any_mesh(top):
     body = cs.structures.box((-100, 300), (-250, 150), (top, 50), 20)
     model = model_on(hill, WIRE, [100], 0.02, bodies=[body], y=[-500, 0, 400], length=100)
-    with pytest.warns() if top < -150 else np.errstate():
-        usual, finer = (
-            cs.simulate(model.with_solver(mesh_scale=s, strike_scale=s, max_refinements=1))
-            for s in (1, 0.7)
-        )
+    usual, finer = (
+        cs.simulate(model.with_solver(mesh_scale=s, strike_scale=s, max_refinements=1))
+        for s in (1, 0.7)
+    )
     assert apart(usual, finer, ["ex", "ey"]) < max(0.02, usual.error.max())
     assert apart(cs.simulate(model.replace(bodies=[])), finer, ["ex", "ey"]) > 0.2
 

@@ -43,7 +43,7 @@ from .prepare.selection import MISSING
 from .prepare.source import FoundSource
 from .prepare.start import field_across, layers_under
 from .prepare.wire import USUAL_LENGTH, length_spread
-from .sensitivities.beside import Scaled, effect_beside
+from .sensitivities.beside import Scaled, doubt_of, effect_beside
 from .sensitivities.columns import Columns
 from .sensitivities.corrected import Corrected
 from .sensitivities.cost import check_size
@@ -119,6 +119,9 @@ class Problem:
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
         layers = self.layers if self.settings.mixing else None
         across = field_across(self.laid, fitted, layers) if layers else None
+        if self.beside is not None:
+            doubtful = doubt_of(self.beside[: self.fitted]) * unit_errors(fitted)
+            fitted = fitted.assign(error=np.hypot(fitted.error, doubtful))
         self.misfit = misfit_of(fitted, self.settings, across, self._errors_of_wires(fitted))
         self.distance = station_distances(self.cells, self.laid.model)
         self.names, start = self.forward.properties.names, self.forward.start

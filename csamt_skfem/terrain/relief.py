@@ -104,7 +104,7 @@ class Relief:
         """From the widest filter that hardly changes the ground at and between the stations."""
         assert self.model.terrain is not None
         low, high = stations.min(axis=0), stations.max(axis=0)
-        extent = max((high - low).max(), self.span / 8)
+        extent = max((high - low).max(), (np.ptp(self.box, axis=1).max() or self.span) / 8)
         between = low + (high - low) * np.random.default_rng(0).random((100, 2))
         (x, y), dipole = (
             np.vstack([stations[:: 1 + len(stations) // 200], between]).T,

@@ -61,7 +61,7 @@ def _of_the_terrain(problem: Problem) -> Iterator[str]:
             f"{turn.max():.0f}°. That is "
             "taken out, as it is over the start"
             + ", under a plane wave" * problem.plan.is_guessed
-            + "; see beside in residuals.csv."
+            + "; see beside in residuals.csv. Where it is large, the errors are raised."
         )
 
 

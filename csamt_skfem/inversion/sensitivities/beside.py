@@ -82,6 +82,15 @@ def effect_beside(
     return np.where(guessed & ~rows.component.str.match("z|t"), 1, factor)
 
 
+def doubt_of(factor: Array) -> Array:
+    """The error of each factor, as a fraction.
+
+    One is right to the first order in the ground's effect, whatever the rock. A large one belongs
+    to a weak component, into which the hills turn the strong one.
+    """
+    return np.asarray(np.abs(np.log(factor)) ** 2 / 2)
+
+
 class Scaled(Forward):
     """A `model` with a fixed `factor` on each row."""
 
