@@ -22,6 +22,8 @@ RHO, NOISE, FREQUENCIES = 100.0, 0.02, [8, 32, 128, 512, 2048]
 def measured(model, lines, frequencies, bodies=()):
     """Noisy Zyx along some lines, over uniform rock and any bodies."""
     y = np.unique(model.survey.stations.positions[1])
+    # A target needs a crew's usual dipoles, end to end.
+    y = np.arange(y[0], y[-1] + 1, np.median(model.survey.stations.length)) if bodies else y
     stations = model.survey.stations.replace(x=lines, y=y, grid=True)
     earth = cs.Earth(resistivity=[RHO], terrain=model.terrain)
     truth = model.replace(

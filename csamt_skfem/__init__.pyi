@@ -61,6 +61,14 @@ from .model.sources import PlaneWave as PlaneWave
 from .model.sources import Wire as Wire
 from .model.survey import Stations as Stations
 from .model.survey import Survey as Survey
+from .planner.design import Design as Design
+from .planner.design import design_survey as design_survey
+from .planner.files import write_design as write_design
+from .planner.limits import CrewLimits as CrewLimits
+from .planner.rehearsal import Rehearsal as Rehearsal
+from .planner.rehearsal import rehearse as rehearse
+from .planner.rehearsal import synthetic_data as synthetic_data
+from .sounding.survey_design import anomaly_by_offset as anomaly_by_offset
 from .study.convergence import Study as Study
 from .study.convergence import converge as converge
 from .surveys.driver import invert_survey as invert_survey

@@ -71,7 +71,11 @@ def helmholtz_source(v: Field, w: Field, p: Any) -> Any:
 
 
 def helmholtz_fields(ex: Field, hx: Field, p: Any) -> tuple[Any, ...]:
-    """(Ex, Ey, Ez, Hx, Hy, Hz) from the interpolated solution; `p` maps the keywords above."""
+    """(Ex, Ey, Ez, Hx, Hy, Hz) from the interpolated solution; `p` maps the keywords above.
+
+    Returns:
+        The six, in V/m and A/m.
+    """
     _, sy, sz = _conductivities(p)
     (gy, ay), (gz, az) = _over_gamma(p, sy), _over_gamma(p, sz)
     ik, zeta, jy, jz = 1j * p["k"], p["zeta"], p.get("jy", 0), p.get("jz", 0)
@@ -86,13 +90,21 @@ def helmholtz_fields(ex: Field, hx: Field, p: Any) -> tuple[Any, ...]:
 
 
 def electric(at: Field, ax: Field, phi: Field, k: Any) -> tuple[Any, Any, Any]:
-    """(−iEx, Ey, Ez) of the potentials; the dot product of a trial's and a test's is E·F."""
+    """(−iEx, Ey, Ez) of the potentials; the dot product of a trial's and a test's is E·F.
+
+    Returns:
+        The three, at the points of the arguments.
+    """
     vector = np.asarray(at)
     return ax + k * phi, vector[0] + phi.grad[0], vector[1] + phi.grad[1]
 
 
 def curl(at: Field, ax: Field, k: Any) -> tuple[Any, Any, Any]:
-    """curl E, its last two components divided by i. The scalar potential drops out exactly."""
+    """curl E, its last two components divided by i. The scalar potential drops out exactly.
+
+    Returns:
+        Its x, y and z components, at the points of the arguments.
+    """
     vector = np.asarray(at)
     return at.curl, ax.grad[1] - k * vector[1], k * vector[0] - ax.grad[0]
 
@@ -120,7 +132,11 @@ def curl_curl_source(ft: Field, fx: Field, psi: Field, p: Any) -> Any:
 
 
 def curl_curl_fields(at: Field, ax: Field, phi: Field, p: Any) -> tuple[Any, ...]:
-    """(Ex, Ey, Ez, Hx, Hy, Hz) from the interpolated potentials. E holds in the earth only."""
+    """(Ex, Ey, Ez, Hx, Hy, Hz) from the interpolated potentials. E holds in the earth only.
+
+    Returns:
+        The six, in V/m and A/m.
+    """
     (x, y, z), (cx, cy, cz) = electric(at, ax, phi, p["k"]), curl(at, ax, p["k"])
     zeta = p["zeta"] * p.get("mu", 1)
     return 1j * x, y, z, -cx / zeta, -1j * cy / zeta, -1j * cz / zeta

@@ -65,6 +65,9 @@ def fault(
     """Everything on one `side` of a plane, from `top` (the ground by default) to `bottom`.
 
     The plane passes through `y` at `top`, or at z = 0. A `dip` under 90 descends towards +y.
+
+    Returns:
+        The `Body`.
     """
     if side not in ("left", "right"):
         raise InputError("side", "must be 'left' or 'right'")
@@ -74,7 +77,11 @@ def fault(
 
 
 def contact(y: float, resistivity: Any, *, side: str = "right", name: str = "contact") -> Body:
-    """Everything on one `side` of a vertical plane."""
+    """Everything on one `side` of a vertical plane.
+
+    Returns:
+        The `Body`.
+    """
     return fault(y, 90, resistivity, side=side, name=name)
 
 
@@ -88,7 +95,15 @@ def dyke(
     bottom: float = math.inf,
     name: str = "dyke",
 ) -> Body:
-    """A sheet of true thickness `width`, whose middle is placed like the plane of `fault`."""
+    """A sheet of true thickness `width`, whose middle is placed like the plane of `fault`.
+
+    Returns:
+        The `Body`.
+
+    Examples:
+        >>> cs.structures.dyke(0, 40, 5, top=100, bottom=300).shape.area
+        8000.0
+    """
     (a, upper), (b, lower) = _plane(y, dip, top, bottom)
     half = _checked("width", width, 0) / 2 / math.sin(math.radians(dip))
     polygon = [(a - half, upper), (a + half, upper), (b + half, lower), (b - half, lower)]
@@ -106,7 +121,11 @@ def ellipse(
     sides: int = 24,
     name: str = "ellipse",
 ) -> Body:
-    """A polygon with the area of an ellipse centred at (y, z), its width turned down by `dip`."""
+    """A polygon with the area of an ellipse centred at (y, z), its width turned down by `dip`.
+
+    Returns:
+        The `Body`.
+    """
     step = 2 * np.pi / int(_checked("sides", sides, 3, 1001))
     angle, radius = step * np.arange(int(sides)), math.sqrt(step / math.sin(step)) / 2
     ring = _checked("width", width, 0) * np.cos(angle) + 1j * _checked(
@@ -141,7 +160,11 @@ def basin(
     flat: float | None = None,
     name: str = "basin",
 ) -> Body:
-    """A trough sunk `depth` below z = `level`, with a floor `flat` wide (by default half)."""
+    """A trough sunk `depth` below z = `level`, with a floor `flat` wide (by default half).
+
+    Returns:
+        The `Body`.
+    """
     polygon = _trapezoid(y, level, _checked("depth", depth, 0), width, flat)
     return Body(name=name, resistivity=resistivity, polygon=polygon)
 
@@ -156,13 +179,21 @@ def uplift(
     flat: float | None = None,
     name: str = "uplift",
 ) -> Body:
-    """A ridge raised `height` above z = `level`, with a crest `flat` wide (by default half)."""
+    """A ridge raised `height` above z = `level`, with a crest `flat` wide (by default half).
+
+    Returns:
+        The `Body`.
+    """
     polygon = _trapezoid(y, level, -_checked("height", height, 0), width, flat)
     return Body(name=name, resistivity=resistivity, polygon=polygon)
 
 
 def horizon(points: Any, resistivity: Any, *, name: str = "horizon") -> Body:
-    """Everything below a line through (y, z) `points`, continued flat beyond its ends."""
+    """Everything below a line through (y, z) `points`, continued flat beyond its ends.
+
+    Returns:
+        The `Body`.
+    """
     try:
         line = np.array(points, float)
     except (TypeError, ValueError):
@@ -178,6 +209,9 @@ def from_shape(shape: Any, resistivity: Any, *, name: str = "body", **keys: Any)
     """A body for each polygon of a Shapely geometry over (y, z), or of its GeoJSON, with its holes.
 
     `keys` are those of `Body`, such as `strike`. `read_outlines` gives the geometry of a file.
+
+    Returns:
+        The bodies, for `Model.bodies`.
     """
     try:
         parts = shapely.get_parts(shapely.get_parts(shapely.geometry.shape(shape)))
@@ -194,7 +228,11 @@ def box(
     *,
     name: str = "box",
 ) -> Body:
-    """A block between two values of each coordinate; any of them may be infinite."""
+    """A block between two values of each coordinate; any of them may be infinite.
+
+    Returns:
+        The `Body`.
+    """
     for axis, pair in (("x", x), ("y", y), ("z", z)):
         if np.shape(pair) != (2,) or not pair[0] < pair[1]:
             raise InputError(axis, "must be two numbers, the lesser first")
@@ -215,6 +253,9 @@ def ellipsoid(
     """Slices along strike, each with the volume that the ellipsoid has there.
 
     `size` is its length along x, its width and its height; `dip` turns the width down.
+
+    Returns:
+        The bodies, for `Model.bodies`.
     """
     (x, y, z), (length, width, height) = _triple("centre", centre), _triple("size", size, 0)
     # Slices of equal arc follow the outline better than slices of equal length.
@@ -243,6 +284,9 @@ def slab(
     """A plate whose `size` is its length along x, its width and its thickness.
 
     `dip` turns its width down towards +y. With a `plunge` it descends towards +x, in `slices`.
+
+    Returns:
+        The bodies, for `Model.bodies`.
     """
     (x, y, z), (length, width, thickness) = _triple("centre", centre), _triple("size", size, 0)
     slope = math.tan(math.radians(_checked("plunge", plunge, -80, 80)))

@@ -41,6 +41,11 @@ def test_secondary_field_alone(name):
     assert error < 0.005
 
 
+@pytest.mark.parametrize("name", ["rocks-magnetic", "rocks-graded", "rocks-section"])
+def test_any_rock(name):
+    assert solved(name)[1] < 0.005
+
+
 def test_a_tighter_tolerance_is_met():
     assert solved("commemi-2d1", tolerance=0.001)[1] < 0.001
 

@@ -95,7 +95,7 @@ def test_an_updated_jacobian_multiplies_like_its_matrix(large, monkeypatch):
     ("points", "components"),
     [([(-900, -900), (900, -900)], ["ex", "hy"]), ([(-6000, -300), (-6000, 300)], ["ey", "hx"])],
 )
-def test_dear_work_takes_few_wavenumbers_if_they_agree_and_is_checked_as_well(
+def test_expensive_work_takes_few_wavenumbers_if_they_agree_and_is_checked_as_well(
     points, components, allowed, count, monkeypatch
 ):
     for name, value in {"_MANY_VALUES": 0, "_SMALL": 0, "_ROUGH_ERROR": allowed}.items():

@@ -18,6 +18,7 @@ from .apparent import apparent
 from .common import say
 from .converge import converge
 from .convert import convert
+from .design import design
 from .desk import compare, report, review
 from .fit import fit
 from .invert import invert
@@ -47,7 +48,19 @@ def _as_a_job(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-for _command in (run, converge, apparent, view, invert, report, review, compare, fit, convert):
+for _command in (
+    run,
+    converge,
+    apparent,
+    view,
+    invert,
+    report,
+    review,
+    compare,
+    fit,
+    design,
+    convert,
+):
     app.command()(_as_a_job(_command))
 
 

@@ -306,6 +306,7 @@ def _start(
             return project.keys, project.inversion, None
         return project.keys, *inversion_of(project, encoding)
     keys = read_keys(path, encoding)
+    keys.pop("design", None)
     if not isinstance(written := keys.pop("inversion", {}), dict):
         raise InputError(f"{path}: inversion", "must be a table of keys")
     try:

@@ -94,7 +94,7 @@ def fit(
         The `Fitted` model, with an interval for each number.
     """
     keys = dict(model) if isinstance(model, Mapping) else read_unresolved(model)
-    written = keys.pop("inversion", {})
+    written, _ = keys.pop("inversion", {}), keys.pop("design", None)
     try:
         problem = _Problem(keys, data, settings or Settings(**written), workers, progress)
     except InputError as error:

@@ -239,6 +239,9 @@ def solve_fields(
 
     `resolution` in m is how near the source the field is wanted; by default a fortieth of the
     farthest station's offset. The work is done when the field is first read.
+
+    Returns:
+        The `Solution`, whose `fields` gives E, H and J at any points.
     """
     model = narrowed(model, frequency, source)
     if model.terrain:

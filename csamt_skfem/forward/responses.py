@@ -27,12 +27,24 @@ _INDEPENDENT = 1e-6
 
 
 def cagniard(impedance: Any, frequency: Any) -> Any:
-    """|Z|²/(ωμ0) in ohm·m, for impedances in ohm and frequencies in Hz."""
+    """|Z|²/(ωμ0) in ohm·m, for impedances in ohm and frequencies in Hz.
+
+    Returns:
+        The apparent resistivity, in the shape of the arguments.
+
+    Examples:
+        >>> float(cs.cagniard(0.0281, 1.0).round())
+        100.0
+    """
     return np.abs(impedance) ** 2 / (2 * np.pi * MU0 * frequency)
 
 
 def model_of(result: xr.Dataset) -> Model:
-    """The model that produced a result."""
+    """The model that produced a result.
+
+    Returns:
+        The `Model`.
+    """
     if not isinstance(result, xr.Dataset) or "model" not in result.attrs:
         raise InputError("result", "holds no model; pass what simulate() or load_result() returned")
     return Model.from_json(result.attrs["model"])
@@ -145,6 +157,9 @@ def impedance_tensor(result: xr.Dataset, first: str, second: str) -> xr.Dataset:
 
     Each has dimensions (frequency, station). `tensor_error` is the estimated error relative to
     the tensor's norm; it grows where the two magnetic fields are nearly parallel.
+
+    Returns:
+        A Dataset over (frequency, station).
     """
     for name in (first, second):
         if name not in result.source.values:

@@ -46,6 +46,15 @@ def simulate(
         executor: A `concurrent.futures` executor or a Dask client, in place of `workers`.
         checkpoints: A directory that keeps finished frequencies, from which a rerun resumes.
         progress: Called with the number of finished jobs and their total.
+
+    Returns:
+        A Dataset with `ex` to `hz`, `zxy`, `zyx`, their `rho_` and `phase_`, `error` and `flagged`.
+
+    Examples:
+        >>> survey = cs.Survey(frequencies=[16, 256], stations=cs.Stations(y=range(-400, 401, 100)))
+        >>> model = cs.Model(earth={"resistivity": [100]}, sources=[cs.PlaneWave()], survey=survey)
+        >>> cs.simulate(model).rho_xy.median().round().item()
+        100.0
     """
     (result,) = run_models([model], workers, executor, checkpoints, progress)
     warn_of_a_model(model, np.fmin(result.rho_xy, result.rho_yx).values)
@@ -61,7 +70,11 @@ def simulate_many(
     checkpoints: PathLike | None = None,
     progress: Progress | None = None,
 ) -> list[xr.Dataset]:
-    """`simulate` for each model, with all their frequencies in one queue."""
+    """`simulate` for each model, with all their frequencies in one queue.
+
+    Returns:
+        A Dataset for each model, in their order.
+    """
     results = run_models(models := list(models), workers, executor, checkpoints, progress)
     for model, result in zip(models, results, strict=True):
         warn_of_a_model(model, np.fmin(result.rho_xy, result.rho_yx).values)

@@ -83,6 +83,18 @@ def invert(
         announce: Called once before the work, with its size, memory and time.
         explain: Called with each finding in plain words, before the fit.
         regularisation: Called with the usual `Term` and the cells, and gives the one to use.
+
+    Returns:
+        The `Inversion`, with its cells, their resistivity in ohm·m, its fit and its targets.
+
+    Examples:
+        >>> survey = cs.Survey(frequencies=[16, 256], stations=cs.Stations(y=range(-400, 401, 100)))
+        >>> model = cs.Model(earth={"resistivity": [100]}, sources=[cs.PlaneWave()], survey=survey)
+        >>> data = cs.soundings_of(cs.simulate(model))
+        >>> layers = cs.inversion.Settings(dimension=1, band=False, targets=False)
+        >>> found = cs.inversion.invert(model.replace(earth={"resistivity": [30]}), data, layers)
+        >>> found.converged
+        True
     """
     run = _Run(cells, (workers, executor), checkpoints, progress, announce, explain, regularisation)
     return _invert(False, keys_of(model, "model"), soundings, settings, run)
@@ -114,6 +126,9 @@ def invert_line(
         sections: Those of the lines, from which a volume starts.
 
     The other arguments are those of `invert`.
+
+    Returns:
+        The `Inversion`, with its cells, their resistivity in ohm·m, its fit and its targets.
     """
     run = _Run(
         cells,

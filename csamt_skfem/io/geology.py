@@ -62,6 +62,9 @@ def read_boreholes(
         curve: That of a LAS file to take, by default the one that reaches furthest into the rock.
         encoding: That of the text, if it is not found by itself.
         keys: Those of `Borehole`, such as `y`. They override the file.
+
+    Returns:
+        A `Borehole` for each hole.
     """
     place, holes = str(path), []
     text = "" if read_bytes(path).startswith((b"PK", b"\xd0\xcf")) else read_text(path, encoding)

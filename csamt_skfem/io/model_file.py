@@ -20,13 +20,22 @@ _GEOLOGY = {"borehole", "region", "fault", "probe"}
 
 
 def load_model(path: PathLike, *, encoding: str | None = None) -> Model:
-    """The model in a TOML file or a MARE2DEM project. Paths inside it are relative to the file."""
+    """The model in a TOML file or a MARE2DEM project. Paths inside it are relative to the file.
+
+    Returns:
+        The `Model`.
+
+    Examples:
+        >>> cs.load_model("examples/prism.toml").sources[0].type
+        'wire'
+    """
     if Path(path).suffix.lower() == PROJECT:
         from .projects import Runnable
 
         return Runnable.read(path, encoding).layout.model
     keys = read_keys(path, encoding)
-    keys.pop("inversion", None)
+    for table in ("inversion", "design"):
+        keys.pop(table, None)
     return build_model(keys, path)
 
 

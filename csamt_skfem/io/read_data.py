@@ -54,6 +54,13 @@ def read_soundings(
         units: The unit of a quantity, in place of the file's, such as {"impedance": "mV/km/nT"}.
         lag: The file's phases are for exp(−iωt).
         drop: A table of the stations and frequencies to set aside.
+
+    Returns:
+        The table of soundings.
+
+    Examples:
+        >>> int(cs.read_soundings("examples/crew.avg").frequency.max()) > 1000
+        True
     """
     table = read_data(
         path,
@@ -76,6 +83,9 @@ def read_observations(path: PathLike, **options: Any) -> pd.DataFrame:
     """One row per real number that a file holds, with its own sensor and transmitter.
 
     It takes the files and the options of `read_soundings`, and loses nothing of any layout.
+
+    Returns:
+        The table of observations.
     """
     table = read_data(path, both_modes=True, **options)
     return table if observations.is_long(table) else observations_of(table).drop(columns="sounding")

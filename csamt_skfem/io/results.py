@@ -35,7 +35,11 @@ def save_result(result: xr.Dataset, path: PathLike) -> None:
 
 
 def load_result(path: PathLike) -> xr.Dataset:
-    """The result that `save_result` wrote, whole and in memory."""
+    """The result that `save_result` wrote, whole and in memory.
+
+    Returns:
+        The Dataset that `simulate` returned.
+    """
     note_input(path)
     try:
         with open(path, "rb"):
@@ -60,7 +64,11 @@ def load_result(path: PathLike) -> xr.Dataset:
 
 
 def responses_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row per source, frequency and station, with the columns of responses.csv."""
+    """One row per source, frequency and station, with the columns of responses.csv.
+
+    Returns:
+        The table, with complex columns.
+    """
     others = [str(n) for n, v in result.data_vars.items() if v.dims == DIMS and n not in _LEADING]
     names = [*_LEADING, *others, "formulation"]
     table = result[names].to_dataframe(DIMS).reset_index()

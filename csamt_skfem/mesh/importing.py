@@ -36,6 +36,9 @@ def import_mesh(
     of a .geo file or of anything meshio reads. Its first coordinate is y and its second vertical,
     in m; the side on which the region `air` lies is taken as up. Names ignore letter case.
     `permittivity` and `permeability` give some regions a relative one other than 1.
+
+    Returns:
+        The mesh with its regions.
     """
     place = str(mesh) if isinstance(mesh, str | os.PathLike) else "mesh"
     points, triangles, named = _raw(mesh, place)

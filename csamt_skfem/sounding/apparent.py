@@ -95,6 +95,17 @@ def add_apparent(result: xr.Dataset) -> xr.Dataset:
     Each comes with a `_status` and a `_sensitivity`. E and the impedance are taken parallel to
     the wire. Other sources than wires and dipoles, and whatever is off the ground or turned,
     have only a zone.
+
+    Returns:
+        A new Dataset.
+
+    Examples:
+        >>> survey = cs.Survey(frequencies=[16, 256], stations=cs.Stations(y=range(-400, 401, 100)))
+        >>> model = cs.Model(earth={"resistivity": [100]}, sources=[cs.PlaneWave()], survey=survey)
+        >>> wire = cs.Wire(points=[(-2000, -300), (-2000, 300)])
+        >>> result = cs.sounding.add_apparent(cs.simulate(model.replace(sources=[wire])))
+        >>> result.rho_e.median().round().item()
+        100.0
     """
     model = model_of(result)
     if not set(DIMS) <= set(result.dims):
@@ -175,6 +186,9 @@ def apparent_table(
 
     Rows whose transmitter is unknown get only the first two, with a `DataWarning`. By default
     `displacement_currents` count only in data that were modelled with them.
+
+    Returns:
+        A new table.
     """
     waves = has_waves(soundings) if displacement_currents is None else displacement_currents
     soundings = (

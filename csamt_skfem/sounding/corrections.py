@@ -38,6 +38,9 @@ def source_factor(
 
     `frequency` is in Hz and `x`, `y` in m. E is along `azimuth`, in degrees from x towards y.
     The factor is 1 in the far zone and NaN on a null of H.
+
+    Returns:
+        The complex factors.
     """
     x, y = (a.astype(float).ravel() for a in np.broadcast_arrays(x, y))
     factors = []
@@ -74,6 +77,9 @@ def correct_source(
         source: The name of the result's source, if it has several.
         mode: "xy" for E along strike, "yx" for E along the section.
         equivalent: "column" under each station, or the "path" average towards the source.
+
+    Returns:
+        A Dataset of the corrected responses.
     """
     model = model_of(result)
     named = {s.name: s for s in model.sources}
@@ -127,6 +133,9 @@ def plane_wave_equivalent(
     Each station's correction comes from smooth layers fitted to it with its transmitter. Where
     `fit_rms` is well above 1 no layers explain the data, and the correction is not to be trusted.
     `displacement_currents` is as for `apparent_table`.
+
+    Returns:
+        A new table.
     """
     waves = has_waves(soundings) if displacement_currents is None else displacement_currents
     corrected, misfit = (

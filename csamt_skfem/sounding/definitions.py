@@ -148,6 +148,9 @@ def from_e(
     """From E along `azimuth`, by default parallel to the wire.
 
     Give `arms` if E was composed from crossed dipoles, one of them along that other azimuth.
+
+    Returns:
+        An `Estimate` of the full-zone resistivity in ohm·m, with its status.
     """
 
     def response(points: Array, frequency: Array, azimuth: Array, *geometry: Array) -> _Response:
@@ -188,7 +191,11 @@ def from_hz(
     guess: Any = np.nan,
     displacement_currents: bool = False,
 ) -> Estimate:
-    """From the vertical magnetic field, which saturates in the near zone."""
+    """From the vertical magnetic field, which saturates in the near zone.
+
+    Returns:
+        An `Estimate` of the full-zone resistivity in ohm·m, with its status.
+    """
 
     def response(points: Array, frequency: Array) -> _Response:
         vertical = Vertical(source, points)
@@ -217,7 +224,11 @@ def from_impedance(
     guess: Any = np.nan,
     displacement_currents: bool = False,
 ) -> Estimate:
-    """From E over the H at right angles to it, in ohm; the source's strength does not matter."""
+    """From E over the H at right angles to it, in ohm; the source's strength does not matter.
+
+    Returns:
+        An `Estimate` of the full-zone resistivity in ohm·m, with its status.
+    """
 
     def response(points: Array, frequency: Array, azimuth: Array, *geometry: Array) -> _Response:
         electric, magnetic = (
@@ -275,7 +286,11 @@ def wide_field(
     guess: Any = np.nan,
     displacement_currents: bool = False,
 ) -> WideField:
-    """From Eφ, the field at right angles to the ray from the source's middle."""
+    """From Eφ, the field at right angles to the ray from the source's middle.
+
+    Returns:
+        The `WideField` resistivities in ohm·m.
+    """
     azimuth = transverse_azimuth(source, x, y)
     estimate = from_e(
         field,
@@ -314,6 +329,9 @@ def zone(rho: Any, frequency: Any, distance: Any, displacement_currents: bool = 
 
     `rho` is a full-zone resistivity in ohm·m; where it is NaN the zone is "". With
     `displacement_currents` it is "wave" beyond a twentieth of the air's wavelength.
+
+    Returns:
+        An array of these words.
     """
     skins = np.asarray(distance) * np.sqrt(np.pi * MU0 * np.asarray(frequency) / np.asarray(rho))
     waves = np.where(displacement_currents, distance, 0) * np.asarray(frequency) / LIGHT_SPEED

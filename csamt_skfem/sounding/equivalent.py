@@ -26,6 +26,9 @@ def equivalent_earth(
 
     With a source as `towards`, it is the geometric mean of the columns between the two. Bodies
     that end count where they lie at the station's `x`.
+
+    Returns:
+        Flat layers.
     """
     columns = np.array([y])
     if towards is not None and not isinstance(towards, PlaneWave):
@@ -68,6 +71,9 @@ def fit_layers(
 
     `impedance` in ohm is E along `azimuth` (degrees) over the H at right angles, of either sign,
     and `error` is relative. NaN values are left out.
+
+    Returns:
+        The `Earth`, and the RMS.
     """
     impedance, frequency, error, use_phase = np.broadcast_arrays(
         impedance, frequency, error, use_phase

@@ -17,6 +17,9 @@ def shift_from_hz(rho_e: Any, rho_hz: Any, usable: Any = True) -> Array:
 
     Hz hardly feels shallow bodies, and in the far zone both definitions otherwise agree, so pass
     `usable = zone == "far"`. The factor is NaN where nothing is usable.
+
+    Returns:
+        The factors on the resistivity; shape (stations,).
     """
     return np.exp(median(np.where(usable, np.log(np.asarray(rho_e) / rho_hz), np.nan), 0))
 
@@ -26,6 +29,9 @@ def shift_from_neighbours(y: Any, rho_cagniard: Any, *, window: int = 5) -> Arra
 
     `y` (stations,) is in m and `rho_cagniard` is (frequencies, stations), best only the highest
     few frequencies. Real structure narrower than half the window is taken for shift too.
+
+    Returns:
+        The factors on the resistivity; shape (stations,).
     """
     y, log_rho = np.asarray(y, float), np.log(np.atleast_2d(np.asarray(rho_cagniard, float)))
     if y.ndim != 1 or log_rho.shape[1:] != y.shape:

@@ -58,6 +58,9 @@ def invert_survey(
         pictures: Whether to write the reports' pictures as files too.
         explain: Called with each finding in plain words.
         earlier: A survey from whose sections, and any volume, this one goes on.
+
+    Returns:
+        The `SurveyResult`, with a section for each line that did not fail.
     """
     say, out = explain or (lambda _: None), Path(out)
     settings, run = settings or Settings(), {"workers": workers, "executor": executor}

@@ -107,7 +107,11 @@ class SurveyResult:
 
 
 def load_survey(folder: PathLike) -> SurveyResult:
-    """The sections, the ground and any volume that `invert_survey` wrote."""
+    """The sections, the ground and any volume that `invert_survey` wrote.
+
+    Returns:
+        The `SurveyResult`.
+    """
     out = Path(folder)
     try:
         index = json.loads((out / INDEX).read_text("utf-8"))

@@ -80,7 +80,11 @@ def bounds_of(model: Model, given: Bounds | None = None) -> Bounds:
 
 
 def mesh_dataset(mesh: Section, model: Model, x: float = 0.0) -> pv.UnstructuredGrid:
-    """A mesh in the plane `x`, with each cell's `region` and `resistivity` (NaN in the air)."""
+    """A mesh in the plane `x`, with each cell's `region` and `resistivity` (NaN in the air).
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     points = np.column_stack([np.full(len(mesh.points), float(x)), mesh.points])
     grid = pv.UnstructuredGrid({pv.CellType.TRIANGLE: mesh.cells}, points)
     grid.cell_data["region"] = mesh.tags
@@ -141,7 +145,11 @@ def _regions(model: Model, bounds: Bounds, x: float) -> list[Face]:
 def section_dataset(
     model: Model, x: float = 0.0, bounds: Bounds | None = None
 ) -> pv.UnstructuredGrid:
-    """The geology in the plane `x`, cropped to `bounds`, with `region` and `resistivity`."""
+    """The geology in the plane `x`, cropped to `bounds`, with `region` and `resistivity`.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     return mesh_dataset(_drawn(model, bounds_of(model, bounds), x), model, x)
 
 
@@ -149,6 +157,9 @@ def block_dataset(model: Model, bounds: Bounds | None = None) -> pv.Unstructured
     """The geology as solid wedges, bodies at their true extent, with `region` and `resistivity`.
 
     Under a terrain the layers are hexahedra, and the bodies are not cut out of them.
+
+    Returns:
+        A PyVista grid, in m with z down.
     """
     bounds = bounds_of(model, bounds)
     if model.terrain:
@@ -159,7 +170,11 @@ def block_dataset(model: Model, bounds: Bounds | None = None) -> pv.Unstructured
 
 
 def ground_dataset(model: Model, bounds: Bounds | None = None) -> pv.StructuredGrid:
-    """The ground as a surface, with its `elevation` in m."""
+    """The ground as a surface, with its `elevation` in m.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     bounds = bounds_of(model, bounds)
     x, y = np.meshgrid(np.linspace(*bounds[:2], _STEPS), np.linspace(*bounds[2:4], _STEPS))
     ground = pv.StructuredGrid(x, y, model.ground_at(x, y))
@@ -222,7 +237,11 @@ def outlines(model: Model, x: float, bounds: Bounds) -> pv.PolyData:
 
 
 def survey_dataset(model: Model, bounds: Bounds | None = None) -> pv.MultiBlock:
-    """The `stations` as points, and the `sources` as lines; a dipole is a short line or a ring."""
+    """The `stations` as points, and the `sources` as lines; a dipole is a short line or a ring.
+
+    Returns:
+        PyVista blocks, in m with z down.
+    """
     bounds, wires = bounds_of(model, bounds), pv.MultiBlock()
     reach = 0.015 * (bounds[3] - bounds[2])
     for source in (s for s in model.sources if not isinstance(s, PlaneWave)):
@@ -257,7 +276,11 @@ def map_dataset(
     source: str | None = None,
     mode: str | None = None,
 ) -> pv.PolyData:
-    """A surface through a grid of stations, with a quantity at the nearest frequency."""
+    """A surface through a grid of stations, with a quantity at the nearest frequency.
+
+    Returns:
+        PyVista points or cells, in m with z down.
+    """
     rows = rows_of(data, source, mode)
     rows = _at_nearest(rows.assign(value=values_of(rows, quantity), z=rows.z.fillna(0)), frequency)
     means = rows.groupby(["x", "y"])[["z", "value"]].mean().reset_index()
@@ -278,7 +301,11 @@ def _at_nearest(rows: Any, frequency: float) -> Any:
 
 
 def result_dataset(result: xr.Dataset, frequency: float, source: str | None = None) -> pv.PolyData:
-    """The stations with every response at the nearest frequency; complex ones as _re and _im."""
+    """The stations with every response at the nearest frequency; complex ones as _re and _im.
+
+    Returns:
+        PyVista points or cells, in m with z down.
+    """
     model_of(result)
     rows = _at_nearest(rows_of(result, source), frequency)
     points = pv.PolyData(rows[["x", "y", "z"]].to_numpy(copy=True))
@@ -304,6 +331,9 @@ def curtain_dataset(
 
     With `vertical="frequency"`, log frequency is spread over `height` m, the highest on top.
     With "bostick", each value hangs at its Bostick depth sqrt(ρ/ωμ0) below its station.
+
+    Returns:
+        PyVista blocks, in m with z down.
     """
     if vertical not in ("frequency", "bostick"):
         raise InputError("vertical", "must be 'frequency' or 'bostick'")
@@ -344,7 +374,11 @@ def curtain_dataset(
 def cells_dataset(
     cells: "ParameterMesh", values: Mapping[str, Any], x: float = 0.0
 ) -> pv.UnstructuredGrid:
-    """Parameter cells as polygons in the plane `x`, with named arrays of one value per cell."""
+    """Parameter cells as polygons in the plane `x`, with named arrays of one value per cell.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     rings = [np.array(polygon.exterior.coords)[:-1] for polygon in cells.polygons]
     starts = np.cumsum([0, *map(len, rings)])
     connections = np.concatenate(

@@ -39,7 +39,11 @@ def plot_fences(
     plotter: pv.Plotter | None = None,
     **look: Unpack[Look],
 ) -> pv.Plotter:
-    """Sections in their true places on one colour scale, with their stations and the `ground`."""
+    """Sections in their true places on one colour scale, with their stations and the `ground`.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
+    """
     stage, tracks = Stage(plotter, exaggeration, look), np.vstack([s.track for s in sections])
     # Graphics cards round a northing to half a metre, so the scene counts from its own corner.
     origin = np.append(tracks[:, :2].min(axis=0).round(), 0)

@@ -77,7 +77,11 @@ def _tiling(mesh: Section, bounds: Bounds) -> tuple[Site, Array, Array]:
 def field_section(
     solution: Solution, x: float = 0.0, part: str = "total", bounds: Bounds | None = None
 ) -> pv.UnstructuredGrid:
-    """The "total", "primary" or "secondary" field in the plane `x`, finely sampled in each cell."""
+    """The "total", "primary" or "secondary" field in the plane `x`, finely sampled in each cell.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     bounds = bounds_of(solution.model, bounds)
     site, points, triangles = _tiling(solution.mesh, bounds)
     xs = np.full(len(points), float(x))
@@ -89,7 +93,11 @@ def field_section(
 def field_slice(
     solution: Solution, normal: Any, origin: Any, part: str = "total", bounds: Bounds | None = None
 ) -> pv.UnstructuredGrid:
-    """The field on any plane through `origin`; `normal` is "x", "y", "z" or a vector."""
+    """The field on any plane through `origin`; `normal` is "x", "y", "z" or a vector.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     bounds = bounds_of(solution.model, bounds)
     low, high = np.reshape(bounds, (3, 2)).T
     normal = (
@@ -124,7 +132,11 @@ def field_volume(
     bounds: Bounds | None = None,
     shape: tuple[int, int, int] = (36, 44, 24),
 ) -> pv.StructuredGrid:
-    """The field on a grid that follows the ground and is finer near the electrodes."""
+    """The field on a grid that follows the ground and is finer near the electrodes.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     model, bounds = solution.model, bounds_of(solution.model, bounds)
     ends = solution.source.path[[0, -1]] if isinstance(solution.source, FiniteSource) else None
     finest = solution.resolution if ends is not None else 1e12
@@ -150,7 +162,11 @@ def field_volume(
 
 
 def streamlines(solution: Solution, count: int = 60, bounds: Bounds | None = None) -> pv.PolyData:
-    """Paths of the in-phase current, from round the electrode where it enters the earth."""
+    """Paths of the in-phase current, from round the electrode where it enters the earth.
+
+    Returns:
+        PyVista points or cells, in m with z down.
+    """
     source = solution.source
     if not isinstance(source, GroundedSource):
         raise InputError("source", "must be a wire or a dipole to have electrodes")

@@ -90,6 +90,9 @@ def plot_sounding(
 
     By default every apparent resistivity that the data hold is drawn, over the shaded near,
     transition and wave zones. Flagged, ambiguous and insensitive values are small crosses.
+
+    Returns:
+        The axes that were drawn on.
     """
     rows, ax = rows_of(data, source, mode), new_axes(ax)
     names = list(rows.station.unique())
@@ -159,7 +162,11 @@ def plot_profile(
     line: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """A quantity along a line at the measured frequencies nearest to `frequencies` in Hz."""
+    """A quantity along a line at the measured frequencies nearest to `frequencies` in Hz.
+
+    Returns:
+        The axes that were drawn on.
+    """
     (label, rows), ax = _line(data, source, mode, line), new_axes(ax)
     known = np.unique(rows.frequency)
     wanted = np.geomspace(known[0], known[-1], 5) if frequencies is None else np.array(frequencies)
@@ -212,7 +219,11 @@ def plot_pseudosection(
     mask_flagged: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """A quantity against position and frequency, the high frequencies on top. Gaps are grey."""
+    """A quantity against position and frequency, the high frequencies on top. Gaps are grey.
+
+    Returns:
+        The axes that were drawn on.
+    """
     (label, rows), ax, style = _line(data, source, mode, line), new_axes(ax), style_of(quantity)
     values = values_of(rows, quantity, mask_flagged)
     image = draw_tiles(ax, rows.position, rows.frequency, values, clim, style.log, style.colours)
@@ -241,6 +252,9 @@ def plot_cells(
     """One value per cell, such as resistivity, or with `log=False` a signed sensitivity.
 
     `opacity`, from 0 to 1 for each cell, fades its colour to white. `colours` is a colour map.
+
+    Returns:
+        The axes that were drawn on.
     """
     ax, values = new_axes(ax), np.asarray(values, float)
     if values.shape != (len(cells.polygons),):

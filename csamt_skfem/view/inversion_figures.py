@@ -43,7 +43,11 @@ _MOST_SLICES, _MOST_PANELS, _WORST_COLOUR = 6, 12, 4.0
 def plot_depth_slice(
     found: Inversion, z: float, *, clim: tuple[float, float] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A map of a volume at the level `z` in m, faded where the data say nothing."""
+    """A map of a volume at the level `z` in m, faded where the data say nothing.
+
+    Returns:
+        The axes that were drawn on.
+    """
     cells, ax, box = found.cells, new_axes(ax), extent(found)
     assert isinstance(cells, ParameterVolume)
     y = np.linspace(box[1, 0], box[1, 1], 400)

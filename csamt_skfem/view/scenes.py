@@ -46,7 +46,11 @@ def plot_block(
     plotter: pv.Plotter | None = None,
     **look: Unpack[Look],
 ) -> pv.Plotter:
-    """A block diagram of the geology, with the sources and the stations on its ground."""
+    """A block diagram of the geology, with the sources and the stations on its ground.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
+    """
     stage, bounds = Stage(plotter, exaggeration, look), bounds_of(model, bounds)
     block = block_dataset(model, bounds)
     colouring = stage.colouring("resistivity", _RESISTIVITY, block["resistivity"], clim) | _SOFT
@@ -107,6 +111,9 @@ def plot_mesh(
     """The earth's triangles at a frequency in Hz, by "resistivity" or by their share of "error".
 
     The second solves that frequency, and shows the mesh as refined.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
     """
     if colour not in ("resistivity", "error"):
         raise InputError("colour", "must be 'resistivity' or 'error'")
@@ -148,6 +155,9 @@ def plot_fields(
 
     `field` may be a component such as "Ex", and then its `phase` may be shown instead.
     `part` is "total", "primary" or "secondary". The colours span at most four decades.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
     """
     stage, model, xs = Stage(plotter, exaggeration, look), solution.model, np.atleast_1d(x)
     bounds = bounds_of(model, bounds)
@@ -216,6 +226,9 @@ def plot_slice(
     """The amplitude of "E", "H" or "J" on any plane, with arrows for its in-phase direction.
 
     `field`, `part` and `phase` are those of `plot_fields`.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
     """
     stage, bounds = Stage(plotter, exaggeration, look), bounds_of(solution.model, bounds)
     plane = field_slice(solution, normal, origin, part, bounds)
@@ -247,7 +260,11 @@ def plot_map(
     plotter: pv.Plotter | None = None,
     **look: Unpack[Look],
 ) -> pv.Plotter:
-    """A quantity over a grid of stations, at the frequency nearest to one in Hz."""
+    """A quantity over a grid of stations, at the frequency nearest to one in Hz.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
+    """
     stage = Stage(plotter, exaggeration, look)
     surface = map_dataset(data, frequency, quantity, source=source, mode=mode)
     style = style_of(quantity)
@@ -267,7 +284,11 @@ def plot_streamlines(
     plotter: pv.Plotter | None = None,
     **look: Unpack[Look],
 ) -> pv.Plotter:
-    """The in-phase current from electrode to electrode, in front of the geology."""
+    """The in-phase current from electrode to electrode, in front of the geology.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
+    """
     stage, model = Stage(plotter, exaggeration, look), solution.model
     bounds = bounds_of(model, bounds)
     lines = streamlines(solution, count, bounds)
@@ -302,6 +323,9 @@ def plot_curtains(
     """Pseudosections hung under every line, against "frequency" or "bostick" depth.
 
     A `slider` picks a frequency, which is traced on the curtains and colours the stations.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
     """
     stage = Stage(plotter, exaggeration, look)
     curtains = curtain_dataset(data, quantity, source=source, mode=mode, vertical=vertical)

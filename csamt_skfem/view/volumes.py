@@ -40,7 +40,11 @@ def volume_dataset(cells: ParameterVolume, values: Mapping[str, Any]) -> pv.Unst
 
 
 def inversion_dataset(found: Inversion) -> pv.UnstructuredGrid:
-    """The cells with `resistivity`, `coverage`, `significance` and `visibility`."""
+    """The cells with `resistivity`, `coverage`, `significance` and `visibility`.
+
+    Returns:
+        A PyVista grid, in m with z down.
+    """
     if isinstance(found.cells, ParameterVolume):
         return _lifted(found, volume_dataset(found.cells, found.cell_values))
     return cells_dataset(found.cells, found.cell_values, float(found.observations.x.median()))
@@ -69,6 +73,9 @@ def plot_volume(
 
     `x` and `y` in m place fences, `z` depth slices, and `isosurfaces` are in ohm·m. With none of
     them, two fences cross at the strongest anomaly. A section is drawn as it is.
+
+    Returns:
+        The `Plotter`, to show or to give to `save_scene`.
     """
     stage, grid, box = Stage(plotter, exaggeration, look), inversion_dataset(found), extent(found)
     colouring = stage.colouring(

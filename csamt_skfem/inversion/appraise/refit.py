@@ -43,7 +43,7 @@ class Refits:
 
     def __init__(self, search: Search) -> None:
         objective, point = search.objective, search.point
-        if (rough := objective.forward.model.with_care(False)) is not objective.forward.model:
+        if (rough := objective.forward.model.with_high_order(False)) is not objective.forward.model:
             point = point._replace(prediction=rough.predict(search.log_rho))
             corrected = Corrected.between(rough, point.prediction.values, point.fit.values)
             objective = objective._replace(forward=corrected)

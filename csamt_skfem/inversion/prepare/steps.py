@@ -17,6 +17,9 @@ def judge_data(soundings: pd.DataFrame, settings: Settings | None = None) -> Jud
     """Errors from the data's own scatter, their spikes and dead dipoles, and their coils.
 
     `settings` choose the quantities and the band, as for `invert_line`.
+
+    Returns:
+        The `Judgement`.
     """
     judged = select(soundings, (settings or Settings()).replace(judge=True)).judged
     assert judged is not None
@@ -29,6 +32,9 @@ def find_sources(
     """Each source of some data: a stated one is checked, and a missing one is found.
 
     The arguments are those of `invert_line`.
+
+    Returns:
+        A `FoundSource` for each.
     """
     return Plan.from_data(keys_of(known or {}, "known"), soundings, settings or Settings()).sources
 
@@ -39,6 +45,9 @@ def fit_start(
     """The layers under the ground that best explain a line, with its true or its guessed source.
 
     The arguments are those of `invert_line`.
+
+    Returns:
+        An `Earth` whose layers follow the ground.
     """
     plan = Plan.from_data(keys_of(known or {}, "known"), soundings, settings or Settings())
     rows, plane_wave = plan.selection.rows, plan.settings.forward == "plane-wave"

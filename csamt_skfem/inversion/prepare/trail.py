@@ -29,7 +29,7 @@ class Trail(NamedTuple):
         model: The one that was meshed.
         spreads: That of each shared error which has one to learn, and its two limits.
         values: For each row, by its `KEYS`: its `accurate` complex value, and the `ratio` and the
-            `offset` that give it from the careful one; its weights; and ln of the effect of each
+            `offset` that give it from the high-order one; its weights; and ln of the effect of each
             shared error. `check` is how well the last two element orders agreed.
         refits: The cells of each target, the sign of its test, and the change in the parameters.
     """

@@ -16,24 +16,24 @@ _OF_A_LARGE_MISFIT = 1e-3
 
 
 class Checked(NamedTuple):
-    """The accurate `values` of all rows on some `rung` of the element orders, and the `fit` of the
+    """The accurate `values` of all rows at some `extra_order` of the elements, and the `fit` of the
     fitted ones; and how far the order below is from these, as an RMS `fraction` and `in_errors`.
-    They `agree` if that is little. The fitted rows have the `careful` values on the lowest."""
+    They `agree` if that is little. The fitted rows have the `high_order` values on the lowest."""
 
     values: Array
     fit: Fit
     fraction: float
     in_errors: float
     agree: bool
-    rung: int
-    careful: Array
+    extra_order: int
+    high_order: Array
 
 
-def checked(forward: Forward, misfit: Misfit, log_rho: Array, rung: int = 1) -> Checked:
-    """On the first rung from this one that agrees with the one below."""
-    careful = forward.carefully(log_rho)
-    lower = forward.accurate(log_rho, rung - 1) if rung > 1 else careful
-    values, count = forward.accurate(log_rho, rung), len(misfit.rows)
+def checked(forward: Forward, misfit: Misfit, log_rho: Array, extra_order: int = 1) -> Checked:
+    """At the first extra order from this one that agrees with the one below."""
+    high_order = forward.at_high_order(log_rho)
+    lower = forward.accurate(log_rho, extra_order - 1) if extra_order > 1 else high_order
+    values, count = forward.accurate(log_rho, extra_order), len(misfit.rows)
     while True:
         assert values is not None and lower is not None
         fit = misfit.fit(values[:count])
@@ -41,9 +41,9 @@ def checked(forward: Forward, misfit: Misfit, log_rho: Array, rung: int = 1) -> 
         apart, fraction = in_errors(fit, lower[:count]), np.sqrt(np.mean(abs(change / size) ** 2))
         allowed = _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
         agree = bool(_OWN_ERROR * apart <= allowed + _OF_A_LARGE_MISFIT * fit.misfit)
-        if agree or (higher := forward.accurate(log_rho, rung + 1)) is None:
-            return Checked(values, fit, float(fraction), apart, agree, rung, careful)
-        lower, values, rung = values, higher, rung + 1
+        if agree or (higher := forward.accurate(log_rho, extra_order + 1)) is None:
+            return Checked(values, fit, float(fraction), apart, agree, extra_order, high_order)
+        lower, values, extra_order = values, higher, extra_order + 1
 
 
 def in_errors(fit: Fit, other: Array) -> float:

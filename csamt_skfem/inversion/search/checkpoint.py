@@ -19,7 +19,7 @@ def save(search: Search, path: Path) -> None:
     model, ratio, offset = objective.forward
     arrays: dict[str, Any] = vars(progress) | {"history": json.dumps(progress.history)}
     arrays |= {"change": search.point.change, "trade_off": objective.trade_off}
-    arrays |= {"careful": model.careful, "ratio": ratio, "offset": offset}
+    arrays |= {"high_order": model.high_order, "ratio": ratio, "offset": offset}
     with replacing(path) as temporary:
         np.savez(temporary, **arrays, **objective.misfit.stored())
 
@@ -40,8 +40,8 @@ def resume(problem: Problem, path: Path, kind: type[Search] = Search) -> Search 
     ):
         return None
     moves = {name: one.built_in for name, one in misfit.shared.items() if one.built_in}
-    model = (problem.lay_wires(moves) if problem.guessed else problem.forward).with_care(
-        kept["careful"]
+    model = (problem.lay_wires(moves) if problem.guessed else problem.forward).with_high_order(
+        kept["high_order"]
     )
     objective = problem.objective(progress.calm, progress.guide)._replace(
         forward=Corrected(model, kept["ratio"], kept["offset"]),

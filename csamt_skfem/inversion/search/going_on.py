@@ -43,8 +43,8 @@ class GoingOn(Search):
         if known is not None and np.allclose(search.log_rho, log_rho, atol=1e-3):
             accurate = known.accurate[: problem.fitted].to_numpy()
             search._correct(np.where(np.isnan(accurate), point.fit.values, accurate))
-        elif not problem.forward.careful:
-            search._correct(problem.forward.carefully(search.log_rho))
+        elif not problem.forward.high_order:
+            search._correct(problem.forward.at_high_order(search.log_rho))
         search._update(misfit=_as_learnt(objective.misfit, trail))
         for _ in range(_ROUNDS):
             search._update(misfit=search.objective.misfit.reweighed(search.point.fit))
@@ -74,13 +74,13 @@ class GoingOn(Search):
         assert trail is not None
         if known is None or not self._is_nearby():
             return super()._check(last)
-        careful = self.objective.forward.model.accurate(self.log_rho, 0)
-        assert careful is not None
-        values = careful * known.ratio.fillna(1).to_numpy() + known.offset.fillna(0).to_numpy()
+        high_order = self.objective.forward.model.accurate(self.log_rho, 0)
+        assert high_order is not None
+        values = high_order * known.ratio.fillna(1).to_numpy() + known.offset.fillna(0).to_numpy()
         fit = self.objective.misfit.fit(values[: self.problem.fitted])
         if not (last or fit.misfit <= self.goal):
             return super()._check(last)
-        return Checked(values, fit, *trail.check, 1, careful)
+        return Checked(values, fit, *trail.check, 1, high_order)
 
     def _is_nearby(self) -> bool:
         """Whether the earlier check still serves."""
@@ -134,6 +134,6 @@ def trail_of(search: Search, checked: Checked) -> Trail:
 def _values(search: Search, checked: Checked) -> pd.DataFrame:
     misfit, accurate = search.objective.misfit, checked.fit.values
     learnt = misfit.weights._asdict() | misfit.log_effects(checked.fit)
-    ratio, offset = correction(checked.careful[: len(accurate)], accurate)
+    ratio, offset = correction(checked.high_order[: len(accurate)], accurate)
     rows = misfit.rows[KEYS].assign(accurate=accurate, ratio=ratio, offset=offset, **learnt)
     return rows.reset_index(drop=True)

@@ -25,22 +25,22 @@ from .left_out import FIRST_CALM, LeftOut
 from .step import LONGEST_STEP, POOR_GAIN, SETTLED, Step, step
 from .trade_off import ON_TARGET
 
-# A rough model is corrected by the careful one after so many steps.
+# A rough model is corrected by the high-order one after so many steps.
 # A target misfit needs the finest fit, so there it is given up if that adds this share to the
 # squares, and more than the last step gained.
 _STEPS_PER_CORRECTION, _DRIFTED = 3, 0.06
 # The section has taken shape when a step takes less than this share off the objective.
 _SLOWING = 0.05
 # On target a step only smooths the model, and must take off this share to be followed by another.
-# So must one whose Jacobian is dear.
+# So must one whose Jacobian is expensive.
 _SMOOTHED = 0.035
-# A Jacobian that is dear serves so many more steps, as long as each takes off `_SLOWING`.
+# A Jacobian that is expensive serves so many more steps, as long as each takes off `_SLOWING`.
 _REUSES = 4
 # Learning ends with this share of the iterations left, at the latest.
 FROZEN_SHARE = 0.2
 # A fit holds if the accurate model raises the misfit by less than this factor. If it does not, the
 # difference corrects further steps, at most so often; with a target or after the first few, those
-# of the careful model.
+# of the high-order model.
 _HOLDS, _MOST_CORRECTIONS, _ROUGH_CORRECTIONS = 1.02, 5, 2
 
 
@@ -53,7 +53,7 @@ class Progress:
         stalls: The steps in a row that gained too little.
         guide: The ln ρ at which any logs were added.
         sensitivity: The size of each column of the last Jacobian.
-        rung: That of the element orders which corrects the forward model, if any does.
+        extra_order: That of the elements which corrects the forward model, if any does.
         budget: `max_iterations`, if that has cut a stage short.
     """
 
@@ -67,7 +67,7 @@ class Progress:
     calm_is_chosen: bool = False
     guide: Array = field(default_factory=lambda: np.zeros(0))
     corrections: int = 0
-    rung: int = 0
+    extra_order: int = 0
     budget: int = 0
     history: list[dict[str, float]] = field(default_factory=list)
 
@@ -93,19 +93,19 @@ class Search:
         point = objective.at(np.clip(change, *objective.limits))
         progress = Progress(calm, np.full(len(unknowns.start), np.nan), problem.learns)
         search, forward = cls(problem, objective, point, progress), problem.forward
-        if not forward.careful:
-            search._correct(forward.carefully(search.log_rho))
+        if not forward.high_order:
+            search._correct(forward.at_high_order(search.log_rho))
         fit = search.point.fit
         search._update(misfit=objective.misfit.with_least_spreads(fit).reweighed(fit))
         search._record()
         progress.settled = log_rho is None and search.point.fit.misfit <= (problem.plan.target or 0)
         progress.learning &= not progress.settled
-        if forward.careful and settings.dimension == 2 and settings.max_iterations:
+        if forward.high_order and settings.dimension == 2 and settings.max_iterations:
             # Much of the cheap model's error is that of the mesh round the sources and sensors,
             # which the steps hardly change, and might otherwise spend themselves in fitting.
             better = checked(forward, search.objective.misfit, search.log_rho)
             if in_errors(better.fit, search.point.fit.values) > 1:
-                progress.rung = better.rung
+                progress.extra_order = better.extra_order
                 search._correct(better.fit.values)
         return search
 
@@ -158,10 +158,10 @@ class Search:
         return Jacobian(self.objective.unknowns.columns(whole), self.problem.forward.threads)
 
     def _steps(self, jacobian: Jacobian) -> Step:
-        """One step, and with a dear Jacobian more, each after Broyden's update."""
+        """One step, and with an expensive Jacobian more, each after Broyden's update."""
         objective, point, target = self.objective, self.point, self.problem.plan.target
         first = last = taken = step(objective, point, jacobian, self.progress.radius, target)
-        for _ in range(_REUSES * self.problem.forward.dear):
+        for _ in range(_REUSES * self.problem.forward.expensive):
             if last.gained < max(_SLOWING, POOR_GAIN * last.expected * (last is not first)):
                 break
             move, terms = last.point.change - point.change, objective.misfit.terms
@@ -177,7 +177,7 @@ class Search:
         on_target = taken.point.fit.misfit <= ON_TARGET * (target or 0)
         if taken.gained and taken.aim.for_target and not on_target:
             return False
-        hasty = on_target or self.problem.forward.dear
+        hasty = on_target or self.problem.forward.expensive
         progress.stalls = (progress.stalls + 1) * (taken.gained < (_SMOOTHED if hasty else SETTLED))
         return not taken.gained or taken.expected < SETTLED or progress.stalls > 1
 
@@ -216,7 +216,7 @@ class Search:
     def _move_wires(self, moves: dict[str, float]) -> None:
         """What that does to the values shows how a further move would act."""
         objective, before = self.objective, self.point.prediction.values
-        model = self.problem.lay_wires(moves).with_care(objective.forward.model.careful)
+        model = self.problem.lay_wires(moves).with_high_order(objective.forward.model.high_order)
         prediction, shared = model.predict(self.log_rho), {}
         for name, amount in moves.items():
             one = objective.misfit.shared[name]
@@ -243,19 +243,19 @@ class Search:
         facts |= {"roughness": roughness, "calm": progress.calm, "frozen": not progress.learning}
         progress.history.append({"iteration": len(progress.history), **facts})
 
-    def _correct(self, better: Array, careful: bool = False) -> None:
+    def _correct(self, better: Array, high_order: bool = False) -> None:
         """Make the forward model give these values here; and perhaps leave the rough one behind."""
         model = self.objective.forward.model
-        if careful and not model.careful:
-            model = model.with_care(True)
+        if high_order and not model.high_order:
+            model = model.with_high_order(True)
             self.point = self.point._replace(prediction=model.predict(self.log_rho))
         self._update(forward=Corrected.between(model, self.point.prediction.values, better))
 
     def _renew_correction(self) -> None:
-        if not (model := self.objective.forward.model).careful:
-            better, sought = model.carefully(self.log_rho), self.problem.plan.target is not None
+        if not (model := self.objective.forward.model).high_order:
+            better, sought = model.at_high_order(self.log_rho), self.problem.plan.target is not None
             drift = self.objective.misfit.fit(better).squares / self.point.fit.squares - 1
-            self._correct(better, careful=sought and drift > max(_DRIFTED, self.progress.gained))
+            self._correct(better, high_order=sought and drift > max(_DRIFTED, self.progress.gained))
 
     def _check(self, last: bool) -> Checked | None:
         """The accurate fit. If that does not hold and this is not the `last` chance, None: the
@@ -263,14 +263,16 @@ class Search:
         progress, model, misfit = self.progress, self.objective.forward.model, self.objective.misfit
         goal, may_go_on = self.goal, not last and progress.corrections < _MOST_CORRECTIONS
         # The order below is cheaper, and may show enough; but it must not undo a better correction.
-        better = model.carefully(self.log_rho) if may_go_on and not progress.rung else None
+        better = (
+            model.at_high_order(self.log_rho) if may_go_on and not progress.extra_order else None
+        )
         if better is None or misfit.fit(better).misfit <= goal:
-            found = checked(model, misfit, self.log_rho, max(1, progress.rung))
+            found = checked(model, misfit, self.log_rho, max(1, progress.extra_order))
             if not may_go_on or found.fit.misfit <= goal:
                 return found
-            better, progress.rung = found.fit.values, found.rung
+            better, progress.extra_order = found.fit.values, found.extra_order
         progress.corrections += 1
         self._unsettle()
         sought = self.problem.plan.target is not None
-        self._correct(better, careful=sought or progress.corrections > _ROUGH_CORRECTIONS)
+        self._correct(better, high_order=sought or progress.corrections > _ROUGH_CORRECTIONS)
         return None

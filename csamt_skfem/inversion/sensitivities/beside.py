@@ -96,7 +96,7 @@ class Scaled(Forward):
 
     def __init__(self, model: Forward, factor: Array) -> None:
         self._model, self._factor = model, factor
-        for name in ("start", "free", "properties", "careful", "dear", "threads", "tiling"):
+        for name in ("start", "free", "properties", "high_order", "expensive", "threads", "tiling"):
             setattr(self, name, getattr(model, name))
 
     def _times(self, values: Any) -> Any:
@@ -106,18 +106,18 @@ class Scaled(Forward):
         own = self._model.predict(log_rho)
         return Prediction(log_rho, self._times(own.values), own)
 
-    def carefully(self, log_rho: Array) -> Array:
-        return np.asarray(self._times(self._model.carefully(log_rho)))
+    def at_high_order(self, log_rho: Array) -> Array:
+        return np.asarray(self._times(self._model.at_high_order(log_rho)))
 
-    def with_care(self, careful: bool) -> Forward:
-        other = self._model.with_care(careful)
+    def with_high_order(self, high_order: bool) -> Forward:
+        other = self._model.with_high_order(high_order)
         return self if other is self._model else Scaled(other, self._factor)
 
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:
         return self._model.jacobian(prediction.slopes, self._times(factors))
 
-    def accurate(self, log_rho: Array, rung: int) -> Array | None:
-        return self._times(self._model.accurate(log_rho, rung))  # type: ignore[no-any-return]
+    def accurate(self, log_rho: Array, extra_order: int) -> Array | None:
+        return self._times(self._model.accurate(log_rho, extra_order))  # type: ignore[no-any-return]
 
     def cost(self, settings: Settings) -> Cost:
         return self._model.cost(settings)

@@ -195,8 +195,8 @@ class Columns(Forward):
         ).real
         return jacobian.reshape(rows, -1) * self.free
 
-    def accurate(self, log_rho: Array, rung: int) -> Array | None:
-        if rung > 1:
+    def accurate(self, log_rho: Array, extra_order: int) -> Array | None:
+        if extra_order > 1:
             return None
         values = np.full(len(self._suited), np.nan, complex)
         values[self._suited] = self._layers(self._suited, False).at(*self._by_column(log_rho))[0]

@@ -32,7 +32,7 @@ from .source_effect import SourceEffect
 
 # With fewer triangles times fields than this, a rough model saves nothing worth having.
 _SMALL = 5e5
-# With more values than this at one frequency, a Jacobian is dear.
+# With more values than this at one frequency, a Jacobian is expensive.
 _MANY_VALUES = 500
 _LAST_ORDER, _LOOSEST = 6, 0.2
 # The Jacobian of Hx is interpolated between stations this share of the source's distance apart.
@@ -59,8 +59,8 @@ class Forward(abc.ABC):
     Attributes:
         start: The starting model's ln ρ in each cell, and then any other of its `properties`.
         free: Mask of the parameters that may change.
-        careful: False while `predict` and `jacobian` are those of a rough model.
-        dear: Whether a Jacobian costs as much as many predictions.
+        high_order: False while `predict` and `jacobian` are those of a rough model.
+        expensive: Whether a Jacobian costs as much as many predictions.
         threads: The cores that the search may use between predictions.
         tiling: How the cells cover the whole earth, if there is a mesh.
     """
@@ -68,8 +68,8 @@ class Forward(abc.ABC):
     start: Array
     free: Array
     properties: Properties
-    careful: bool = True
-    dear: bool = False
+    high_order: bool = True
+    expensive: bool = False
     threads: int = 1
     tiling: Tiling | None = None
 
@@ -77,12 +77,12 @@ class Forward(abc.ABC):
     def predict(self, log_rho: Array) -> Prediction:
         """The fitted rows, cheaply."""
 
-    def carefully(self, log_rho: Array) -> Array:
-        """The fitted rows with their true sources, at the order of a `careful` prediction."""
+    def at_high_order(self, log_rho: Array) -> Array:
+        """The fitted rows with their true sources, at the order of a `high_order` prediction."""
         return self.predict(log_rho).values
 
-    def with_care(self, careful: bool) -> "Forward":
-        """Itself as a careful model; or as a rough one, if it has that."""
+    def with_high_order(self, high_order: bool) -> "Forward":
+        """Itself as a high-order model; or as a rough one, if it has that."""
         return self
 
     @abc.abstractmethod
@@ -94,8 +94,9 @@ class Forward(abc.ABC):
         return None
 
     @abc.abstractmethod
-    def accurate(self, log_rho: Array, rung: int) -> Array | None:
-        """All rows, better on each `rung` from 0, the careful one; or None past the budget."""
+    def accurate(self, log_rho: Array, extra_order: int) -> Array | None:
+        """All rows, better at each `extra_order` from 0, the high-order one; or None past the
+        budget."""
 
     @abc.abstractmethod
     def cost(self, settings: Settings) -> Cost:
@@ -182,10 +183,10 @@ class FiniteElements(Forward):
         self._loose = min(_FEWER_WAVENUMBERS * self._cheap.tolerance, _LOOSEST)
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
-        self.dear = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
+        self.expensive = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
         self._small, bent = self._solid or work < _SMALL, isinstance(laid.model, Flattened)
         # Under a terrain, the flat earth is the rough model, and stays so.
-        self.careful, self._bent = self._small and not bent, bent
+        self.high_order, self._bent = self._small and not bent, bent
         self._first = first = self.start if first is None else first
         if not self._small and (far := with_plane_waves(laid, self._rows, parameters, first)):
             self._quick = way(far, self._rows)
@@ -228,14 +229,14 @@ class FiniteElements(Forward):
     def _level(self) -> Level:
         if self._small:
             return self._cheap
-        return self._cheap._replace(tolerance=self._loose) if self.careful else self._rough
+        return self._cheap._replace(tolerance=self._loose) if self.high_order else self._rough
 
     @functools.cached_property
     def _rough(self) -> Level:
-        """Where work is dear, it takes one batch of wavenumbers if the first model shows that to
-        be enough. Elsewhere the time saved is not worth the slightly worse sections."""
+        """Where work is expensive, it takes one batch of wavenumbers if the first model shows that
+        to be enough. Elsewhere the time saved is not worth the slightly worse sections."""
         level = ROUGH._replace(tolerance=self._loose)
-        if self._small or not self.dear:
+        if self._small or not self.expensive:
             return level
         fewer = level._replace(wavenumbers=LANES)
         usual, found = (self._at(self._first, one, self._quick).values for one in (level, fewer))
@@ -245,14 +246,14 @@ class FiniteElements(Forward):
     def predict(self, log_rho: Array) -> Prediction:
         return self._at(log_rho, self._level, self._quick)
 
-    def carefully(self, log_rho: Array) -> Array:
+    def at_high_order(self, log_rho: Array) -> Array:
         return self._at(log_rho, self._cheap._replace(bent=self._bent), self._true).values
 
-    def with_care(self, careful: bool) -> Forward:
-        if self._small or careful == self.careful:
+    def with_high_order(self, high_order: bool) -> Forward:
+        if self._small or high_order == self.high_order:
             return self
         other = copy.copy(self)
-        other.careful = careful
+        other.high_order = high_order
         return other
 
     def jacobian(self, prediction: Prediction, factors: Array) -> Array:
@@ -275,28 +276,28 @@ class FiniteElements(Forward):
             prediction.log_rho, self._cheap, weights, self._true.needed
         ).real
 
-    def accurate(self, log_rho: Array, rung: int) -> Array | None:
-        if not rung:
+    def accurate(self, log_rho: Array, extra_order: int) -> Array | None:
+        if not extra_order:
             return self._at(
                 log_rho, self._cheap._replace(bent=self._bent), self._true, whole=True
             ).values
         order, triangles = (
-            CHEAP.order + rung,
+            CHEAP.order + extra_order,
             max(len(j.section.cells) for j in self._true.fields.jobs),
         )
-        if rung > 1 and (
+        if extra_order > 1 and (
             order > _LAST_ORDER or unknowns(triangles, order) > self._solver.max_unknowns
         ):
             return None
         # Each order has its own wavenumbers, so that their error shows in the comparison.
-        tolerance = self._solver.tolerance / 2 ** (rung - 1)
+        tolerance = self._solver.tolerance / 2 ** (extra_order - 1)
         level = Level(order, tolerance, tolerance / 20, residual=tolerance / 10, reused=False)
         # Steps this small change the fields by less than the tolerance, and halve the work.
         level = level._replace(stairs=min(tolerance, _FINE_STAIRS), bent=self._bent)
         try:
             return self._at(log_rho, level, self._true, whole=True).values
         except TooLarge:
-            if rung == 1:
+            if extra_order == 1:
                 raise
             return None
 

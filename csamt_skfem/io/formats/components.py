@@ -85,5 +85,9 @@ def parse_result(result: xr.Dataset, place: str, stronger_only: bool) -> Stated:
 
 
 def soundings_of(result: xr.Dataset, *, stronger_only: bool = False) -> pd.DataFrame:
-    """A modelled result as soundings, with both modes or only each station's stronger."""
+    """A modelled result as soundings, with both modes or only each station's stronger.
+
+    Returns:
+        A table like that of `read_soundings`.
+    """
     return standardised(parse_result(result, "result", stronger_only), Choices(), checked=False)

@@ -28,6 +28,9 @@ def write_edi(soundings: pd.DataFrame, directory: PathLike) -> list[Path]:
     """Write the good impedances of a table, a file per line, source and station.
 
     Measured data go back to their file's axes. Modelled data have x along strike.
+
+    Returns:
+        The files that were written.
     """
     rows = completed(soundings)
     rows = rows[rows.good & rows.impedance.notna()]

@@ -31,6 +31,9 @@ def read_topography(
     The table has `z` (down) or `elevation`, and either `y`, `easting` and `northing`, or `latitude`
     and `longitude`. Points on a map are put in the frame of the data `along` whose stations the
     ground is wanted. Without these they get their distance along their own best straight line.
+
+    Returns:
+        The points, for `Earth.topography`.
     """
     terrain = read_terrain(path, encoding)
     if along is not None:
