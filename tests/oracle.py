@@ -99,8 +99,9 @@ def case_error(table, name):
 
     if "ex_re" in reference:
         return field_error(values(ours, FIELDS), values(reference, FIELDS)).max()
-    got, want = (values(rows, ("zxy", "zyx", "tzy")) for rows in (ours, reference))
-    return max(np.abs(got[:, :2] / want[:, :2] - 1).max(), np.abs(got - want)[:, 2].max())
+    names = [name for name in ("zxy", "zyx", "tzy") if f"{name}_re" in reference]
+    got, want = (values(rows, names) for rows in (ours, reference))
+    return max(np.abs(got[:, :2] / want[:, :2] - 1).max(), np.abs(got - want)[:, 2:].max(initial=0))
 
 
 def as_bodies(earth):

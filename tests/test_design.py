@@ -26,9 +26,15 @@ NAME = "<i>lens</i>"
 PLAN = f"""
 frame = {{ origin = [500000, 5200000], bearing = 90, crs = "EPSG:32633" }}
 earth = {{ resistivity = [30, 800], thickness = [40] }}
-survey = {{ frequencies = [16, 100, 1024], stations = {{ y = {{ start = -750, stop = 750, step = 100
-}} }} }} source = [{{ type = "wire", name = "mine", points = [[-4000, -750], [-4000, 750]], current
-= 3 }}] design = {{ offsets = [4000], mains = 50 }}
+design = {{ offsets = [4000], mains = 50 }}
+[survey]
+frequencies = [16, 100, 1024]
+stations = {{ y = {{ start = -750, stop = 750, step = 100 }} }}
+[[source]]
+type = "wire"
+name = "mine"
+points = [[-4000, -750], [-4000, 750]]
+current = 3
 [[body]]
 name = "{NAME}"
 resistivity = 5

@@ -7,7 +7,7 @@ import pytest
 import csamt_skfem as cs
 from benchmarks.accuracy import judge_3d
 from csamt_skfem import sounding, structures, view
-from csamt_skfem.fem import coarsening, scattering
+from csamt_skfem.fem import coarsening, mode_factors, scattering
 from csamt_skfem.fem.modes import StrikeModes
 from csamt_skfem.fem.system import System
 
@@ -134,7 +134,7 @@ def test_little_memory_keeps_fewer_factors_or_is_refused(short, monkeypatch):
     tight = cs.simulate(model.with_solver(max_memory=0.02))
     assert len(counts) > 1.5 * ample
     assert field_error(fields_of(tight), fields_of(whole)).max() < 1e-6
-    with pytest.raises(cs.InputError, match=r"max_memory: .* need about .* GB"):
+    with pytest.raises(cs.InputError, match=r"max_memory: .* needs about .* GB"):
         cs.simulate(model.with_solver(max_memory=0.01))
 
 
@@ -144,7 +144,7 @@ def test_little_memory_keeps_fewer_factors_or_is_refused(short, monkeypatch):
     [
         (coarsening, "_FALL_PER_ORDER", np.inf),
         (coarsening, "_DIED_OUT", 14),
-        (scattering, "_LARGE_FACTORS", 0),
+        (mode_factors, "_LARGE_FACTORS", 0),
     ],
 )
 def test_the_shortcuts_for_short_modes_and_large_factors_leave_the_fields(

@@ -37,7 +37,7 @@ def test_programs_written_for_a_release_still_fit(release):
         for key, _, default in old:
             assert key in defaults, name
             assert default is None or defaults[key] == default, (name, key)
-        required = {key for key, default in defaults.items() if default is None}
+        required = {key for key, kind, default in new if default is None and "VAR" not in kind}
         assert required <= {parameter[0] for parameter in old}, name
 
 
