@@ -91,6 +91,9 @@ def main(path, *parts):
     model = cs.load_model(path)
     lines = np.unique(model.survey.stations.positions[0])
     middle, true = lines[len(lines) // 2], {"terrain": model.terrain}
+    # A child inherits its parent's peak memory, so this goes first.
+    if "area" in parts:
+        area(path)
     if "line" in parts:
         data = measured(model, [middle], FREQUENCIES)
         judge("Line, on the terrain", data, model, true)
@@ -107,8 +110,6 @@ def main(path, *parts):
         body = body.replace(strike=(middle - 400, middle + 400))
         print("The conductor's y and z:", np.round(body.shape.bounds))
         judge("Conductor", measured(model, [middle], FREQUENCIES, [body]), model, true)
-    if "area" in parts:
-        area(path)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ from .limits import CrewLimits
 
 # The host is cut into so many layers, each of which may be off by this in ln ρ.
 _LAYERS, _UNKNOWN = 10, 1.0
+# The misfit limits the steps of its amounts. In this unit of ln ρ, one step is never too long.
+_UNIT = 100.0
 # A value with a larger error than this fraction is not worth recording.
 _USELESS = 0.35
 _DISTORTED = Settings(static_shifts=True, mixing=True)
@@ -133,7 +135,7 @@ class Trial:
             return Evidence(0.0, 0.0, 0.0, values.assign(left=np.nan))
         rows = as_observations(kept, kept.found.to_numpy()).assign(auxiliary=False)
         slopes, across = (np.tile(one[kept.index].T, 2).T for one in self._over_layers)
-        layers = SharedError(sparse.csr_array(slopes), np.full(_LAYERS, _UNKNOWN))
+        layers = SharedError(sparse.csr_array(_UNIT * slopes), np.full(_LAYERS, _UNKNOWN / _UNIT))
         normal = np.tile(kept.normal, 2)
         without, whole = (
             misfit_of(rows, _DISTORTED, across, more).fit(normal)
