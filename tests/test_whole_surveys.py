@@ -152,6 +152,34 @@ def test_view_opens_the_same_scene(done, tmp_path):
     close(imread(tmp_path / "fences.png"), imread(done[0] / "fences.png"), atol=0.02)
 
 
+@pytest.mark.slow
+def test_a_survey_is_printed_reviewed_continued_and_compared(done, tmp_path):
+    survey = cs.load_inversion(done[0])
+    cs.redraw(done[0], tmp_path / "report")
+    assert len(
+        re.findall(rb"/Type /Page\b", (tmp_path / "report/section.pdf").read_bytes())
+    ) == len(LINES)
+    cli("review", done[0], "--out", tmp_path / "review.html")
+    survey_table().to_csv(tmp_path / "survey.csv", index=False)
+    cli(
+        "invert",
+        tmp_path / "survey.csv",
+        "--from",
+        done[0],
+        "--out",
+        tmp_path / "on",
+        "--crs",
+        "EPSG:32632",
+        "--no-plots",
+    )
+    assert (
+        cs.compare(survey.inversion("L1"), cs.load_inversion(tmp_path / "on").inversion("L1")).apart
+        < 0.05
+    )
+    cli("compare", done[0], tmp_path / "on", "--out", tmp_path / "compared")
+    assert len(list((tmp_path / "compared").rglob("cells.csv"))) == len(LINES)
+
+
 def test_a_folder_of_lines_resumes_and_redoes_what_changed(tmp_path, monkeypatch):
     (folder := tmp_path / "lines").mkdir()
     table = survey_table()

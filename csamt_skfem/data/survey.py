@@ -39,6 +39,8 @@ SEA = 0.5
 _MISPLACED = 0.03
 # A station of a model file within this many m of one of the data is the same.
 _SAME_STATION = 0.5
+# z in m of ground above any mountain.
+_HIGHEST = -1e4
 
 
 class Heights(enum.Enum):
@@ -142,7 +144,14 @@ def check_keys(keys: Mapping[str, Any]) -> tuple[Model, tuple[Source, ...]]:
     sources, keys = Model.sources_in(keys), with_topography(keys, ()) if terrain_in(keys) else keys
     keys = without_area(keys)
     survey = keys.get("survey", {"frequencies": [1], "stations": {"y": [0]}})
-    return Model(**_geology(keys), sources=[PlaneWave()], survey=survey), sources
+    rest = _geology(keys) | {"sources": [PlaneWave()], "survey": survey}
+    if "earth" in rest and (rest.get("body") or rest.get("bodies")):
+        earth = Model(**{k: v for k, v in rest.items() if k not in ("body", "bodies")}).earth
+        if earth and not earth.topography:
+            # The data may yet give the ground, and with it room for bodies above z = 0.
+            model = Model(**rest | {"earth": earth.replace(topography=[(0, _HIGHEST)])})
+            return model.model_copy(update={"earth": earth}), sources
+    return Model(**rest), sources
 
 
 def _sensors(rows: pd.DataFrame, template: Model | None) -> tuple[pd.DataFrame, Array, Array]:
