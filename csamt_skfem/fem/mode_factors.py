@@ -7,7 +7,7 @@ import numpy as np
 
 from ..constants import PARITY, Array
 from ..errors import InputError
-from ..kernel.arena import Arena
+from ..kernel.arena import Arena, release_spare_memory
 from ..kernel.factorise import Factors
 from ..kernel.lanes import LANES
 from ..threads import shared
@@ -16,6 +16,8 @@ from .modes import StrikeModes
 from .problem import Problem
 
 BYTES, _LARGEST_ARENA = 16, 4e9
+# The bytes of a process before it holds any factors.
+_LIBRARIES = 3.5e8
 # Factors of over this many bytes are kept in single precision, if the residual may be the second.
 # That moves the fields by 1e-7, and by 1e-4 at a contrast of 10,000.
 _LARGE_FACTORS, _SINGLE_SERVES = 2e8, 2e-4
@@ -69,7 +71,8 @@ class ModeFactors:
                 f"worker, with {len(self.modes.k)} strike modes of {system.unknowns:,} unknowns; "
                 "raise this or the tolerance, or use fewer bodies, slices or vertices",
             )
-        self._most_kept = int(np.sum(np.cumsum(sizes) <= room))
+        # Fewer factors, and more time, make room for the libraries too.
+        self._most_kept = int(np.sum(np.cumsum(sizes) <= room - _LIBRARIES + 1.5 * in_passing))
         return count
 
     @functools.cached_property
@@ -82,8 +85,17 @@ class ModeFactors:
         work: Callable[[slice, Factors], None],
         cells: Array | None,
         batches: Sequence[int] = (),
+        double: bool = False,
     ) -> None:
-        """Call `work` with `batches` of modes and factors that reach `cells`; by default all."""
+        """Call `work` with `batches` of modes and factors that reach `cells`; by default all.
+
+        Those that must be in `double` precision are made afresh if the kept ones are not.
+        """
+        if self._single and double:
+            # This is mostly the last use, so the kept factors give up their memory.
+            self._kept.clear()
+            self.__dict__.pop("_arena", None)
+            release_spare_memory()
         arena, bodies = self._arena, self.cells
 
         def run(batch: int) -> None:
@@ -91,6 +103,8 @@ class ModeFactors:
             if batch in self._kept and cells is bodies:
                 return work(lanes, self._kept[batch])
             operator = self.problem.operator(self.modes.k[lanes])
+            if self._single and double:
+                return work(lanes, system.factorise(operator, cells))
             if batch >= self._most_kept:
                 return work(lanes, system.factorise(operator, cells, None, self._single))
             if batch not in self._kept:

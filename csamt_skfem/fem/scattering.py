@@ -77,28 +77,34 @@ class Scattering(ModeFactors):
         self.each_batch(work, self.volume.cells)
         return self.volume.electric(loads[:, 0])
 
-    def solve(self, incident: Array, guess: Array | None = None) -> Iterates:
-        """The whole E in the bodies."""
+    def solve(
+        self, incident: Array, guess: Array | None = None, accuracy: float | None = None
+    ) -> Iterates:
+        """The whole E in the bodies, to the usual relative residual or to another `accuracy`."""
         to_current, own = self.contrast / self._scale, self._root / self._scale
 
         def apply(scaled: Array) -> Array:
             return np.asarray(own * scaled - self._root * self.green(to_current * scaled))
 
         start = None if guess is None else guess * self._scale
-        found = gmres(apply, self._root * incident, start, self.accuracy, self._basis, MOST_STEPS)
+        accuracy = accuracy or self.accuracy
+        found = gmres(apply, self._root * incident, start, accuracy, self._basis, MOST_STEPS)
         return found._replace(
             solution=found.solution / self._scale, earlier=found.earlier / self._scale
         )
 
-    def at_receivers(self, currents: Sequence[Array]) -> Array:
-        """The fields of currents in the bodies; shape (strands, 6, currents)."""
+    def at_receivers(self, currents: Sequence[Array], double: bool = False) -> Array:
+        """The fields of currents in the bodies; shape (strands, 6, currents).
+
+        Where they are far weaker than in the bodies, they need `double` precision.
+        """
         loads, parts = self._loads(currents), {}
 
         def work(lanes: slice, factors: Factors) -> None:
             spectra = self.problem.read(self.modes.k[lanes], factors, self._load(loads, lanes))
             parts[lanes.start] = np.einsum("scnl,lsc->scn", spectra, self._at_strands[lanes])
 
-        self.each_batch(work, self._with_stations, self._read)
+        self.each_batch(work, self._with_stations, self._read, double)
         return np.asarray(sum(parts[start] for start in sorted(parts)))
 
     def from_receivers(self, weights: Array) -> list[Array]:

@@ -77,6 +77,12 @@ class Volume:
         self.parts = [_Part(system, modes, block, self.unknowns) for block in blocks]
         self._starts = np.cumsum([0, *(np.prod(part.shape) for part in self.parts)])
         self.size = int(self._starts[-1])
+        areas, lengths = system.shapes.size / 2, np.diff(modes.nodes)
+        self._volume = sum(areas[b.cells].sum() * lengths[b.elements].sum() for b in blocks)
+
+    def rms(self, vector: Array) -> float:
+        """The size of a field, as a root mean square over the prisms."""
+        return float(np.linalg.norm(vector) / np.sqrt(self._volume))
 
     def views(self, vector: Array) -> Iterator[Array]:
         """Each block's part of a vector, in its shape."""

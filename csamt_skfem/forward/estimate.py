@@ -58,10 +58,14 @@ class Comparison:
         self.measure = self.layout.measure
         self._least_error: Array | float = 0.0
         self._undefined, self._ends_on_corner = _stations_on_corners(design)
-        self.transform = self.layout.first_transform()
         self.answer, self._check = self.layout.problem(order), self.layout.problem(order - 1 or 2)
-        self._spectra = [p.spectra(self.transform.k) for p in (self.answer, self._check)]
+        self._sample()
         self._evaluate()
+
+    def _sample(self) -> None:
+        """Solve both orders at the first wavenumbers."""
+        self.transform = self.layout.first_transform()
+        self._spectra = [p.spectra(self.transform.k) for p in (self.answer, self._check)]
 
     def _totals(self, background: Array) -> tuple[Array, Array | float]:
         """The whole field from that of the 2.5D problem, and the error of what is added to it."""
@@ -84,7 +88,8 @@ class Comparison:
 
     def _evaluate(self) -> None:
         answer, check = (self.layout.fields(self.transform, s) for s in self._spectra)
-        self._difference, (self.fields, self._added_error) = answer - check, self._totals(answer)
+        self._difference = answer - check
+        self.fields, self._added_error = self._totals(answer)
         self.mesh_error: Array = np.maximum(
             self._share(self.order) * np.abs(self._difference), self._least_error
         )
@@ -105,10 +110,11 @@ class Comparison:
             self.relative(self._incurable) < self.design.model.solver.tolerance
         )
 
-    def _share(self, order: int) -> Array:
-        """The error as a share of the difference between the orders; shape (stations, 6)."""
+    def _share(self, order: int, usual: float | None = None) -> Array:
+        """The error as a share of the difference between the orders; shape (stations, 6). It is at
+        least the `usual` one, by default that of a section."""
         model, geometry = self.design.model, self.layout.geometry
-        share = _SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER)
+        share = usual or _SHARE_OF_DIFFERENCE.get(order, _SHARE_AT_HIGH_ORDER)
         if self.design.kinds.graded.any():
             # Kinks of a gradation lie within the cells, where a higher order gains less.
             share = max(share, _SHARE_IF_GRADED)

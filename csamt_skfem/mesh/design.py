@@ -18,7 +18,7 @@ from .corners import Corners, find_corners, with_tips
 from .generate import generate
 from .geometry import Box, faces, skeleton, user_section
 from .gradation import following
-from .grading import attenuation, corner_vertices, cut_skin_strips, ring_corners
+from .grading import attenuation, corner_vertices, cut_skin_strips, resolve_stations, ring_corners
 from .kinds import Kinds
 from .refine import bisect, refine_to, subdivide
 from .section import Section
@@ -28,6 +28,8 @@ from .sizes import Footprint, corner_scales, nearest, size_field
 ON_CORNER = 2e-3
 # A station within this share of a corner's own length lies among the corner's rings.
 _AMONG_RINGS = 0.25
+# A body that conducts this many times better than its host takes most of E away above it.
+_CONDUCTOR = 3.0
 _LARGEST_DOMAIN = 1e9
 # Domains grow by this factor at a time. It costs a few triangles, and saves meshing afresh.
 _DOMAIN_STEP = 8.0
@@ -135,8 +137,11 @@ class MeshDesign:
         skins = self.skin_depths(frequency)
         accuracy = solver.tolerance * 0.4**self.tightening
         opacity = 1.5 - np.log(accuracy) / 2
-        vertices = corner_vertices(self.base, corners)
-        cover = attenuation(self.base, skins, self.footprint.points)[vertices]
+        base, parents = resolve_stations(
+            self.base, self.footprint, self._above_conductors(), skins, solver.mesh_scale
+        )
+        vertices = corner_vertices(base, corners)
+        cover = attenuation(base, skins, self.footprint.points)[vertices]
         lit = cover < opacity
 
         # The energy lost in the innermost ring goes as strength²·radius^(2·exponent).
@@ -144,8 +149,8 @@ class MeshDesign:
         allowed = 0.03 * accuracy * np.exp(np.minimum(cover, opacity)) / corners.strength**2
         shrink = np.exp(np.clip(np.log(allowed) / (2 * corners.exponent), -15, 5))
         radii = 9 * scales * shrink
-        thinnest = np.full(len(self.base.points), np.inf)
-        np.minimum.at(thinnest, self.base.cells, skins[self.base.tags, None])
+        thinnest = np.full(len(base.points), np.inf)
+        np.minimum.at(thinnest, base.cells, skins[base.tags, None])
         by_skin = 4 * thinnest[vertices] * np.exp(np.minimum(cover, opacity))
         by_skin = np.maximum(by_skin, scales * (allowed / 0.03) ** 0.75)
         radii = np.maximum(np.minimum(radii, by_skin), 1e-5)
@@ -153,13 +158,14 @@ class MeshDesign:
         if self.footprint.pointwise.any():
             # A point station inside the cell at a kink would miss the kink's own field.
             gap = nearest(corners.points, self.footprint.points[self.footprint.pointwise])
-            on_ground = np.isin(vertices, self.base.ground.vertices)
+            on_ground = np.isin(vertices, base.ground.vertices)
             on_ground |= self.footprint.buried.any()
             felt = on_ground & (corners.strength > 1.5 * accuracy) & (gap > ON_CORNER)
             radii = np.where(felt, np.minimum(radii, 0.35 * gap), radii)
             # One that lies among the rings samples E in them, and not only their energy.
             dense = felt & (gap < _AMONG_RINGS * scales)
-        section, parents = ring_corners(self.base, vertices[lit], radii[lit], dense[lit])
+        section, more = ring_corners(base, vertices[lit], radii[lit], dense[lit])
+        parents = parents[more]
 
         # Ignoring the skin layer at distance d from the survey costs about δ/d.
         reach = np.inf if isinstance(self.sources[0], PlaneWave) else 4 / accuracy
@@ -174,6 +180,23 @@ class MeshDesign:
             section, more = subdivide(section)
             parents = parents[more]
         return Graded(section, parents, float(corners.exponent[lit].min(initial=1.0)))
+
+    def _above_conductors(self) -> Array:
+        """For each point station over a shallow conductor that ends along strike, its distance in m
+        from that body's nearest vertex; and infinity for the rest of the footprint."""
+        points, kinds = self.footprint.points, self.kinds
+        most, host = kinds.damping(0.0).max(axis=1), np.abs(kinds.background(0.0)).max(axis=1)
+        distances = np.full(len(points), np.inf)
+        for shape in (body.shape for body in self.model.finite_bodies):
+            inside = shapely.get_coordinates(shape.representative_point()).T
+            (tag,) = self.base.tags[self.base.locate(*inside).cells]
+            if most[tag] > _CONDUCTOR * host[tag]:
+                left, top, right, _ = shape.bounds
+                y, cover = points[:, 0], top - points[:, 1]
+                above = (left < y) & (y < right) & (cover > 0) & (cover < (right - left) / 2)
+                own = nearest(points, shapely.get_coordinates(shape))
+                distances = np.minimum(distances, np.where(above, own, np.inf))
+        return np.where(self.footprint.pointwise, distances, np.inf)
 
     def refined(self, cells: Array) -> Self:
         """This design with the given base cells halved and the grading a step finer."""

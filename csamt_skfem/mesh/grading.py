@@ -10,13 +10,16 @@ from scipy.sparse.csgraph import dijkstra
 from ..constants import Array
 from ..model.layout import ON_GROUND
 from .corners import Corners
-from .refine import cut_edges, halve_edges
+from .refine import bisect, cut_edges, halve_edges
 from .section import Section
-from .sizes import nearest
+from .sizes import Footprint, nearest
 
 _RING_RATIO = 0.25
 # Depths of the strips, in skin depths.
 _STRIPS = (1.7, 5.5)
+# A buried station's cell spans at most this many skin depths, and one over a conductor this share
+# of its distance from a corner; if so many halvings get there.
+_AT_BURIED, _OVER_CONDUCTOR, _MOST_HALVINGS = 2.0, 0.35, 2
 
 
 def attenuation(section: Section, skin_depths: Array, survey: Array) -> Array:
@@ -29,6 +32,30 @@ def attenuation(section: Section, skin_depths: Array, survey: Array) -> Array:
     buried = survey[survey[:, 1] > np.interp(survey[:, 0], ground.y, ground.z) + ON_GROUND]
     starts = np.union1d(ground.vertices, section.cells[section.locate(*buried.T).cells])
     return np.asarray(dijkstra(graph, directed=False, indices=starts, min_only=True))
+
+
+def resolve_stations(
+    section: Section, footprint: Footprint, to_corners: Array, skin_depths: Array, scale: float
+) -> tuple[Section, Array]:
+    """Halve the cells in which a station's weak field would be lost in the error of a strong one.
+
+    In the earth H is the curl of E in the station's own cell, and Hz may be a small part of it.
+    Over a conductor, where `to_corners` in m is finite, E is a small remainder of two large fields.
+    """
+    parents, chosen = np.arange(len(section.cells)), footprint.buried | np.isfinite(to_corners)
+    (y, z), buried = footprint.points[chosen].T, footprint.buried[chosen]
+    for _ in range(_MOST_HALVINGS * chosen.any()):
+        # A station on a boundary may be read on either side.
+        steps = ON_GROUND * np.array([(-1, 1), (1, 1), (0, -1)])
+        cells = np.array([section.locate(y + a, z + np.where(buried, b, abs(b))).cells for a, b in steps])
+        by_skin = np.where(buried, _AT_BURIED * skin_depths[section.tags[cells]], np.inf)
+        allowed = scale * np.minimum(by_skin, _OVER_CONDUCTOR * to_corners[chosen])
+        large = cells[section.edge_lengths[section.cell_edges[cells]].max(axis=2) > allowed]
+        if not len(large):
+            break
+        section, more = bisect(section, np.unique(large))
+        parents = parents[more]
+    return section, parents
 
 
 def corner_vertices(section: Section, corners: Corners) -> Array:
