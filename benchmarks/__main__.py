@@ -1,7 +1,7 @@
 """Speed, memory and score.
 
 python -m benchmarks [cases] [kernel] [lines] [projects] [scaling] [bisection] [peers]
-    [inversions] [growth] [surveys] [examples]
+    [inversions] [cube] [growth] [surveys] [examples]
 
 All run by default. `projects`, `examples` and one of the `inversions` need CSAMT_PUBLIC_FILES, a
 folder with formats/mare2dem and field in it.
@@ -155,7 +155,8 @@ if __name__ == "__main__":
         "bisection": bisection,
         "peers": peers.main,
         **{
-            name: getattr(waiting, name) for name in ("inversions", "growth", "surveys", "examples")
+            name: getattr(waiting, name)
+            for name in ("inversions", "cube", "growth", "surveys", "examples")
         },
     }
     if not set(sys.argv[1:]) <= set(parts):

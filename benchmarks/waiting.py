@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import csamt_skfem as cs
+from csamt_skfem import structures
 from csamt_skfem.io.formats.project import read_project
 from csamt_skfem.io.model_file import toml_text
 from csamt_skfem.mesh.geometry import tags_at
@@ -41,6 +42,38 @@ def inversions():
         project = out / "2/mare2dem/model.0.resistivity"
         show("its exported section, run forward", command("run", project, "--out", out))
     inversion.main(["line-broadside", *["L07"] * inversion.FIELD.is_dir()])
+
+
+def cube_files(folder, seed=0):
+    """A start and noisy data for PETGEM's inversion benchmark im1, with its x as our y."""
+    across = np.arange(-200, 201, 20)
+    start = cs.Model(
+        earth={"resistivity": [100]},
+        sources=[cs.Dipole(position=(-4000, 0), azimuth=90)],
+        survey=cs.Survey(
+            frequencies=[1, 10, 50, 100, 300, 800, 1500],
+            stations=cs.Stations(x=across, y=across, grid=True),
+        ),
+    )
+    truth = start.replace(bodies=[structures.box((-100, 100), (-100, 100), (100, 300), 10)])
+    rows = cs.simulate(truth).ey.to_dataframe().reset_index()
+    more = {"component": "ey", "error": 0.01 * rows.ey.abs(), "e": rows.ey}
+    rows = rows[["frequency", "x", "y"]].assign(station=rows.groupby(["x", "y"]).ngroup(), **more)
+    rows = pd.concat(rows.assign(part=p, value=getattr(np, p)(rows.e)) for p in ("real", "imag"))
+    rows["value"] += rows.error * np.random.default_rng(seed).normal(size=len(rows))
+    rows.drop(columns="e").to_csv(folder / "cube.csv", index=False)
+    (folder / "start.toml").write_text(toml_text(start))
+    return folder / "start.toml", folder / "cube.csv"
+
+
+def cube():
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(os.environ.get("CSAMT_KEEP", folder))
+        words = ["--dimension", 3, "--workers", 2, "--out", out / "cube"]
+        show("a cube under 441 stations", command("invert", *cube_files(out), *words))
+        found = cs.load_inversion(out / "cube")
+    inside = (np.abs(found.cells.centres - [0, 0, 200]) < 100).all(axis=1)
+    print(f"  RMS {found.rms:.2f}; least in the cube {found.resistivity[inside].min():.1f} ohm·m")
 
 
 def _layered_line(stations, frequencies):

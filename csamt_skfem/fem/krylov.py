@@ -34,8 +34,14 @@ def gmres(
 ) -> Iterates:
     """Solve apply(x) = right to a relative residual of `accuracy`, in at most `most` steps.
 
-    `basis` is room for one vector more than the steps between restarts.
+    `basis` is room for one vector more than the steps between restarts, in either precision.
     """
+
+    def combined(weights: Array) -> Array:
+        # Single precision has little range to spare.
+        scale = np.abs(weights).max(initial=0) or 1.0
+        return np.multiply((weights / scale).astype(basis.dtype) @ basis[: len(weights)], scale)
+
     size = float(np.linalg.norm(right))
     solution = earlier = np.zeros_like(right) if start is None or not size else start
     if not size:
@@ -50,9 +56,9 @@ def gmres(
         basis[0], hessenberg = rest / first[0], np.zeros((restart + 1, restart), complex)
         history = [(abs(first[0]), np.zeros(0))]
         for n in range(1, restart + 1):
-            vector, steps = apply(basis[n - 1]), steps + 1
+            vector, steps = apply(basis[n - 1]).astype(basis.dtype, copy=False), steps + 1
             hessenberg[:n, n - 1] = (basis[:n] @ vector.conj()).conj()
-            vector -= hessenberg[:n, n - 1] @ basis[:n]
+            vector -= combined(hessenberg[:n, n - 1])
             hessenberg[n, n - 1] = np.linalg.norm(vector)
             basis[n] = vector / (hessenberg[n, n - 1] or 1)
             weights = np.linalg.lstsq(hessenberg[: n + 1, :n], first[: n + 1])[0]
@@ -61,12 +67,12 @@ def gmres(
             if history[-1][0] <= accuracy * size or steps >= most:
                 break
         # Formed from the basis, this residual is true even if the basis is not quite orthogonal.
-        rest = left @ basis[: n + 1]
+        rest = combined(left)
         residual = float(np.linalg.norm(rest))
         for norm, before in history[::-1]:
             if norm >= _EARLIER * residual or (steps == n and not len(before)):
-                earlier = solution + before @ basis[: len(before)]
+                earlier = solution + combined(before)
                 break
-        solution = solution + weights @ basis[:n]
+        solution = solution + combined(weights)
         if residual <= accuracy * size or steps >= most:
             return Iterates(solution, earlier, steps, residual / size)

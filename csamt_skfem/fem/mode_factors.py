@@ -23,6 +23,11 @@ _LIBRARIES = 3.5e8
 _LARGE_FACTORS, _SINGLE_SERVES = 2e8, 2e-4
 
 
+def precision_for(accuracy: float) -> type:
+    """The type of a vector that serves an iteration to this relative residual."""
+    return np.complex64 if accuracy >= _SINGLE_SERVES else complex
+
+
 class TooLarge(InputError):
     """The work would not fit in the memory allowed."""
 

@@ -4,7 +4,6 @@ Inside them E = E₀ + G(σ − σ₀)E, where G, the field of a current in the 
 solve for each strike mode. The section's mesh, plan and factors are the 2.5D engine's own.
 """
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,14 +11,14 @@ import numpy as np
 from ..constants import Array
 from ..kernel.factorise import Factors, Load
 from .krylov import Iterates, gmres
-from .mode_factors import BYTES, ModeFactors
+from .mode_factors import BYTES, ModeFactors, precision_for
 from .modes import StrikeModes
 from .problem import Problem
 from .volume import Block, Volume
 
 _RESTART, _SHORTEST_RESTART, MOST_STEPS = 60, 15, 400
 # Vectors in use beside those of the iteration, and beside two for each source.
-_WORKING_VECTORS = 12
+_WORKING_VECTORS = 8
 
 
 class Scattering(ModeFactors):
@@ -56,10 +55,6 @@ class Scattering(ModeFactors):
         # In terms of this multiple of E the equation is a contraction, whatever the contrast.
         self._scale = (self.sigma + host) / (2 * self._root)
 
-    @functools.cached_property
-    def _basis(self) -> Array:
-        return np.empty((self._restart + 1, self.volume.size), complex)
-
     def _loads(self, currents: Sequence[Array]) -> Array:
         """The load of each current; shape (the volume's unknowns, currents, modes)."""
         return np.stack([self.volume.tested(current) for current in currents], axis=1)
@@ -81,17 +76,24 @@ class Scattering(ModeFactors):
         self, incident: Array, guess: Array | None = None, accuracy: float | None = None
     ) -> Iterates:
         """The whole E in the bodies, to the usual relative residual or to another `accuracy`."""
-        to_current, own = self.contrast / self._scale, self._root / self._scale
+        times, unscale = self.volume.times, 1 / self._scale
 
         def apply(scaled: Array) -> Array:
-            return np.asarray(own * scaled - self._root * self.green(to_current * scaled))
+            field = times(unscale, scaled)
+            field -= self.green(self.current(field))
+            return times(self._root, field)
 
-        start = None if guess is None else guess * self._scale
-        accuracy = accuracy or self.accuracy
-        found = gmres(apply, self._root * incident, start, accuracy, self._basis, MOST_STEPS)
+        start = None if guess is None else times(self._scale, guess)
+        right, accuracy = times(self._root, incident), accuracy or self.accuracy
+        basis = np.empty((self._restart + 1, self.volume.size), precision_for(accuracy))
+        found = gmres(apply, right, start, accuracy, basis, MOST_STEPS)
         return found._replace(
-            solution=found.solution / self._scale, earlier=found.earlier / self._scale
+            solution=times(unscale, found.solution), earlier=times(unscale, found.earlier)
         )
+
+    def current(self, field: Array) -> Array:
+        """What a whole E drives in the bodies, beyond what it would in the background."""
+        return self.volume.times(self.contrast, field)
 
     def at_receivers(self, currents: Sequence[Array], double: bool = False) -> Array:
         """The fields of currents in the bodies; shape (strands, 6, currents).

@@ -90,14 +90,21 @@ class Volume:
             yield vector[start:stop].reshape(part.shape)
 
     def filled(self, values: Sequence[Array]) -> Array:
-        """The vector that holds, in each block, `values` of shape (cells, elements, 3)."""
-        vector = np.empty(self.size, complex)
-        for view, part, block, own in zip(
-            self.views(vector), self.parts, self.blocks, values, strict=True
-        ):
+        """A factor for `times`, from each block's `values` of shape (cells, elements, 3). All the
+        polynomials of a prism share it, so it is far shorter than a vector."""
+        parts = []
+        for part, block, own in zip(self.parts, self.blocks, values, strict=True):
             element = np.searchsorted(block.elements, self.modes.element[part.points])
-            view[:] = np.moveaxis(own[:, element], 2, 0)[:, :, None]
-        return vector
+            parts.append(np.moveaxis(own[:, element], 2, 0).ravel())
+        return np.concatenate(parts).astype(complex)
+
+    def times(self, factor: Array, vector: Array) -> Array:
+        """A vector times a `factor` from `filled`."""
+        product, start = np.empty(self.size, complex), 0
+        for out, view in zip(self.views(product), self.views(vector), strict=True):
+            shape = *view.shape[:2], 1, view.shape[3]
+            np.multiply(view, factor[start : (start := start + np.prod(shape))].reshape(shape), out)
+        return product
 
     def electric(self, solution: Array) -> Array:
         """E from a solution of shape (unknowns, modes)."""

@@ -68,7 +68,7 @@ class Modal:
         incident = incident_on(layout, problem, scattering.volume).sum(axis=0)
         inside = scattering.solve(incident).solution
         self._problem, self._modes = scattering.problem, scattering.modes
-        self._coefficients = scattering.everywhere(scattering.contrast * inside)
+        self._coefficients = scattering.everywhere(scattering.current(inside))
 
     def fields(self, x: Array, site: Site, index: Array) -> Array:
         """The six components at each `x`, over the point of `site` at the same place in `index`."""

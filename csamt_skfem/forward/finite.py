@@ -88,9 +88,7 @@ def strike_mesh(design: MeshDesign, frequency: float, *more: Array) -> StrikeMes
         lengths = [b.strike[1] - b.strike[0] for b in model.finite_bodies if x in b.strike]
         # A face has the width of its parts, whatever their number; a large one is seen from near.
         width = min(4 * face.area / face.length, design.span)
-        size = end_share * np.sqrt(
-            min(width, *lengths) * np.clip(gap.min(), width / 20, 3 * width)
-        )
+        size = end_share * np.sqrt(min(width, *lengths) * np.clip(gap.min(), width / 20, 3 * width))
         first.append(
             min(size, _END_IN_SKIN_DEPTHS * skins[base.tags[cells & lit]].min(initial=np.inf))
         )
@@ -206,7 +204,7 @@ def _at_stations(
 ) -> tuple[Array, Array]:
     """The bodies' field, and the error that the iteration leaves in it."""
     currents = [
-        scattering.contrast * e for one in found for e in (one.solution, one.solution - one.earlier)
+        scattering.current(e) for one in found for e in (one.solution, one.solution - one.earlier)
     ]
     # The potentials reach much farther than E does, and their rounding with them.
     rounding = _ROUNDING * np.array([[scattering.volume.rms(one.solution)] for one in found])

@@ -47,7 +47,9 @@ def resolve_stations(
     for _ in range(_MOST_HALVINGS * chosen.any()):
         # A station on a boundary may be read on either side.
         steps = ON_GROUND * np.array([(-1, 1), (1, 1), (0, -1)])
-        cells = np.array([section.locate(y + a, z + np.where(buried, b, abs(b))).cells for a, b in steps])
+        cells = np.array(
+            [section.locate(y + a, z + np.where(buried, b, abs(b))).cells for a, b in steps]
+        )
         by_skin = np.where(buried, _AT_BURIED * skin_depths[section.tags[cells]], np.inf)
         allowed = scale * np.minimum(by_skin, _OVER_CONDUCTOR * to_corners[chosen])
         large = cells[section.edge_lengths[section.cell_edges[cells]].max(axis=2) > allowed]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ..constants import Array
 
@@ -60,6 +59,9 @@ def fit_stack(
         return np.vstack([np.nan_to_num(of_data), of_steps, np.eye(len(x)) / belief.spread])
 
     bounds = np.hstack([np.outer(np.log(_RESISTIVITIES), np.ones(belief.layers)), belief.bounds])
+    # SciPy's optimisers are slow to load, and a forward run needs none.
+    from scipy.optimize import least_squares
+
     found = least_squares(terms, first, derivatives, bounds, ftol=2e-3, max_nfev=evaluations)
     variance = np.diag(np.linalg.pinv(found.jac.T @ found.jac, hermitian=True))
     return Stack(found.x, variance, 2 * found.cost, residual(found.x))

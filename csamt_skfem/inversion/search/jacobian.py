@@ -13,7 +13,7 @@ from ...threads import in_threads
 _LARGE, _TALL = 1e7, 1.5
 # It is squared in so many parts, whatever the cores, so that the rounding is always the same.
 _PARTS = 4
-_ROWS_AT_ONCE = 1200
+_ROWS_AT_ONCE, _ROWS_IN_CACHE = 1200, 128
 
 
 class Jacobian:
@@ -22,6 +22,7 @@ class Jacobian:
     def __init__(self, matrix: Array, threads: int = 1) -> None:
         self.matrix, (data, cells) = matrix, matrix.shape
         self._columns, self._rows = np.zeros((data, 0)), np.zeros((0, cells))
+        self._threads = threads
         self._squared: Array | None = None
         if matrix.size > _LARGE and data > _TALL * cells:
             parts = np.array_split(matrix, _PARTS)
@@ -52,9 +53,28 @@ class Jacobian:
 
     def there_and_back(self, vector: Array) -> Array:
         """JᵀJ·vector"""
+        if self._squared is None and self.matrix.size > _LARGE:
+            return self._in_parts(vector)
         if self._squared is None:
             return self.backwards(self.forwards(vector))
         return np.asarray(self._squared @ vector.astype(np.float32), float)
+
+    def _in_parts(self, vector: Array) -> Array:
+        """`there_and_back` by a few rows at a time, which are then still in the cache."""
+        single, updates = vector.astype(np.float32), self._rows @ vector
+
+        def product(rows: Array) -> Array:
+            total, image = np.zeros(len(vector)), np.zeros(len(updates))
+            for first in range(rows[0], rows[-1] + 1, _ROWS_IN_CACHE):
+                own = slice(first, min(first + _ROWS_IN_CACHE, rows[-1] + 1))
+                there = self.matrix[own] @ single + self._columns[own] @ updates
+                total += there.astype(np.float32) @ self.matrix[own]
+                image += there @ self._columns[own]
+            return np.asarray(total + image @ self._rows)
+
+        parts = np.array_split(np.arange(len(self.matrix)), min(_PARTS, len(self.matrix)))
+        found = dict(in_threads(product, parts, min(self._threads, _PARTS)))
+        return np.asarray(sum(found[n] for n in range(len(parts))))
 
     def diagonal(self) -> Array:
         """That of JᵀJ, roughly."""

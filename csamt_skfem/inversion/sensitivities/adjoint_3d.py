@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...constants import PARITY, Array
+from ...fem.mode_factors import precision_for
 from ...fem.modes import StrikeModes
 from ...fem.scattering import Scattering
 from ...fem.system import real_product
@@ -73,9 +74,9 @@ class VolumeSensitivities:
         )
         self._by_slab = np.eye(slabs)[slab[scattering.modes.element[part.points]]]
         self._areas = np.abs(job.section.determinants[block.cells]) / 2
-        self._kept = (
-            job.memory.setdefault((level._replace(bent=False), "3D"), {}) if level.reused else {}
-        )
+        # A trial, its Jacobian and its gradient share the fields.
+        key = level._replace(bent=False, coils=0.0, spacing=1.0), "3D"
+        self._kept = job.memory.setdefault(key, {}) if level.reused else {}
         self._problem, self._scale = problem, scale
 
     def _in_prisms(self, values: Array) -> Array:
@@ -86,10 +87,12 @@ class VolumeSensitivities:
     @property
     def _inside(self) -> list[Array]:
         """Each row's whole E in the cells. The last is kept, since derivatives ask for it again."""
+        precision = precision_for(self._level.residual)
         if "incident" not in self._kept:
-            self._kept["incident"] = incident_on(self._layout, self._problem, self._volume)
+            incident = incident_on(self._layout, self._problem, self._volume)
+            self._kept["incident"] = incident.astype(precision)
         if not np.array_equal(self._kept.get("scale", ()), self._scale):
-            inside = [self._whole(incident) for incident in self._kept["incident"]]
+            inside: list[Array] = [self._whole(e).astype(precision) for e in self._kept["incident"]]
             self._kept |= {"scale": self._scale, "inside": inside}
         return list(self._kept["inside"])
 
@@ -113,7 +116,7 @@ class VolumeSensitivities:
             self._kept["background"] = layout.fields(transform, problem.spectra(transform.k))
         if self._level.bent:
             return np.asarray(self._under_the_terrain(self._kept["background"])[self._wanted])
-        added = self._at_stations([self._scattering.contrast * e for e in self._inside])
+        added = self._at_stations([self._scattering.current(e) for e in self._inside])
         return np.asarray((self._kept["background"] + added)[self._wanted])
 
     def _under_the_terrain(self, background: Array) -> Array:
@@ -156,8 +159,8 @@ class VolumeSensitivities:
         """The Jacobian times a change in the parameters."""
         scattering = self._scattering
         change = -self._conduction * self._volume.filled([self._in_prisms(vector)])
-        currents = [change * e for e in self._inside]
-        currents = [j + scattering.contrast * self._whole(scattering.green(j)) for j in currents]
+        currents = [self._volume.times(change, e) for e in self._inside]
+        currents = [j + scattering.current(self._whole(scattering.green(j))) for j in currents]
         return np.asarray(self._at_stations(currents)[self._wanted])
 
     def jtvec(self, vector: Array) -> Array:
@@ -170,7 +173,8 @@ class VolumeSensitivities:
             spread = self._layout.receivers.mixing.T @ weights[rows].reshape(len(rows), -1).T
             adjoints = self._scattering.from_receivers(spread.reshape(-1, 6, len(rows)))
             for row, adjoint in zip(rows, adjoints, strict=True):
-                products -= self._conduction * self._inside[row] * self._whole(adjoint)
+                products -= self._inside[row].astype(complex) * self._whole(adjoint)
+        products = self._volume.times(self._conduction, products)
         by_prism = next(self._volume.views(products)).sum(axis=(0, 2))
         return np.asarray((self._by_cell @ by_prism @ self._by_slab).T.ravel())
 
@@ -186,7 +190,10 @@ class VolumeSensitivities:
         currents, (row, station, component) = self._weighted_currents(), self._wanted
         entries = self._layout.receivers.mixing[6 * station + component].tocoo()
         strand, part = np.divmod(entries.col, 6)
-        sensors, sensor_of = self._sensor_fields(strand, part)
+        # They are those of the 2D earth, which no step changes.
+        if (key := ("sensors", strand.tobytes(), part.tobytes())) not in self._kept:
+            self._kept[key] = self._sensor_fields(strand, part)
+        sensors, sensor_of = self._kept[key]
         modes, (block,) = self._scattering.modes, self._volume.parts
         to_slabs = self._by_slab.T * modes.scale[block.points]
         shapes = np.array(
@@ -221,7 +228,8 @@ class VolumeSensitivities:
             now, before = self._integrals(whole), self._integrals(incident)
             ratio = (now * before.conj()).sum(axis=0) / ((np.abs(before) ** 2).sum(axis=0) + 1e-300)
             ratio /= np.maximum(1, np.abs(ratio) / _MOST_AMPLIFIED)
-            mean = self._integrals(self._conduction * whole) / np.where(volumes, volumes, 1)
+            current = self._integrals(self._volume.times(self._conduction, whole))
+            mean = current / np.where(volumes, volumes, 1)
             currents.append(-mean * ratio)
         return np.array(currents, np.complex64)
 

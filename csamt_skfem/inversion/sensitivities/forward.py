@@ -41,6 +41,8 @@ _COILS = 0.05
 _FINE_STAIRS = 0.03
 # A model that is corrected anyway takes the wavenumbers of this many times the tolerance.
 _FEWER_WAVENUMBERS = 4.0
+# Two orders agree within this share of the tolerance, which is a third of the data's errors.
+_AGREED = 0.5
 # The rough model's elements leave this share of its values within about this error.
 _MOST_VALUES, _ROUGH_ERROR = 0.9, 0.2
 
@@ -184,11 +186,13 @@ class FiniteElements(Forward):
         requests = true.fields.requests(self._cheap, true.needed)
         work = sum(len(r.job.section.cells) * len(r.wanted.row) for r in requests)
         self.expensive = not self._solid and max(len(r.wanted.row) for r in requests) > _MANY_VALUES
-        self._small, bent = self._solid or work < _SMALL, isinstance(laid.model, Flattened)
+        bent = isinstance(laid.model, Flattened)
+        self._small = bent or (work < _SMALL and not self._solid)
         # Under a terrain, the flat earth is the rough model, and stays so.
         self.high_order, self._bent = self._small and not bent, bent
         self._first = first = self.start if first is None else first
-        if not self._small and (far := with_plane_waves(laid, self._rows, parameters, first)):
+        flat = not (self._small or self._solid)
+        if flat and (far := with_plane_waves(laid, self._rows, parameters, first)):
             self._quick = way(far, self._rows)
         self._last: tuple[tuple[Any, ...], Prediction] | None = None
 
@@ -198,10 +202,12 @@ class FiniteElements(Forward):
         if self._last and self._last[0] == key:
             return self._last[1]
         needed = None if whole else way.needed
-        fields = sum(
-            sign * way.fields.compute(log_rho, one, needed) for sign, one in self._parts(level)
-        )
-        values, slopes = way.readings.of(np.asarray(fields))
+        if self._solid and whole and level.order == CHEAP.order + 1 and not level.bent:
+            fields = self._checked_volume(log_rho, level)
+        else:
+            parts = self._parts(level)
+            fields = np.sum([s * way.fields.compute(log_rho, one, needed) for s, one in parts], 0)
+        values, slopes = way.readings.of(fields)
         if self._effect is not None:
             effect = self._effect.at(log_rho)[0]
             values, slopes = values * effect, sparse.diags_array(effect) @ slopes
@@ -209,6 +215,19 @@ class FiniteElements(Forward):
         own = slice(None if whole else len(self._rows))
         self._last = key, Prediction(log_rho, values[own], slopes[own])
         return self._last[1]
+
+    def _checked_volume(self, log_rho: Array, level: Level) -> Array:
+        """The fields at the `level` of the check for the lowest and the highest frequency, where
+        the elements err most; and for those between, only if the order below errs at these."""
+        fields = self._true.fields
+        frequency = np.array(fields.model.survey.frequencies)[fields.entries.frequency]
+        ends = (frequency == frequency.min()) | (frequency == frequency.max())
+        lower = fields.compute(log_rho, self._cheap._replace(spacing=1.0))
+        higher = fields.compute(log_rho, level, ends)
+        size = np.maximum(np.abs(higher), np.abs(lower))[ends] + 1e-300
+        if np.sqrt(np.mean((np.abs(higher - lower)[ends] / size) ** 2)) < _AGREED * level.tolerance:
+            return np.where(ends, higher, lower)
+        return np.asarray(higher + fields.compute(log_rho, level, ~ends))
 
     def _parts(self, level: Level) -> list[tuple[int, Level]]:
         """Levels whose fields, each with its sign, add up to this one's.
@@ -227,7 +246,7 @@ class FiniteElements(Forward):
 
     @property
     def _level(self) -> Level:
-        if self._small:
+        if self._small or (self._solid and self.high_order):
             return self._cheap
         return self._cheap._replace(tolerance=self._loose) if self.high_order else self._rough
 
@@ -235,7 +254,7 @@ class FiniteElements(Forward):
     def _rough(self) -> Level:
         """Where work is expensive, it takes one batch of wavenumbers if the first model shows that
         to be enough. Elsewhere the time saved is not worth the slightly worse sections."""
-        level = ROUGH._replace(tolerance=self._loose)
+        level = ROUGH._replace(tolerance=self._loose, residual=self._cheap.residual)
         if self._small or not self.expensive:
             return level
         fewer = level._replace(wavenumbers=LANES)
@@ -273,7 +292,7 @@ class FiniteElements(Forward):
             return None
         weights = prediction.slopes.T @ factors
         return self._true.fields.jtvec(
-            prediction.log_rho, self._cheap, weights, self._true.needed
+            prediction.log_rho, self._level, weights, self._true.needed
         ).real
 
     def accurate(self, log_rho: Array, extra_order: int) -> Array | None:
