@@ -65,17 +65,18 @@ def in_threads(
     function: Callable[[Item], Answer], jobs: Sequence[Item], count: int
 ) -> Iterator[tuple[int, Answer]]:
     """Each job's position and answer, as `count` threads finish them."""
-    work = [_work(function, job) for job in jobs]
-    crew, finished = _Crew(work), queue.SimpleQueue[int]()
-    for position, (future, _) in enumerate(work):
-        future.add_done_callback(lambda _, position=position: finished.put(position))  # type: ignore[misc]
+    work = {position: _work(function, job) for position, job in enumerate(jobs)}
+    crew, finished = _Crew(list(work.values())), queue.SimpleQueue[int]()
+    for position in work:
+        work[position][0].add_done_callback(lambda _, n=position: finished.put(n))  # type: ignore[misc]
     threads = [threading.Thread(target=crew.serve, daemon=True) for _ in range(count)]
     for thread in threads:
         thread.start()
     try:
-        for _ in work:
+        while work:
+            # An answer may be large, so it is not held once it has gone out.
             position = finished.get()
-            yield position, work[position][0].result()
+            yield position, work.pop(position)[0].result()
     finally:
         with crew.change:
             crew.dismissed = True

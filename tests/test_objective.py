@@ -157,7 +157,7 @@ def test_noise_does_not_hide_behind_slightly_different_frequencies(fields):
 
 
 def anomaly(sign=1, contrast=2, prominence=9, cells=(1, 2)):
-    return Anomaly(sign, None, 0, contrast, prominence, np.array(cells), None)
+    return Anomaly(sign, None, 0, contrast, prominence, np.array(cells), np.array(cells), None)
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,7 @@ class Anomaly(NamedTuple):
         level: The ln ρ at the edge of that.
         contrast: By how much its ln ρ differs most from its host's.
         prominence: That over the scatter of ln ρ along the rest of the line, at its depth.
+        inner: The cells of the core.
         cells: Those of the core and its surroundings, with the ln ρ of their `host`.
     """
 
@@ -82,6 +83,7 @@ class Anomaly(NamedTuple):
     level: float
     contrast: float
     prominence: float
+    inner: Array
     cells: Array
     host: Array
 
@@ -89,7 +91,7 @@ class Anomaly(NamedTuple):
         """A section overshoots beside a strong body, and so makes a weaker one of the other
         kind."""
         stronger = other.sign != self.sign and other.contrast > _STRONGER * self.contrast
-        return stronger and bool(np.isin(self.cells, other.cells).any())
+        return stronger and bool(np.isin(self.inner, other.cells).any())
 
 
 def find_anomalies(samples: Samples, log_rho: Array, seen: Array) -> list[Anomaly]:
@@ -118,9 +120,9 @@ def _of_sign(samples: Samples, log_rho: Array, seen: Array, sign: int) -> list[A
             held = _widened(samples, halo, samples.depth[at[1]])
             cells, index = np.unique(samples.cell[held], return_inverse=True)
             mean = np.bincount(index, host[held]) / np.bincount(index)
-            standing = _prominence(values, core, halo, at)
+            standing, inner = _prominence(values, core, halo, at), np.unique(samples.cell[core])
             found.append(
-                Anomaly(sign, core, sign * level, excess[at], standing, cells, sign * mean)
+                Anomaly(sign, core, sign * level, excess[at], standing, inner, cells, sign * mean)
             )
     return found
 

@@ -22,7 +22,7 @@ _NEARBY, _ROUND_ABOUT = 0.25, 0.6
 # Downwards and upwards, the band reaches these many deviations, these shares of the way to the most
 # extreme value nearby, and these many times the spread of the static shifts, whose mean the section
 # takes for rock. Upwards it goes further, since the data hardly feel a resistor.
-_DEVIATIONS, _OF_THE_RANGE, _OF_THE_SHIFTS = np.array([[1.1, 1.8], [0.9, 0.6], [0.7, 1.9]])[
+_DEVIATIONS, _OF_THE_RANGE, _OF_THE_SHIFTS = np.array([[1.1, 1.8], [0.9, 0.6], [1.5, 1.5]])[
     ..., None
 ]
 # It also reaches this share of the way up to the greatest value round about.

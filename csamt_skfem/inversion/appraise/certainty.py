@@ -16,11 +16,10 @@ from .anomalies import Samples, find_anomalies
 from .band import band, deviations
 from .extent import extent
 from .holes import compare_holes
-from .refit import Refits
+from .refit import OBJECTION, Refits
 from .result import Inversion
 from .targets import anomalies_table, probes_table
 from .unexplained import misses
-from .verdicts import OBJECTION
 
 
 def appraised(found: Inversion, search: Search) -> Inversion:
@@ -50,7 +49,7 @@ def appraised(found: Inversion, search: Search) -> Inversion:
         targets = find_anomalies(samples, log_rho, (found.visibility >= 0.5) & free)
         table = anomalies_table(targets, samples, log_rho, ends, found.hatched, refits)
         table["z"] += found.lift(table.x, table.y, table.z)
-        cores = tuple(np.unique(samples.cell[t.core]) for t in targets[: len(table)])
+        cores = tuple(one.inner for one in targets[: len(table)])
         more |= {"anomalies": table, "anomaly_cells": cores}
         steps["targets"] = tuple(_of_targets(table, len(targets)))
     if settings.probes:

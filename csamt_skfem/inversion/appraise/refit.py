@@ -17,7 +17,10 @@ from ..search.search import Search
 from ..search.step import LONGEST_STEP, step
 from ..sensitivities.corrected import Corrected
 
-# A refit has converged when a step expects to win back less than this share of the rise.
+# The data object if their squares rise by this.
+OBJECTION = 60.0
+# A refit has converged when a step expects to win back less than this share of the rise; or a share
+# so small that a whole further refit at that rate would still leave an objection.
 _CONVERGED = 0.3
 # A target that cannot be required gets a short refit, and an earlier refit stands for as many
 # steps.
@@ -84,11 +87,14 @@ class Refits:
             # The first step only takes up the shock, and the Jacobian in hand serves for that.
             jacobian = self._jacobian_at(point) if count else self.jacobian
             taken = step(objective, point, jacobian, radius, tries=2)
+            del jacobian
             hoped = max(taken.expected, taken.gained) * objective.total(point)
             # A step within a short radius expects little, however much is left.
             telling = count > 0 and radius > LONGEST_STEP / 4
             point, radius = taken.point, taken.radius if count else LONGEST_STEP
-            converged = telling and hoped < _CONVERGED * (objective.total(point) - least)
+            share = hoped / max(objective.total(point) - least, hoped, 1e-300)
+            out_of_reach = self._rise(point) * (1 - share) ** MOST_STEPS > OBJECTION
+            converged = telling and (share < _CONVERGED or out_of_reach)
         after, before = (
             objective.misfit.row_residuals(one.fit) ** 2 for one in (point, self.point)
         )

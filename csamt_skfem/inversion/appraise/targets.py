@@ -12,8 +12,8 @@ from ...data.stated import doubt
 from ..geology import Probe
 from ..parameters.volume import Cells
 from .anomalies import Anomaly, Samples
-from .refit import MOST_STEPS, SHORT_REFIT, Refits
-from .verdicts import INDIFFERENT, OBJECTION, REQUIRED, doubts_of, verdict_on
+from .refit import MOST_STEPS, OBJECTION, SHORT_REFIT, Refits
+from .verdicts import INDIFFERENT, REQUIRED, doubts_of, verdict_on
 
 ANOMALIES = ["name", "kind", "x", "y", "z", "depth_to_top", "depth_to_top_low", "depth_to_top_high"]
 ANOMALIES += ["width", "thickness", "resistivity", "host", "conductance", "misfit_rise", "required"]
@@ -22,6 +22,8 @@ PROBES = ["name", "kind", "x", "y", "z", "resistivity", "host", "misfit_rise", "
 _KINDS = {-1: "conductor", 1: "resistor"}
 # So many targets are tested.
 _MOST_TARGETS = 4
+# A target is in doubt if the data are not explained over this share of it and its surroundings.
+_UNEXPLAINED = 1 / 3
 # A target's middle lies this share of its thickness under its top.
 _MIDDLE = 1 / 3
 # A probe with no resistivity of its own conducts this many times as well as the model there.
@@ -45,7 +47,7 @@ def anomalies_table(
     for one in found[:_MOST_TARGETS]:
         counts[one.sign] += 1
         kind = _KINDS[one.sign]
-        doubts = doubts_of(one, found, hatched[samples.cell[one.core]].mean() > 0.5)
+        doubts = doubts_of(one, found, hatched[one.cells].mean() > _UNEXPLAINED)
         steps = SHORT_REFIT if doubts else MOST_STEPS
         refit = refits.forcing(one.cells, one.host, -one.sign, INDIFFERENT, steps)
         row: dict[str, object] = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}

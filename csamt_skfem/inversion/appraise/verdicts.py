@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .anomalies import Anomaly
-from .refit import Refit
+from .refit import OBJECTION, Refit
 
 REQUIRED, POSSIBLE, NOT_NEEDED = "required", "possible", "not needed"
-# The data object if their squares rise by the first, and are indifferent under the second.
-OBJECTION, INDIFFERENT = 60.0, 15.0
+# The data are indifferent if their squares rise by less than this.
+INDIFFERENT = 15.0
 # Each half of the line must object by itself, by this.
 _OF_A_HALF = 12.0
 # A target stands out if its contrast is this many times the scatter of the section at its depth.

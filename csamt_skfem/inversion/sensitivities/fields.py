@@ -12,6 +12,7 @@ from ...forward.accuracy import Measure
 from ...forward.execute import completed, worker_count
 from ...forward.planning import plan
 from ...forward.readings import Entries
+from ...kernel.arena import release_spare_memory
 from ...model.model import Model
 from ...quadrature import lagrange_weights
 from ...threads import one_thread
@@ -146,6 +147,8 @@ class FieldMap:
             own = calls[first : first + step]
             for n, answer in completed(_perform, own, workers, executor, threads=True):
                 yield first + n, requests[first + n], answer
+        if large:
+            release_spare_memory()
 
     def _summed(self, answers: Iterator[tuple[int, _Request, Array]]) -> Array:
         # A fixed order keeps the rounding, and so a resumed run, the same.
