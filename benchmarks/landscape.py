@@ -17,6 +17,7 @@ from csamt_skfem.mesh.geometry import tags_at
 
 from .measure import yardstick
 from .peers import axis
+from .peers import ours as run_ours
 
 # Stations nearer to the source than this, in m, tell of the grid round the source alone.
 NEAREST = 1500
@@ -58,12 +59,9 @@ def main(path, *rest):
     model = cs.load_model(path)
     x, y = model.survey.stations.positions
     kept = (np.hypot(x, y) > NEAREST) & (np.abs(y) <= 8000)
-    layers, unit, started = model.replace(bodies=[]), yardstick(), time.perf_counter()
-    ours = cs.simulate(model, workers=1).ey.values.ravel()
-    print(
-        f"csamt-skfem: {(time.perf_counter() - started) / unit:.0f} yardsticks of {unit:.2f} s",
-        flush=True,
-    )
+    layers, (own, table) = model.replace(bodies=[]), run_ours(model)
+    ours = (table.ey_re + 1j * table.ey_im).to_numpy()
+    print(f"csamt-skfem: {own.yardsticks:.1f} yardsticks, {own.megabytes:.0f} MB", flush=True)
     exact, others = cs.simulate(layers).ey.values.ravel(), {}
     for name in (one for one in rest if one.endswith(".csv")):
         table = pd.DataFrame({"x": x, "y": y}).merge(pd.read_csv(name).astype(float), "left")
@@ -83,11 +81,12 @@ def main(path, *rest):
     compare("csamt-skfem:", ours)
     divisions, found = [int(one) for one in rest if one.isdigit()] or [1, 2, 3], []
     for n in divisions:
-        started = time.perf_counter()
+        unit, started = yardstick(), time.perf_counter()
         whole = by_emg3d(model, n)
         cost = (time.perf_counter() - started) / unit
+        print(f"emg3d took {cost:.0f} yardsticks", flush=True)
         found.append(whole * exact / by_emg3d(layers, n))
-        compare(f"emg3d, {500 / n:.0f} m cells, {cost:.0f} yardsticks:", found[-1])
+        compare(f"  with {500 / n:.0f} m cells:", found[-1])
     for order in (1, 4 / 3, 2):
         gain = (divisions[-1] / divisions[-2]) ** order - 1
         compare(f"extrapolated at order {order:.2f}:", found[-1] + (found[-1] - found[-2]) / gain)

@@ -1,13 +1,16 @@
-"""Other open solvers on the same models, in this process on one core. Needs the `peers` extra.
+"""Other open solvers on the same models, on one core. Needs the `peers` extra.
 
+They run in this process, with no start-up or output, and we run as a whole command.
 Each gets a plain tensor mesh that honours the geometry; an expert could do better with either.
 """
 
 import importlib.util
 import logging
 import os
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +20,7 @@ import csamt_skfem as cs
 from csamt_skfem.mesh.geometry import tags_at
 from tests.oracle import CASES, FIELDS, case_error
 
-from .measure import yardstick
+from .measure import command, yardstick
 
 FREQUENCY = 16.0
 
@@ -120,7 +123,11 @@ def simpeg_commemi(model):
 
 
 def ours(model):
-    return cs.responses_table(cs.simulate(model, workers=1))
+    """The cost of the whole command, and its table."""
+    with tempfile.TemporaryDirectory() as folder:
+        cs.save_model(model, path := Path(folder) / "model.toml")
+        cost = command("run", path, "--out", folder, "--workers", 1)
+        return cost, pd.read_csv(Path(folder) / "responses.csv")
 
 
 def main():
@@ -131,7 +138,7 @@ def main():
         for name in ("prism-equatorial", "block-broadside")
         for model in [cs.load_model(CASES / f"{name}.toml")]
     )
-    # Compiling and loading belong to neither's time.
+    # Compiling belongs to neither's time.
     ours(cs.load_model(CASES / "hill-mt.toml"))
     contests = [
         ("emg3d", emg3d_block, "block-broadside", block),
@@ -144,10 +151,10 @@ def main():
             continue
         if package == "emg3d":
             emg3d_fields(model, [axis(-4000, 4000, 1000, 4, 4, 1.5)] * 3)
-        for name, solve in ((package, peer), ("csamt-skfem", ours)):
-            unit, started = yardstick(), time.perf_counter()
-            with threadpool_limits(1), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                table = solve(model)
-            cost = (time.perf_counter() - started) / unit
+        unit, started = yardstick(), time.perf_counter()
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            theirs = peer(model)
+        rows = [(package, (time.perf_counter() - started) / unit, theirs)]
+        own, answer = ours(model)
+        for name, cost, table in [*rows, ("csamt-skfem", own.yardsticks, answer)]:
             print(f"{case:18} {name:12} error {case_error(table, case):.2%}  {cost:.1f} yardsticks")

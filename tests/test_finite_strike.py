@@ -56,6 +56,31 @@ def test_a_body_like_its_host_changes_nothing():
     )
 
 
+def test_flat_layers_give_the_background_that_the_elements_would(short):
+    by_elements = cs.simulate(cs.model_of(short).with_solver(formulation="edge"))
+    assert short.wavenumbers.max() < by_elements.wavenumbers.min()
+    assert field_error(fields_of(short), fields_of(by_elements)).max() < 0.01
+
+
+def test_weak_fields_at_sea_need_more_steps_and_no_high_order():
+    sea = {"resistivity": [0.3, 1, 20, 1], "thickness": [600, 500, 200]}
+    stations = cs.Stations(x=[0, 0, 1500, 0], y=[1000, 3000, 4000, 6000], z=600)
+    layers = cs.Model(
+        earth=sea,
+        sources=[cs.Dipole(position=(0, 0, 550), azimuth=90)],
+        survey=cs.Survey(frequencies=[1], stations=stations),
+        solver=cs.Solver(tolerance=0.02),
+    )
+    slab = structures.box((-2e4, 2e4), (-2e4, 2e4), (1100, 1300), 20)
+    found = cs.simulate(
+        layers.replace(earth={"resistivity": [0.3, 1], "thickness": [600]}, bodies=[slab])
+    )
+    exact = cs.simulate(layers)
+    assert abs(exact.ey).max() > 1e3 * abs(exact.ey).min()
+    assert field_error(fields_of(found), fields_of(exact)).max() < 0.02
+    assert found.order_3d.max() <= 4
+
+
 def test_a_later_body_cuts_an_earlier_one_short(short):
     ends = [BLOCK.replace(resistivity=100, strike=s) for s in ((-np.inf, -150), (150, np.inf))]
     cut = solved([BLOCK, *ends], x=short.x.values, y=short.y.values)

@@ -80,19 +80,23 @@ class Sensitivities:
 
         Many sensors are taken in single precision, if a few that are also taken in double agree.
         """
-        count, single = len(self._wanted.row), None
-        if count > _FEW_FIELDS and len(self._transform.k) > 1:
-            some = np.linspace(0, count - 1, _COMPARED).astype(int)
-            quick, exact = self._rows(slice(None), np.complex64), self._rows(some, complex)
-            for own, k, factors, chosen, loads in self._currents():
-                single = factors.in_single(single) if single is None or not chosen.start else single
-                quick.add(own, k, single, chosen, loads)
-                exact.add(own, k, factors, chosen, loads)
-            found, true = quick.derivatives[some], exact.derivatives
-            miss, size = (np.linalg.norm(one, axis=1) for one in (found - true, true))
-            if np.all(miss <= _SINGLE_SERVES * size):
-                return np.ascontiguousarray(quick.derivatives)
+        many = len(self._wanted.row) > _FEW_FIELDS and len(self._transform.k) > 1
+        if many and (found := self._in_single()) is not None:
+            return found
         return np.ascontiguousarray(self.jacobian(), np.complex64)
+
+    def _in_single(self) -> Array | None:
+        """None if single precision does not serve. Its factors are then let go for the next try."""
+        some, single = np.linspace(0, len(self._wanted.row) - 1, _COMPARED).astype(int), None
+        quick, exact = self._rows(slice(None), np.complex64), self._rows(some, complex)
+        for own, k, factors, chosen, loads in self._currents():
+            single = factors.in_single(single) if single is None or not chosen.start else single
+            quick.add(own, k, single, chosen, loads)
+            exact.add(own, k, factors, chosen, loads)
+        found, true = quick.derivatives[some], exact.derivatives
+        miss, size = (np.linalg.norm(one, axis=1) for one in (found - true, true))
+        serves = np.all(miss <= _SINGLE_SERVES * size)
+        return np.ascontiguousarray(quick.derivatives) if serves else None
 
     def _rows(self, fields: slice | Array, dtype: type) -> JacobianRows:
         wanted = Wanted(*(one[fields] for one in self._wanted))
