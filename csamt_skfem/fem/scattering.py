@@ -85,7 +85,7 @@ class Scattering(ModeFactors):
 
         start = None if guess is None else times(self._scale, guess)
         right, accuracy = times(self._root, incident), accuracy or self.accuracy
-        basis = np.empty((self._restart + 1, self.volume.size), precision_for(accuracy))
+        basis: Array = np.empty((self._restart + 1, self.volume.size), precision_for(accuracy))
         found = gmres(apply, right, start, accuracy, basis, MOST_STEPS)
         return found._replace(
             solution=times(unscale, found.solution), earlier=times(unscale, found.earlier)

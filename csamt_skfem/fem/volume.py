@@ -103,7 +103,9 @@ class Volume:
         product, start = np.empty(self.size, complex), 0
         for out, view in zip(self.views(product), self.views(vector), strict=True):
             shape = *view.shape[:2], 1, view.shape[3]
-            np.multiply(view, factor[start : (start := start + np.prod(shape))].reshape(shape), out)
+            stop = start + view.size // view.shape[2]
+            np.multiply(view, factor[start:stop].reshape(shape), out)
+            start = stop
         return product
 
     def electric(self, solution: Array) -> Array:

@@ -96,9 +96,13 @@ def strike_mesh(design: MeshDesign, frequency: float, *more: Array) -> StrikeMes
         to_ends.append(np.maximum(gap, size) * (1 + gap / width) ** 0.25)
     places, sizes = [stations[:, 0]], [_AT_STATION * np.min(to_ends, axis=0)]
     for source in (s for s in design.sources if isinstance(s, FiniteSource)):
+        distance = layout.distance(source, stations, model.ground)
         for body in model.finite_bodies:
             x, gap = layout.nearest_to_body(source, body, model.ground)
-            # The source's field varies along a long body too, ever more slowly.
+            # Over a long body, a station's field varies as the source's does.
+            over = (body.strike[0] < stations[:, 0]) & (stations[:, 0] < body.strike[1])
+            sizes[0][over] = np.minimum(sizes[0], _AT_SOURCE * np.maximum(distance, gap))[over]
+            # The source's field varies along the body too, ever more slowly.
             steps = gap * np.outer([-1, 1], [0, 1, 3, 9]).ravel()
             steps = steps[(x + steps >= body.strike[0]) & (x + steps <= body.strike[1])]
             places.append(x + steps)
