@@ -101,6 +101,7 @@ def test_an_anomaly_under_one_station_is_no_outlier(fields):
     assert (judge_data(data).rows.cause == "").all()
 
 
+@pytest.mark.slow
 def test_lossy_electrodes_are_not_taken_for_geology(fields, line):
     data = cs.read_soundings(line[0])
     spoiled = data.assign(impedance=data.impedance / (1 + 1j * data.frequency / 4000) ** 1.3)
@@ -141,6 +142,7 @@ def test_a_missing_wire_is_found_from_e_and_h(tmp_path, ends):
     assert found.wire.distance_range[0] < true < found.wire.distance_range[1]
 
 
+@pytest.mark.slow
 def test_natural_fields_are_recognised_with_or_without_h(fields, line):
     wave = cs.soundings_of(cs.simulate(layered(cs.PlaneWave())))
     wave = clean(wave[wave["mode"] == "yx"].reset_index(drop=True))
@@ -290,6 +292,7 @@ def test_bad_commands_get_one_line(line, tmp_path, words, cause):
     assert cause in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_its_wire_where_it_had_moved(line, tmp_path):
     data, chosen = cs.read_soundings(line[0]), Settings(dimension=1, refine_wire=True)
     plan = Plan.from_data({}, data, chosen)

@@ -87,7 +87,8 @@ def test_the_plan_gives_the_synthetic_data(planned):
         np.angle(result.loc[(row.frequency, row.y), row.component], deg=True)
         for row in phases.itertuples()
     ]
-    assert 0.6 < np.sqrt(np.mean(((phases.value - true) / phases.error) ** 2)) < 1.4
+    miss = (phases.value - true + 180) % 360 - 180
+    assert 0.6 < np.sqrt(np.mean((miss / phases.error) ** 2)) < 1.4
     assert cs.anomaly_by_offset is cs.sounding.anomaly_by_offset
 
 

@@ -92,6 +92,7 @@ def test_weights_are_read_as_written(tmp_path_factory, weights):
     assert rows.good.tolist() == [weight > 0 for weight in weights]
 
 
+@pytest.mark.slow
 def test_every_value_that_was_read_gets_a_prediction_and_no_file_goes_stale(tmp_path):
     (tmp_path / "m.toml").write_text(
         '[earth]\nresistivity = [100]\n[[source]]\ntype = "plane-wave"'

@@ -62,6 +62,7 @@ def test_heights_give_one_ground_whichever_file_they_are_in(tmp_path, name):
     close(cs.read_topography(pegs, along=cs.read_soundings(bare)), found.model.ground)
 
 
+@pytest.mark.slow
 def test_the_origin_is_printed_and_can_be_pinned(tmp_path):
     options = ["--max-iterations", 0, "--no-plots", "--out", tmp_path]
     done = cli("invert", FRAMES / "known.toml", FRAMES / "line_dropped.csv", *options)

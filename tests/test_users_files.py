@@ -85,6 +85,7 @@ def test_a_file_of_the_users_own_is_not_replaced(tmp_path):
     assert contents(tmp_path) == {tmp_path / "model.csv": b"mine"}
 
 
+@pytest.mark.slow
 def test_a_failed_line_keeps_no_result_and_fails_the_command(home):
     cli("invert", "s.csv", "--out", "out", *QUICK, cwd=home)
     assert (home / "out/B/model.csv").exists()

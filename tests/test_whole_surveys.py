@@ -180,6 +180,7 @@ def test_a_survey_is_printed_reviewed_continued_and_compared(done, tmp_path):
     assert len(list((tmp_path / "compared").rglob("cells.csv"))) == len(LINES)
 
 
+@pytest.mark.slow
 def test_a_folder_of_lines_resumes_and_redoes_what_changed(tmp_path, monkeypatch):
     (folder := tmp_path / "lines").mkdir()
     table = survey_table()
