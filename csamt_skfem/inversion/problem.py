@@ -119,8 +119,8 @@ class Problem:
         self.forward, fitted = self._forward(), self.rows[: self.fitted]
         layers = self.layers if self.settings.mixing else None
         across = field_across(self.laid, fitted, layers) if layers else None
-        if self.beside is not None:
-            doubtful = doubt_of(self.beside[: self.fitted]) * unit_errors(fitted)
+        if (factors := self._factors_of_the_terrain()) is not None:
+            doubtful = doubt_of(factors[: self.fitted]) * unit_errors(fitted)
             fitted = fitted.assign(error=np.hypot(fitted.error, doubtful))
         self.misfit = misfit_of(fitted, self.settings, across, self._errors_of_wires(fitted))
         self.distance = station_distances(self.cells, self.laid.model)
@@ -265,6 +265,13 @@ class Problem:
         return effect_beside(
             self.laid, self.rows, terrain, earth, self.settings, self.plan.is_guessed, self._pool[0]
         )
+
+    def _factors_of_the_terrain(self) -> Array | None:
+        """Those on the values of a section, or of the flat earth by which a volume steps."""
+        if not isinstance(self.laid.model, Flattened):
+            return self.beside
+        flat = self.forward.predict(self.first_parameters).values
+        return np.asarray(self.forward.at_high_order(self.first_parameters) / flat)
 
     @property
     def on_terrain(self) -> Model | None:
