@@ -22,7 +22,7 @@ Answer = TypeVar("Answer")
 
 MAX_WORKERS = 512
 # A quarter of a job holds Python's lock, so more workers than this are better off as processes.
-_MOST_THREADS = 2
+MOST_THREADS = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without these, glibc hands every large temporary back to the system and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
@@ -56,7 +56,7 @@ def completed(
             raise InputError("executor", "must be a concurrent.futures executor or a Dask client")
         yield from _gather(function, jobs, executor, None)
         return
-    if threads and jobs and (count := workers or loky.cpu_count()) <= _MOST_THREADS:
+    if threads and jobs and (count := workers or loky.cpu_count()) <= MOST_THREADS:
         with one_thread():
             yield from in_threads(function, jobs, count)
         return
@@ -77,7 +77,7 @@ def completed(
 def start_workers(workers: int | None, jobs: int) -> None:
     """Start the pool early, so that its processes load the engine while the caller does."""
     _check_workers(workers)
-    if (workers or loky.cpu_count()) > _MOST_THREADS and (
+    if (workers or loky.cpu_count()) > MOST_THREADS and (
         count := _process_count(workers, jobs)
     ) > 1:
         _pool(count)

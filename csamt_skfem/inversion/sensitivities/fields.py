@@ -9,7 +9,7 @@ from scipy import sparse
 from ...constants import HX, Array
 from ...errors import InputError
 from ...forward.accuracy import Measure
-from ...forward.execute import completed, worker_count
+from ...forward.execute import MOST_THREADS, completed, worker_count
 from ...forward.planning import plan
 from ...forward.readings import Entries
 from ...kernel.arena import release_spare_memory
@@ -25,8 +25,6 @@ from .waves import wave_terms
 
 # Frequencies are interpolated by cubics.
 _STENCIL = 4
-# So many threads can share one job in 3D.
-_SHARING = 2
 # A method of the sensitivities, and then its arguments.
 _Operation = tuple[Any, ...]
 
@@ -142,7 +140,7 @@ class FieldMap:
         # The check of a volume takes much memory, so two threads rather share each job's modes.
         workers, executor = self._pool
         large = bool(self.parameters.edges) and level.order > 1 and executor is None
-        step = 1 if large and worker_count(workers) <= _SHARING else max(1, len(calls))
+        step = 1 if large and worker_count(workers) <= MOST_THREADS else max(1, len(calls))
         for first in range(0, len(calls), step):
             own = calls[first : first + step]
             for n, answer in completed(_perform, own, workers, executor, threads=True):
