@@ -78,10 +78,6 @@ def main() -> None:
     # Loading the libraries makes a million objects that stay, and no garbage worth collecting.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
-    if not any(word.startswith("--scheduler") for word in sys.argv):
-        # xarray loads Dask wherever that is installed, which takes a tenth of a small run.
-        for name in ("dask", "distributed"):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     # A request to stop unwinds like Ctrl-C, so that temporary files and workers go too.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
