@@ -175,15 +175,18 @@ def made_up_line(seed, stations=60, rough=False):
 
 
 def true_fields(model):
-    """The table of E and H that the model gives, in the stronger mode.
+    """The table of E and H that the model gives, with every dipole laid along the wire.
 
-    `across` is the ratio to that E of the E at a right angle to it.
+    `across` is the ratio to that E of the E at a right angle to it. Over 30° off broadside, it is
+    above 1.
     """
     # The made-up lines leave out displacement currents, like their inversions.
     with warnings.catch_warnings(action="ignore", category=cs.PhysicsWarning):
         result = cs.simulate(model)
-    data = cs.soundings_of(result, stronger_only=True).sort_values(["y", "frequency"])
-    own, other = ("ey", "ex") if data["mode"].iloc[0] == "yx" else ("ex", "ey")
+    along_x, along_y = np.abs(np.ptp(model.sources[0].path, axis=0))[:2]
+    mode, own, other = ("yx", "ey", "ex") if along_y > along_x else ("xy", "ex", "ey")
+    data = cs.soundings_of(result)
+    data = data[data["mode"] == mode].sort_values(["y", "frequency"])
     across = (result[other] / result[own]).isel(source=0).sortby("frequency").values.T.ravel()
     return data.assign(across=across).reset_index(drop=True)
 
@@ -247,8 +250,8 @@ def crew_files(model, fields, seed, spread=6):
         .reshape(len(y), -1)
         for name in "eh"
     )
-    # In Zonge's axes Ex runs along the line, and Z lies in the first quadrant.
-    h = h * (-1 if fields["mode"].iloc[0] == "yx" else 1)
+    # Zonge's X runs along the line, so its Y is our −x.
+    h, component = -h, "ExHy" if fields["mode"].iloc[0] == "yx" else "EyHx"
     coil = np.arange(len(y)) // spread
     h = np.array([h[coil == n][(np.sum(coil == n) - 1) // 2 :][:2].mean(0) for n in set(coil)])
     level = 0.015 * (1 + np.linspace(-1.2, 1.2, len(frequency)) ** 4)
@@ -269,7 +272,8 @@ def crew_files(model, fields, seed, spread=6):
     for n, m in np.ndindex(e.shape):
         own, shared, f = e[n, -1 - m], h[coil[n], -1 - m], frequency[-1 - m]
         lines.append(
-            f" 2 {y[n]:7.1f} {f:6g} ExHy 10.00 {1e9 * abs(own):.4e} {1e3 * np.angle(own):7.1f} "
+            f" 2 {y[n]:7.1f} {f:6g} {component} 10.00 "
+            f"{1e9 * abs(own):.4e} {1e3 * np.angle(own):7.1f} "
             f"{1e12 * MU0 * abs(shared):.4e} {1e3 * np.angle(shared):7.1f} "
             f"{cs.cagniard(own / shared, f):.4e} {1e3 * np.angle(own / shared):7.1f} "
             f"{rng.uniform(0, 1.5):4.1f} {rng.uniform(0, 8):4.1f}"

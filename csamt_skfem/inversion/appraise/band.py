@@ -21,11 +21,12 @@ _PATTERNS, _DRAWS = 600, 256
 _NEARBY, _ROUND_ABOUT = 0.25, 0.6
 # Downwards and upwards, the band reaches these many deviations, these shares of the way to the most
 # extreme value nearby, and these many times the spread of the static shifts, whose mean the section
-# takes for rock. Upwards it goes further, since the data hardly feel a resistor.
-_DEVIATIONS, _OF_THE_RANGE, _OF_THE_SHIFTS = np.array([[1.1, 1.8], [0.9, 0.6], [1.5, 1.5]])[
-    ..., None
-]
-# It also reaches this share of the way up to the greatest value round about.
+# takes for rock.
+_DEVIATIONS = np.array([[0.8], [1.3]])
+_OF_THE_RANGE = np.array([[0.9], [0.8]])
+_OF_THE_SHIFTS = np.array([[1.6], [0.6]])
+# The data hardly feel a resistor, so it also reaches this share of the way up to the greatest value
+# round about.
 _OF_A_RESISTOR = 0.5
 # A log or a preferred value of this precision in ln ρ halves what is added to the deviation.
 _PINNED = 8.0
