@@ -126,7 +126,8 @@ def _rough_rock(s, host, pegs, ground):
         if ring.area > (60 * s.unit) ** 2:
             at, down = shapely.get_coordinates(ring.simplify(3).segmentize(300 * s.unit))[:-1].T
             outline = np.column_stack([at, down + np.interp(at, pegs, soft)]).round()
-            if shapely.Polygon(outline).is_valid:
+            buried = np.any(outline[:, 1] > np.interp(outline[:, 0], pegs, ground) + 5)
+            if buried and shapely.Polygon(outline).is_valid:
                 s.add(f"rock {n}", round(host * 10**level, 1), outline)
 
 

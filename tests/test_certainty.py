@@ -18,6 +18,7 @@ from csamt_skfem.data.frame import Frame
 from csamt_skfem.inversion import Borehole, Fault, Region, Settings, invert
 from csamt_skfem.inversion.appraise.band import deviations
 from csamt_skfem.inversion.objective.objective import Penalty
+from csamt_skfem.inversion.search.jacobian import Jacobian
 from csamt_skfem.io.geology import read_probes
 
 from .helpers import BLOCK, ROOT, chromium, cli, observed, problem_of, small_model
@@ -50,7 +51,7 @@ def test_deviations_are_those_of_the_dense_posterior():
     root = sparse.csr_array(np.vstack([np.diff(np.eye(60), axis=0), 0.3 * np.eye(60)]))
     penalty = Penalty(sparse.csc_array(root.T @ root), np.zeros(60), root)
     exact = np.diag(np.linalg.inv(jacobian.T @ jacobian + 2 * penalty.matrix)) ** 0.5
-    close(deviations(jacobian, penalty, 2, 3), 3 * exact, rtol=0.15)
+    close(deviations(Jacobian(jacobian), penalty, 2, 3), 3 * exact, rtol=0.15)
 
 
 def test_the_band_holds_the_truth_and_widens_with_depth(plain):

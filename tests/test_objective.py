@@ -156,8 +156,9 @@ def test_noise_does_not_hide_behind_slightly_different_frequencies(fields):
     close(other, same)
 
 
-def anomaly(sign=1, contrast=2, prominence=9, cells=(1, 2)):
-    return Anomaly(sign, None, 0, contrast, prominence, np.array(cells), np.array(cells), None)
+def anomaly(sign=1, contrast=2, prominence=9, cells=(1, 2), top=1):
+    core = (np.arange(3) >= top).reshape(1, 3, 1)
+    return Anomaly(sign, core, 0, contrast, prominence, np.array(cells), np.array(cells), None)
 
 
 @pytest.mark.parametrize(
@@ -170,12 +171,14 @@ def anomaly(sign=1, contrast=2, prominence=9, cells=(1, 2)):
         ((400, 500, True), (anomaly(prominence=1), [], False), "possible", "varies nearly as much"),
         ((400, 500, True), (anomaly(), [anomaly(-1, 4)], False), "possible", "overshoot"),
         ((400, 500, True), (anomaly(), [], True), "possible", "does not explain"),
+        ((400, 500, True), (anomaly(top=0), [], False), "possible", "crops out"),
+        ((400, 500, True), (anomaly(top=0, contrast=3), [], False), "required", "each"),
         ((1, 2, True), (anomaly(), [], False), "not needed", "about as well"),
     ],
 )
 def test_a_verdict_needs_all_its_evidence(refit, evidence, verdict, words):
     *halves, converged = refit
-    found = verdict_on(Refit(sum(halves), np.array(halves), converged), doubts_of(*evidence))
+    found = verdict_on(Refit(sum(halves), np.array(halves), converged), doubts_of(*evidence, 0.3))
     assert (found.verdict, words in found.reason) == (verdict, True)
 
 

@@ -90,6 +90,24 @@ def test_an_updated_jacobian_multiplies_like_its_matrix(large, monkeypatch):
     close(first.there_and_back(vector), before, rtol=0)
 
 
+@pytest.mark.parametrize("data", [1, 3, 8, 37])
+def test_a_large_wide_jacobian_is_rounded_once_and_then_multiplies_exactly(data, monkeypatch):
+    monkeypatch.setattr(jacobian, "_LARGE", 0)
+    rng = np.random.default_rng(data)
+    whole = rng.normal(size=(data, 70)) * np.exp(rng.normal(size=70) * 3)
+    found = jacobian.Jacobian(whole.astype(np.float32), threads=2)
+    assert 1e-4 < np.abs(found.matrix / whole - 1).max() < 0.004
+    (column, weights), (row, vector) = rng.normal(size=(2, data)), rng.normal(size=(2, 70))
+    whole, found = found.matrix + np.outer(column, row), found.plus(column, row)
+    for ours, exact in (
+        (found.forwards(vector), whole @ vector),
+        (found.backwards(weights), weights @ whole),
+        (found.there_and_back(vector), whole.T @ whole @ vector),
+        (found.normal(), whole.T @ whole),
+    ):
+        assert np.linalg.norm(ours - exact) < 1e-5 * np.linalg.norm(exact)
+
+
 @pytest.mark.parametrize(("allowed", "count"), [(0.2, 4), (0.001, None)])
 @pytest.mark.parametrize(
     ("points", "components"),

@@ -51,6 +51,7 @@ class ModeFactors:
         self._at_strands *= reaches(setting, cells, modes.k)[:, :, None]
         self._read = [n for n, lanes in enumerate(self._lanes) if self._at_strands[lanes].any()]
         self._kept: dict[int, Factors] = {}
+        self._lasting = False
 
     def _plan_memory(
         self, fixed: float, vector: float, vectors: tuple[int, int], least_kept: float
@@ -62,7 +63,8 @@ class ModeFactors:
             one: one.plan.entries[one.fronts(self.cells)].sum() for one in set(self._systems)
         }
         sizes = BYTES * LANES * np.array([entries[one] for one in self._systems], float)
-        self._single = sizes.sum() > _LARGE_FACTORS and self.accuracy >= _SINGLE_SERVES
+        self._bytes = sizes.sum()
+        self._single = self._bytes > _LARGE_FACTORS and self.accuracy >= _SINGLE_SERVES
         sizes /= 1 + self._single
         in_passing = BYTES * LANES * system.plan.entries[system.fronts(self._with_stations)].sum()
         room = self._memory - fixed - 2 * in_passing
@@ -79,6 +81,14 @@ class ModeFactors:
         # Fewer factors, and more time, make room for the libraries too.
         self._most_kept = int(np.sum(np.cumsum(sizes) <= room - _LIBRARIES + 1.5 * in_passing))
         return count
+
+    def lasts_within(self, allowed: float) -> bool:
+        """Whether all factors fit in so many bytes. They then get memory of their own, so that
+        they can be held while other solves come and go."""
+        single = self.accuracy >= _SINGLE_SERVES
+        if self._bytes / (1 + single) <= allowed and self._most_kept == len(self._lanes):
+            self._lasting, self._single = True, single
+        return self._lasting
 
     @functools.cached_property
     def _arena(self) -> Arena:
@@ -101,7 +111,7 @@ class ModeFactors:
             self._kept.clear()
             self.__dict__.pop("_arena", None)
             release_spare_memory()
-        arena, bodies = self._arena, self.cells
+        arena, bodies = None if self._lasting else self._arena, self.cells
 
         def run(batch: int) -> None:
             lanes, system = self._lanes[batch], self._systems[batch]

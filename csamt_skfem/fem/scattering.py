@@ -4,7 +4,9 @@ Inside them E = E₀ + G(σ − σ₀)E, where G, the field of a current in the 
 solve for each strike mode. The section's mesh, plan and factors are the 2.5D engine's own.
 """
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -46,14 +48,24 @@ class Scattering(ModeFactors):
         fixed = (_WORKING_VECTORS + 2 * len(setting.sources)) * vector
         fixed += 4 * BYTES * len(volume.unknowns) * len(modes.k)
         self._restart = self._plan_memory(fixed, vector, (_SHORTEST_RESTART, _RESTART), least_kept)
+        self._fill(sigma)
+
+    def _fill(self, sigma: Sequence[Array]) -> None:
+        setting, volume = self.problem.setting, self.volume
         hosts = [
             setting.sigma[setting.materials[b.cells], None] + 0 * s
-            for b, s in zip(blocks, sigma, strict=True)
+            for b, s in zip(volume.blocks, sigma, strict=True)
         ]
         self.sigma, host = volume.filled(sigma), volume.filled(hosts)
         self.contrast, self._root = self.sigma - host, np.sqrt(host)
         # In terms of this multiple of E the equation is a contraction, whatever the contrast.
         self._scale = (self.sigma + host) / (2 * self._root)
+
+    def with_sigma(self, sigma: Sequence[Array]) -> Self:
+        """Other bodies in the same prisms. The factors are the background's, so they are shared."""
+        other = copy.copy(self)
+        other._fill(sigma)
+        return other
 
     def _loads(self, currents: Sequence[Array]) -> Array:
         """The load of each current; shape (the volume's unknowns, currents, modes)."""

@@ -13,6 +13,7 @@ from scipy import linalg
 from ...constants import Array
 from ..objective.objective import Penalty
 from ..parameters.volume import Cells, inner_points
+from ..search.jacobian import Jacobian
 from ..search.linearised import solver_of
 
 # The patterns that the data fix best are found, so many; and so many models are drawn.
@@ -22,9 +23,9 @@ _NEARBY, _ROUND_ABOUT = 0.25, 0.6
 # Downwards and upwards, the band reaches these many deviations, these shares of the way to the most
 # extreme value nearby, and these many times the spread of the static shifts, whose mean the section
 # takes for rock.
-_DEVIATIONS = np.array([[0.8], [1.3]])
-_OF_THE_RANGE = np.array([[0.9], [0.8]])
-_OF_THE_SHIFTS = np.array([[1.6], [0.6]])
+_DEVIATIONS = np.array([[0.7], [2.1]])
+_OF_THE_RANGE = np.array([[0.9], [0.6]])
+_OF_THE_SHIFTS = np.array([[1.6], [0.7]])
 # The data hardly feel a resistor, so it also reaches this share of the way up to the greatest value
 # round about.
 _OF_A_RESISTOR = 0.5
@@ -62,16 +63,18 @@ def _range_nearby(cells: Cells, reach: Array, values: Array) -> Array:
     return np.array([low, high])
 
 
-def deviations(jacobian: Array, penalty: Penalty, weight: float, noise: float) -> Array:
+def deviations(jacobian: Jacobian, penalty: Penalty, weight: float, noise: float) -> Array:
     """The linearised posterior's standard deviation of each free cell's ln ρ.
 
     The prior has this `weight`, and the data's errors are too small by the factor `noise`. Models
     are drawn from the prior, and each is shrunk along the patterns that the data fix.
     """
-    rng, solve, count = np.random.default_rng(0), solver_of(penalty.matrix), jacobian.shape[1]
-    patterns = rng.standard_normal((len(jacobian), min(_PATTERNS, *jacobian.shape)), np.float32)
-    patterns = linalg.qr(solve((jacobian.T @ patterns).astype(float)), mode="economic")[0]
-    seen = (jacobian @ patterns.astype(np.float32)).astype(float)
+    rng, solve, (data, count) = np.random.default_rng(0), solver_of(penalty.matrix), jacobian.shape
+    weights = rng.standard_normal((data, min(_PATTERNS, data, count)), np.float32)
+    patterns = np.asarray(sum(block.T @ weights[rows] for rows, block in jacobian.blocks()), float)
+    patterns = linalg.qr(solve(patterns), mode="economic")[0]
+    single = patterns.astype(np.float32)
+    seen = np.vstack([block @ single for _, block in jacobian.blocks()], dtype=float)
     held = penalty.matrix @ patterns
     strengths, turn = linalg.eigh(seen.T @ seen, patterns.T @ held)
     shrink = 1 - 1 / np.sqrt(1 + np.maximum(strengths, 0) / weight)

@@ -30,7 +30,9 @@ def appraised(found: Inversion, search: Search) -> Inversion:
     if not (wanted and (settings.max_iterations or settings.probes)):
         return found
     refits, log_rho = Refits(search), np.log(found.resistivity)
-    free, ends = problem.unknowns.free[: len(log_rho)], _band(found, problem, refits)
+    sizes = np.log(found.dipoles.static_shift).abs()
+    shifts = NORMAL_SPREAD * sizes.median() if len(sizes) else 0.0
+    free, ends = problem.unknowns.free[: len(log_rho)], _band(problem, refits, shifts)
     steps, more = dict(found.steps), dict[str, Any]()
     if problem.plan.target is None and LeftOut.serves(refits.objective):
         more["left_out_misfit"] = unseen = _left_out_misfit(refits)
@@ -47,7 +49,7 @@ def appraised(found: Inversion, search: Search) -> Inversion:
     if settings.targets:
         samples = Samples.of(found.cells, found.model, problem.floor, extent(found))
         targets = find_anomalies(samples, log_rho, (found.visibility >= 0.5) & free)
-        table = anomalies_table(targets, samples, log_rho, ends, found.hatched, refits)
+        table = anomalies_table(targets, samples, log_rho, ends, found.hatched, shifts, refits)
         table["z"] += found.lift(table.x, table.y, table.z)
         cores = tuple(one.inner for one in targets[: len(table)])
         more |= {"anomalies": table, "anomaly_cells": cores}
@@ -67,16 +69,13 @@ def _left_out_misfit(refits: Refits) -> tuple[float, float]:
     return misses(misfit.rows.assign(predicted=misfit.rows.value - miss))
 
 
-def _band(found: Inversion, problem: Problem, refits: Refits) -> Array:
+def _band(problem: Problem, refits: Refits, shifts: float) -> Array:
     objective, change, own = refits.objective, refits.point.change, slice(len(problem.distance))
     unknowns, penalty = objective.unknowns, objective.penalty(change)
     log_rho, noise = unknowns.parameters(change)[own], refits.variance**0.5
-    deviation = unknowns.spread @ deviations(
-        refits.jacobian.matrix, penalty, objective.trade_off, noise
-    )
-    pinned, shifts = problem.knowledge.pulls()[1][own], np.log(found.dipoles.static_shift).abs()
-    spread = NORMAL_SPREAD * shifts.median() if len(shifts) else 0.0
-    ends = band(problem.cells, problem.distance, log_rho, deviation[own], pinned, spread)
+    deviation = unknowns.spread @ deviations(refits.jacobian, penalty, objective.trade_off, noise)
+    pinned = problem.knowledge.pulls()[1][own]
+    ends = band(problem.cells, problem.distance, log_rho, deviation[own], pinned, shifts)
     return np.where(unknowns.free[own], np.clip(ends, *problem.knowledge.bounds[:, own]), log_rho)
 
 

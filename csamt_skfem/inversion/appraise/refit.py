@@ -86,21 +86,31 @@ class Refits:
                 break
             # The first step only takes up the shock, and the Jacobian in hand serves for that.
             jacobian = self._jacobian_at(point) if count else self.jacobian
-            taken = step(objective, point, jacobian, radius, tries=2)
-            del jacobian
-            hoped = max(taken.expected, taken.gained) * objective.total(point)
             # A step within a short radius expects little, however much is left.
-            telling = count > 0 and radius > LONGEST_STEP / 4
+            telling, total = count > 0 and radius > LONGEST_STEP / 4, objective.total(point)
+            # One that would only show the refit to have converged needs no solve.
+            slight = self._slight(point, total - least) / total if telling else -np.inf
+            taken = step(objective, point, jacobian, radius, tries=2, worth=slight)
+            del jacobian
+            hoped = max(taken.expected, taken.gained) * total
             point, radius = taken.point, taken.radius if count else LONGEST_STEP
             share = hoped / max(objective.total(point) - least, hoped, 1e-300)
-            out_of_reach = self._rise(point) * (1 - share) ** MOST_STEPS > OBJECTION
-            converged = telling and (share < _CONVERGED or out_of_reach)
+            converged = telling and share < self._converged_share(point)
         after, before = (
             objective.misfit.row_residuals(one.fit) ** 2 for one in (point, self.point)
         )
         halves = np.bincount(self._half, after - before, 2)[:2] / self.variance
         self.done.append((cells, sign, unknowns.spread @ (point.change - self.point.change)))
         return Refit(self._rise(point), halves, converged)
+
+    def _converged_share(self, point: Point) -> float:
+        out_of_reach = 1 - (OBJECTION / max(self._rise(point), OBJECTION)) ** (1 / MOST_STEPS)
+        return float(max(_CONVERGED, out_of_reach))
+
+    def _slight(self, point: Point, excess: float) -> float:
+        """A gain too small to change the verdict, where the objective has risen by `excess`."""
+        spare = (self._rise(point) - OBJECTION) * self.variance
+        return min(self._converged_share(point) * excess, spare / 2)
 
     def _like(self, cells: Array, sign: int) -> Array | None:
         """The change that an earlier refit of much the same cells came to."""

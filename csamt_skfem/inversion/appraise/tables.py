@@ -12,7 +12,7 @@ from ..objective.distortion import MIXING, SHIFTS
 from ..objective.misfit import Misfit, difference
 from ..problem import Problem
 from ..search.check import Checked
-from .unexplained import misses
+from .unexplained import misses_by
 
 
 def predicted_rows(problem: Problem, misfit: Misfit, checked: Checked) -> pd.DataFrame:
@@ -69,11 +69,10 @@ def predicted_rows(problem: Problem, misfit: Misfit, checked: Checked) -> pd.Dat
 
 def dipoles_table(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each dipole among some fitted rows, with its distortion and its median misses."""
-    groups = rows[rows.component.str.match("e|z")].groupby(
-        ["line", "station", "component"], sort=False
-    )
+    rows = rows[rows.component.str.match("e|z")]
+    groups = rows.groupby(["line", "station", "component"], sort=False)
     table = groups[["x", "y", "z", "static_shift", "mixing"]].first()
-    found = np.reshape([misses(own) for _, own in groups], (-1, 2))
+    found = misses_by(rows, groups.ngroup().to_numpy(), len(table))
     return table.assign(miss_percent=found[:, 0], miss_degrees=found[:, 1]).reset_index()
 
 

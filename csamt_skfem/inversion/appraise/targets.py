@@ -38,16 +38,18 @@ def anomalies_table(
     log_rho: Array,
     band: Array,
     hatched: Array,
+    shifts: float,
     refits: Refits,
 ) -> pd.DataFrame:
     """A row for each of the first anomalies, with its test. `band` (2, cells) holds the range of
-    each ln ρ, and the data over the cells that are `hatched` are not explained."""
+    each ln ρ, and the data over the cells that are `hatched` are not explained. `shifts` is the
+    spread of the static shifts in ln E."""
     rows: list[dict[str, object]] = []
     counts = dict.fromkeys(_KINDS, 0)
     for one in found[:_MOST_TARGETS]:
         counts[one.sign] += 1
         kind = _KINDS[one.sign]
-        doubts = doubts_of(one, found, hatched[one.cells].mean() > _UNEXPLAINED)
+        doubts = doubts_of(one, found, hatched[one.cells].mean() > _UNEXPLAINED, shifts)
         steps = SHORT_REFIT if doubts else MOST_STEPS
         refit = refits.forcing(one.cells, one.host, -one.sign, INDIFFERENT, steps)
         row: dict[str, object] = {"name": f"{kind[0].upper()}{counts[one.sign]}", "kind": kind}

@@ -53,9 +53,21 @@ def stretches_table(rows: pd.DataFrame, number: pd.Series) -> pd.DataFrame:
 def misses(rows: pd.DataFrame) -> tuple[float, float]:
     """The median miss of some rows: in % of an apparent resistivity or of a field, and in
     degrees."""
+    percent, degrees = misses_by(rows, np.zeros(len(rows), int), 1)[0]
+    return float(percent), float(degrees)
+
+
+def misses_by(rows: pd.DataFrame, group: Array, count: int) -> Array:
+    """Those of `misses` for each of `count` numbers in `group`; shape (count, 2)."""
     miss, of_phase = (rows.value - rows.predicted).abs() / unit_errors(rows), rows.part == "phase"
-    of_size = (miss * (1 + rows.component.str.match("z")))[~of_phase].median()
-    return float(100 * np.expm1(min(of_size, 20))), float(np.degrees(miss[of_phase].median()))
+    size, phase = (
+        one.groupby(group).median().reindex(range(count)).to_numpy(float)
+        for one in (
+            (miss * (1 + rows.component.str.match("z"))).mask(of_phase),
+            miss.where(of_phase),
+        )
+    )
+    return np.column_stack([100 * np.expm1(np.minimum(size, 20)), np.degrees(phase)])
 
 
 def cells_under(

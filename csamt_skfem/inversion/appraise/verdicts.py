@@ -1,5 +1,6 @@
 """From the evidence on a target to its verdict, with the reason in words."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ INDIFFERENT = 15.0
 _OF_A_HALF = 12.0
 # A target stands out if its contrast is this many times the scatter of the section at its depth.
 _STANDS_OUT = 2.5
+_TWOFOLD = math.log(2)
 
 
 class Verdict(NamedTuple):
@@ -22,9 +24,16 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def doubts_of(one: Anomaly, others: Sequence[Anomaly], unexplained: bool) -> list[str]:
-    """Those that the section itself raises, whatever a refit shows."""
+def doubts_of(
+    one: Anomaly, others: Sequence[Anomaly], unexplained: bool, shifts: float
+) -> list[str]:
+    """Those that the section itself raises, whatever a refit shows. `shifts` is the spread of the
+    static shifts in ln E."""
+    # A shift that neighbours share scales the rock under them by its square. Over a buried body the
+    # cover would show that; over one that crops out, nothing does.
+    shifted = one.core[:, 0].any() and one.contrast - _STANDS_OUT * 2 * shifts < _TWOFOLD
     doubts = {
+        "it crops out, and a static shift that its dipoles share could make it": shifted,
         "rock elsewhere on the line varies nearly as much": one.prominence < _STANDS_OUT,
         "it may be the overshoot beside a stronger body": any(map(one.is_in_the_shadow_of, others)),
         "the section does not explain the data over it": unexplained,

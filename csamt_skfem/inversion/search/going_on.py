@@ -10,15 +10,18 @@ from ..objective.noise import Weights
 from ..prepare.trail import KEYS, Trail
 from ..problem import Problem
 from ..sensitivities.corrected import correction
-from .check import Checked
+from .check import Checked, in_errors
 from .left_out import FIRST_CALM
 from .search import Progress, Search
 
 # The weights and the shifts follow from the section, in so many rounds.
 _ROUNDS = 2
-# What higher element orders add is small, and smooth in the model. So that of the earlier check
-# serves if it has this share of the rows, and ln ρ has moved by less than the second, as an RMS.
+# What a higher order adds is smooth in the model. So the earlier correction serves if it has
+# this share of the rows, and ln ρ has moved by less than the second, as an RMS.
 _MOST_ROWS, _NEARBY = 0.95, 0.25
+# That of the check changes by up to this many times itself for a unit move, and may be off by the
+# second, in the data's errors.
+_CHANGE, _OFF = 2.0, 1 / 3
 
 
 class GoingOn(Search):
@@ -66,30 +69,31 @@ class GoingOn(Search):
         return known
 
     def _renew_correction(self) -> None:
-        if not self._is_nearby():
+        if self._moved() > _NEARBY:
             super()._renew_correction()
 
     def _check(self, last: bool) -> Checked | None:
         known, trail = self._known(), self.problem.plan.trail
         assert trail is not None
-        if known is None or not self._is_nearby():
+        if known is None or (moved := self._moved()) > 1 / _CHANGE:
             return super()._check(last)
         high_order = self.objective.forward.model.accurate(self.log_rho, 0)
         assert high_order is not None
         values = high_order * known.ratio.fillna(1).to_numpy() + known.offset.fillna(0).to_numpy()
         fit = self.objective.misfit.fit(values[: self.problem.fitted])
-        if not (last or fit.misfit <= self.goal):
+        off = _CHANGE * moved * in_errors(fit, high_order[: self.problem.fitted])
+        if off > _OFF or not (last or fit.misfit <= self.goal):
             return super()._check(last)
         return Checked(values, fit, *trail.check, 1, high_order)
 
-    def _is_nearby(self) -> bool:
-        """Whether the earlier check still serves."""
+    def _moved(self) -> float:
+        """The RMS change in ln ρ since the earlier check; infinite if that cannot serve at all."""
         trail = self.problem.plan.trail
         if trail is None or self._known() is None or self.progress.corrections:
-            return False
+            return np.inf
         change = self.log_rho - np.concatenate(list(trail.parameters.values()))
         felt = np.nan_to_num(self.progress.sensitivity, nan=1) + 1e-30
-        return bool(np.average(change**2, weights=felt) < _NEARBY**2)
+        return float(np.sqrt(np.average(change**2, weights=felt)))
 
 
 def _as_learnt(misfit: Misfit, trail: Trail) -> Misfit:

@@ -2,32 +2,50 @@
 
 import copy
 import functools
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 
 from ...constants import Array
+from ...kernel.halved import Halved
 from ...threads import in_threads
 
-# A Jacobian of more values than this, which has this many data to a cell, is worth squaring.
+# A Jacobian of more values than this is squared if it has this many data to a cell, and otherwise
+# kept in half the bytes.
 _LARGE, _TALL = 1e7, 1.5
-# It is squared in so many parts, whatever the cores, so that the rounding is always the same.
+# It is worked on in so many parts, whatever the cores, so that the rounding is always the same.
 _PARTS = 4
-_ROWS_AT_ONCE, _ROWS_IN_CACHE = 1200, 128
+_ROWS_AT_ONCE = 1200
 
 
 class Jacobian:
     """J: a `matrix` (data, cells) in single precision, which is never changed, and any updates."""
 
     def __init__(self, matrix: Array, threads: int = 1) -> None:
-        self.matrix, (data, cells) = matrix, matrix.shape
+        self.shape = data, cells = matrix.shape
         self._columns, self._rows = np.zeros((data, 0)), np.zeros((0, cells))
-        self._threads = threads
+        self._threads = min(threads, _PARTS)
+        self._diagonal: Array = np.einsum("dc,dc->c", matrix, matrix)
+        self._held: Array | Halved = matrix
         self._squared: Array | None = None
         if matrix.size > _LARGE and data > _TALL * cells:
             parts = np.array_split(matrix, _PARTS)
-            squares = dict(in_threads(lambda part: part.T @ part, parts, min(threads, _PARTS)))
+            squares = dict(in_threads(lambda part: part.T @ part, parts, self._threads))
             self._squared = functools.reduce(np.add, map(squares.pop, range(_PARTS)))
+        elif matrix.size > _LARGE:
+            self._held = Halved(matrix)
+
+    @property
+    def matrix(self) -> Array:
+        """J without its updates."""
+        return self._held[:]
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        """Some rows of `matrix` at a time, where the whole would take too much memory."""
+        for start in range(0, self.shape[0], _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            yield rows, self._held[rows]
 
     def plus(self, column: Array, row: Array) -> Self:
         """J + column·row"""
@@ -41,52 +59,49 @@ class Jacobian:
 
     def forwards(self, vector: Array) -> Array:
         """J·vector"""
-        return np.asarray(
-            self.matrix @ vector.astype(np.float32) + self._columns @ (self._rows @ vector)
-        )
+        updates = self._columns @ (self._rows @ vector)
+        if isinstance(self._held, Halved):
+            return self._in_parts(self._held, vector, updates)[0]
+        return np.asarray(self._held @ vector.astype(np.float32) + updates)
 
     def backwards(self, weights: Array) -> Array:
         """Jᵀ·weights"""
+        if isinstance(self._held, Halved):
+            return self._in_parts(self._held, np.zeros(self.shape[1]), weights)[1]
         return np.asarray(
-            weights.astype(np.float32) @ self.matrix + weights @ self._columns @ self._rows
+            weights.astype(np.float32) @ self._held + weights @ self._columns @ self._rows
         )
 
     def there_and_back(self, vector: Array) -> Array:
         """JᵀJ·vector"""
-        if self._squared is None and self.matrix.size > _LARGE:
-            return self._in_parts(vector)
+        if isinstance(self._held, Halved):
+            return self._in_parts(self._held, vector, self._columns @ (self._rows @ vector))[1]
         if self._squared is None:
             return self.backwards(self.forwards(vector))
         return np.asarray(self._squared @ vector.astype(np.float32), float)
 
-    def _in_parts(self, vector: Array) -> Array:
-        """`there_and_back` by a few rows at a time, which are then still in the cache."""
-        single, updates = vector.astype(np.float32), self._rows @ vector
-
-        def product(rows: Array) -> Array:
-            total, image = np.zeros(len(vector)), np.zeros(len(updates))
-            for first in range(rows[0], rows[-1] + 1, _ROWS_IN_CACHE):
-                own = slice(first, min(first + _ROWS_IN_CACHE, rows[-1] + 1))
-                there = self.matrix[own] @ single + self._columns[own] @ updates
-                total += there.astype(np.float32) @ self.matrix[own]
-                image += there @ self._columns[own]
-            return np.asarray(total + image @ self._rows)
-
-        parts = np.array_split(np.arange(len(self.matrix)), min(_PARTS, len(self.matrix)))
-        found = dict(in_threads(product, parts, min(self._threads, _PARTS)))
-        return np.asarray(sum(found[n] for n in range(len(parts))))
+    def _in_parts(self, held: Halved, vector: Array, more: Array) -> tuple[Array, Array]:
+        """u = `held`·`vector` + `more`, and Jᵀ·u."""
+        ends = np.linspace(0, len(more), _PARTS + 1).astype(int)
+        found = dict(
+            in_threads(
+                lambda rows: held.there_and_back(rows, vector, more[rows]),
+                list(map(slice, ends, ends[1:])),
+                self._threads,
+            )
+        )
+        there, back = zip(*map(found.pop, range(_PARTS)), strict=True)
+        image = np.concatenate(there, dtype=float)
+        return image, np.sum(back, axis=0, dtype=float) + image @ self._columns @ self._rows
 
     def diagonal(self) -> Array:
         """That of JᵀJ, roughly."""
-        if self._squared is not None:
-            return self._squared.diagonal()
-        return np.asarray(np.einsum("dc,dc->c", self.matrix, self.matrix))
+        return self._diagonal if self._squared is None else self._squared.diagonal()
 
     def normal(self) -> Array:
         """JᵀJ in double precision."""
-        total = np.zeros((self.matrix.shape[1],) * 2)
-        for start in range(0, len(self.matrix), _ROWS_AT_ONCE):
-            own = slice(start, start + _ROWS_AT_ONCE)
-            block = self.matrix[own] + self._columns[own] @ self._rows
-            total += block.T @ block
+        total = np.zeros((self.shape[1],) * 2)
+        for rows, block in self.blocks():
+            updated = block + self._columns[rows] @ self._rows
+            total += updated.T @ updated
         return total

@@ -47,12 +47,18 @@ def step(
     radius: float = LONGEST_STEP,
     target: float | None = None,
     tries: int = _TRIES,
+    worth: float = -np.inf,
 ) -> Step:
-    """From a `point`. With a `target` misfit it first chooses its trade-off, as Occam's does."""
+    """From a `point`. With a `target` misfit it first chooses its trade-off, as Occam's does.
+
+    A step that expects to take less than the share `worth` off the objective is not tried.
+    """
     linear, aim, damping = _linearised(objective, point, jacobian, radius, target)
     objective = objective._replace(trade_off=aim.weight)
     for _ in range(tries):
-        trial, expected = _best_trial(objective, point, linear, damping, radius)
+        trial, expected = _best_trial(objective, point, linear, damping, radius, worth)
+        if expected < worth:
+            break
         gained = 1 - objective.total(trial) / objective.total(point) if trial else -1.0
         length = _length(trial.change - point.change) if trial else radius
         radius = _next_radius(radius, length, gained / max(expected, 1e-300))
@@ -106,9 +112,14 @@ def _linearised(
 
 
 def _best_trial(
-    objective: Objective, point: Point, linear: Linearised, damping: float, radius: float
+    objective: Objective,
+    point: Point,
+    linear: Linearised,
+    damping: float,
+    radius: float,
+    worth: float,
 ) -> tuple[Point | None, float]:
-    """None if the forward model fails there; and the share that it was expected to gain.
+    """None if it is not `worth` a solve, or if that fails; and the share that it should gain.
 
     One that falls short is corrected for what the linear problem missed, which costs far less than
     another Jacobian. A thin conductor needs that: the data fix its conductance, and in ln ρ that is
@@ -133,7 +144,8 @@ def _best_trial(
         move = improved(move, linear.residual)
     # The bounds may cut a step so that a part of it does better than the whole.
     move = max((share * move for share in _SHARES), key=expected_of)
-    expected = expected_of(move)
+    if (expected := expected_of(move)) < worth * before:
+        return None, expected / before
     with contextlib.suppress(ArithmeticError):
         best = objective.at(after(move))
         for _ in range(_CORRECTIONS * (expected >= SETTLED * before)):

@@ -27,6 +27,12 @@ _BACKGROUND_ORDERS = 1
 _LEAST_KEPT = 0.2
 # A cell is not taken to amplify a sensor's field by more than this.
 _MOST_AMPLIFIED = 2.0
+# The factors of all frequencies are held from step to step if they fit in this share of the memory.
+_LASTING = 0.1
+
+
+def _key(level: Level) -> tuple[Level, str]:
+    return level._replace(bent=False, coils=0.0, spacing=1.0), "3D"
 
 
 def strike_mesh(job: Job) -> StrikeMesh:
@@ -55,15 +61,24 @@ class VolumeSensitivities:
         )
         self._where = np.ix_(slab[block.elements], job.owner[block.cells])
         conduction = self._in_prisms(scale) * (job.sigma - job.displacement)[block.cells, None]
-        self._scattering = scattering = Scattering(
-            self._layout.without_plane_wave(problem),
-            StrikeModes(mesh.nodes, mesh.degrees(level.order)),
-            [block],
-            [conduction + job.displacement[block.cells, None]],
-            1e9 * job.model.solver.max_memory,
-            _LEAST_KEPT,
-            level.residual,
+        sigma, memory = (
+            conduction + job.displacement[block.cells, None],
+            job.model.solver.max_memory,
         )
+        # A trial, its Jacobian and its gradient share the fields, and all steps share the factors.
+        self._kept = job.memory.setdefault(_key(level), {}) if level.reused else {}
+        if "scattering" in self._kept:
+            scattering = self._kept["scattering"].with_sigma([sigma])
+        else:
+            background = self._layout.without_plane_wave(problem)
+            modes = StrikeModes(mesh.nodes, mesh.degrees(level.order))
+            scattering = Scattering(
+                background, modes, [block], [sigma], 1e9 * memory, _LEAST_KEPT, level.residual
+            )
+            share = 1e9 * memory * _LASTING / len(job.model.survey.frequencies)
+            if level.reused and scattering.lasts_within(share):
+                self._kept["scattering"] = scattering
+        self._scattering: Scattering = scattering
         self._volume, (part,) = scattering.volume, scattering.volume.parts
         self._conduction = (
             self._volume.filled([conduction]) if job.displacement.any() else scattering.sigma
@@ -74,9 +89,6 @@ class VolumeSensitivities:
         )
         self._by_slab = np.eye(slabs)[slab[scattering.modes.element[part.points]]]
         self._areas = np.abs(job.section.determinants[block.cells]) / 2
-        # A trial, its Jacobian and its gradient share the fields.
-        key = level._replace(bent=False, coils=0.0, spacing=1.0), "3D"
-        self._kept = job.memory.setdefault(key, {}) if level.reused else {}
         self._problem, self._scale = problem, scale
 
     def _in_prisms(self, values: Array) -> Array:
@@ -93,7 +105,7 @@ class VolumeSensitivities:
             self._kept["incident"] = incident.astype(precision)
         if not np.array_equal(self._kept.get("scale", ()), self._scale):
             inside: list[Array] = [self._whole(e).astype(precision) for e in self._kept["incident"]]
-            self._kept |= {"scale": self._scale, "inside": inside}
+            self._kept |= {"scale": self._scale, "inside": inside, "added": None}
         return list(self._kept["inside"])
 
     def _whole(self, incident: Array) -> Array:
@@ -116,8 +128,10 @@ class VolumeSensitivities:
             self._kept["background"] = layout.fields(transform, problem.spectra(transform.k))
         if self._level.bent:
             return np.asarray(self._under_the_terrain(self._kept["background"])[self._wanted])
-        added = self._at_stations([self._scattering.current(e) for e in self._inside])
-        return np.asarray((self._kept["background"] + added)[self._wanted])
+        inside = self._inside
+        if self._kept["added"] is None:
+            self._kept["added"] = self._at_stations([self._scattering.current(e) for e in inside])
+        return np.asarray((self._kept["background"] + self._kept["added"])[self._wanted])
 
     def _under_the_terrain(self, background: Array) -> Array:
         job, edges = self._job, np.array(self._job.edges)

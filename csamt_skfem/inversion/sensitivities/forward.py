@@ -223,6 +223,9 @@ class FiniteElements(Forward):
         frequency = np.array(fields.model.survey.frequencies)[fields.entries.frequency]
         ends = (frequency == frequency.min()) | (frequency == frequency.max())
         lower = fields.compute(log_rho, self._cheap._replace(spacing=1.0))
+        for job in fields.jobs:
+            # What the iterations kept would add to the largest solve of all.
+            job.memory.clear()
         higher = fields.compute(log_rho, level, ends)
         size = np.maximum(np.abs(higher), np.abs(lower))[ends] + 1e-300
         if np.sqrt(np.mean((np.abs(higher - lower)[ends] / size) ** 2)) < _AGREED * level.tolerance:
