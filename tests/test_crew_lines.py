@@ -52,6 +52,21 @@ def fields():
     return true_fields(layered())
 
 
+@pytest.mark.parametrize(
+    ("points", "mode"),
+    [([(-3000, -2500), (-3000, -1500)], "yx"), ([(-500, -5000), (500, -5000)], "xy")],
+)
+def test_a_made_up_file_has_every_dipole_along_the_wire(points, mode, tmp_path):
+    """Even so far off broadside that the field across is the stronger."""
+    model = layered(cs.Wire(points=points))
+    model = model.replace(survey=model.survey.replace(frequencies=[16, 512]))
+    table, true = cs.read_soundings(handed_in(tmp_path, model)[0]), cs.simulate(model)[f"z{mode}"]
+    assert set(table["mode"]) == {mode}
+    true = true.isel(source=0).values.T.ravel()
+    ratio = table.sort_values(["y", "frequency"]).impedance.to_numpy() / true
+    assert np.median(np.abs(np.angle(ratio**2))) < 0.3
+
+
 def clean(fields, seed=0, **keys):
     table = clean_table(fields, seed, **keys)
     size = np.sqrt(table.rho / cs.cagniard(1.0, table.frequency))

@@ -72,6 +72,14 @@ def test_a_step_lowers_the_objective_and_changes_nothing(problem):
     assert objective.total(objective.at(point.change)) == objective.total(point)
 
 
+def test_a_step_that_is_not_worth_a_solve_is_only_foretold(problem):
+    objective, point, jacobian = at_the_start(problem)
+    taken = step(objective, point, jacobian, tries=1)
+    foretold = step(objective, point, jacobian, worth=1.01 * taken.expected)
+    assert foretold.point is point and (foretold.gained, foretold.expected) == (0, taken.expected)
+    assert step(objective, point, jacobian, worth=0.99 * taken.expected).gained > 0
+
+
 def test_leaving_out_is_as_fitting_again_without(problem):
     objective, point, jacobian = at_the_start(problem)
     misfit, count = objective.misfit, len(point.change)

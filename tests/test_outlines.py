@@ -57,6 +57,16 @@ def test_geojson_gives_the_same(tmp_path):
     assert cs.read_outlines(tmp_path / "a.geojson", "ore", "z").equals(shape)
 
 
+def test_a_layer_is_found_however_its_accents_are_stored(tmp_path):
+    shape = shapely.geometry.mapping(shapely.box(0, 0, 5, 2))
+    feature = {"type": "Feature", "properties": {"rock": "Mu\u0308hle"}, "geometry": shape}
+    (path := tmp_path / "a.geojson").write_text(json.dumps(feature))
+    assert cs.read_outlines(path, "M\u00fchle").area == 10
+    path.write_text(json.dumps(shape))
+    with pytest.raises(cs.InputError, match="nor any other"):
+        cs.read_outlines(path, "ore")
+
+
 def test_a_bad_drawing_is_named(tmp_path):
     path = drawing(tmp_path / "open.dxf", closed=False)
     with pytest.raises(cs.InputError, match=r"open.dxf, layer 'ore'.*open outline, from \(0, -"):

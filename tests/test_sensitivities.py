@@ -6,8 +6,10 @@ import shapely
 
 import csamt_skfem as cs
 from csamt_skfem.data.observations import PARTS, part_of
+from csamt_skfem.fem.system import System
 from csamt_skfem.forward.readings import Readings
 from csamt_skfem.inversion import ForwardOperator, ParameterMesh, ParameterVolume
+from csamt_skfem.inversion.sensitivities import adjoint_3d
 
 from .helpers import small_model
 
@@ -153,6 +155,22 @@ def test_the_axes_of_an_ellipse_are_its_extremes():
     turn = np.exp(1j * np.linspace(0, np.pi, 20001))[:, None]
     size = np.hypot((ex * turn).real, (ey * turn).real)
     np.testing.assert_allclose([major, minor], [size.max(axis=0), size.min(axis=0)], rtol=1e-3)
+
+
+def test_factors_that_last_from_step_to_step_change_no_value(monkeypatch):
+    model = model_with(SOURCES["wire"]).with_solver(order=1)
+    cells = ParameterVolume(ParameterMesh.under(model, width=300, depth=300), (-300, -100, 150))
+    made, factorise, found = [], System.factorise, []
+    monkeypatch.setattr(System, "factorise", lambda *given: made.append(1) or factorise(*given))
+    for share in (0, 1):
+        monkeypatch.setattr(adjoint_3d, "_LASTING", share)
+        operator = ForwardOperator(model, "ex", cells)
+        first, second = operator.start + np.random.default_rng(0).normal(size=(2, len(cells.sizes)))
+        operator.predict(first)
+        made.clear()
+        found.append(operator.predict(second))
+        assert bool(made) != bool(share)
+    np.testing.assert_allclose(*found, rtol=1e-7)
 
 
 def test_a_volume_of_cells_agrees_with_a_body():

@@ -2,6 +2,7 @@
 
 import io
 import json
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -56,10 +57,16 @@ def read_outlines(
     return affinity.scale(whole, 1, -1 if vertical == "elevation" else 1, origin=(0, 0))
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def _chosen(layer: str | None, names: list[str], path: PathLike) -> list[str]:
     if layer is None:
         return names
-    if not (found := [name for name in names if name.casefold() == str(layer).casefold()]):
+    if not any(names):
+        raise InputError(str(path), f"has no layer '{layer}', nor any other that can be read")
+    if not (found := [name for name in names if _plain(name) == _plain(str(layer))]):
         raise InputError(str(path), f"has no layer '{layer}'; {suggestion(str(layer), names[:20])}")
     return found
 
