@@ -32,7 +32,7 @@ _FEWEST_CELLS, _SKIN = 12, 1.3
 _THINNEST = 0.45
 # But not one that differs by this factor from all rock between half and twice its depth, along most
 # of the line.
-_UNLIKE_ANY_LAYER = 30.0
+_UNLIKE_ANY_LAYER = 10.0
 
 
 class Samples(NamedTuple):

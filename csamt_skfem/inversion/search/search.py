@@ -25,9 +25,8 @@ from .left_out import FIRST_CALM, LeftOut
 from .step import LONGEST_STEP, POOR_GAIN, SETTLED, Step, step
 from .trade_off import ON_TARGET
 
-# A rough model is corrected by the high-order one after so many steps.
-# A target misfit needs the finest fit, so there it is given up if that adds this share to the
-# squares, and more than the last step gained.
+# A rough model is corrected by the high-order one after so many steps. It misleads if that adds
+# this share to the squares.
 _STEPS_PER_CORRECTION, _DRIFTED = 3, 0.06
 # The section has taken shape when a step takes less than this share off the objective.
 _SLOWING = 0.05
@@ -252,10 +251,20 @@ class Search:
         self._update(forward=Corrected.between(model, self.point.prediction.values, better))
 
     def _renew_correction(self) -> None:
+        """A rough model that misleads is given up: in the last stage, or with a target as soon as
+        it undoes more than a step gains.
+
+        It may feel under half of a pattern in the top cells. Each correction then makes the steps
+        overshoot further.
+        """
         if not (model := self.objective.forward.model).high_order:
-            better, sought = model.at_high_order(self.log_rho), self.problem.plan.target is not None
+            better, progress = model.at_high_order(self.log_rho), self.progress
             drift = self.objective.misfit.fit(better).squares / self.point.fit.squares - 1
-            self._correct(better, high_order=sought and drift > max(_DRIFTED, self.progress.gained))
+            if self.problem.plan.target is None:
+                finest = not progress.learning
+            else:
+                finest = drift > progress.gained
+            self._correct(better, high_order=finest and drift > _DRIFTED)
 
     def _check(self, last: bool) -> Checked | None:
         """The accurate fit. If that does not hold and this is not the `last` chance, None: the
