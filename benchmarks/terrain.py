@@ -87,6 +87,7 @@ print(f"{n * n} times the area: {time.perf_counter() - started:.0f} s, {peak:.2f
 
 
 def main(path, *parts):
+    parts = parts or ("area", "line", "volume", "conductor")
     warnings.simplefilter("ignore")
     model = cs.load_model(path)
     lines = np.unique(model.survey.stations.positions[0])

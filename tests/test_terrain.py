@@ -54,12 +54,7 @@ LONG = pytest.mark.slow
         pytest.param(cs.PlaneWave(), {}, 0.005, marks=LONG),
         (WIRE, {"length": 100}, 0.03),
         pytest.param(WIRE, {"length": 100}, 0.002, marks=LONG),
-        pytest.param(
-            WIRE,
-            {"length": 100},
-            0.005,
-            marks=[LONG, pytest.mark.xfail(reason="one dipole is off by twice its estimate")],
-        ),
+        pytest.param(WIRE, {"length": 100}, 0.005, marks=LONG),
         pytest.param(cs.Line(y=-900), {"earth": LEVEL | {"follow_ground": True}}, 0.01, marks=LONG),
         pytest.param(cs.PlaneWave(), {"earth": LEVEL, "bodies": [BODY]}, 0.01, marks=LONG),
         pytest.param(

@@ -23,6 +23,9 @@ STEEPEST = 60.0
 # second times as large at a source. Those of order p follow the ground at 1/(the third × p) of
 # their size.
 _GROWTH, _AT_A_SOURCE, _FOLLOWED = 0.45, 1.5, 1.5
+# At a source they are at most this share of its distance from the stations. Short waves along
+# strike must die out on the way, and across fewer elements they leak through at any order.
+_OF_THE_GAP = 1 / 7
 # Elements are this many times the widest filter that changes the stations' slopes by less than
 # the second times the tolerance. Along a survey lie from the third to the fourth of them.
 _PER_WIDTH, _SLOPE_SHARE, _FEWEST, _MOST = 2.2, 1.0, 3, 36
@@ -133,7 +136,7 @@ class Relief:
         for source in (one for one in self.model.sources if isinstance(one, FiniteSource)):
             gap = max(source.distance(*stations.T).min(), self.finest)
             path = np.linspace(source.path, np.roll(source.path, 1, axis=0), 12).reshape(-1, 2)
-            parts.append((path, min(_AT_A_SOURCE * self.finest, gap / 4)))
+            parts.append((path, min(_AT_A_SOURCE * self.finest, _OF_THE_GAP * gap)))
         found = []
         for axis in range(2):
             places = [
