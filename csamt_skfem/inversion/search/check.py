@@ -10,7 +10,7 @@ from ..sensitivities.forward import Forward
 
 # The higher of two orders is good enough when its own error is this share of the data's errors, or
 # of a misfit up to the second. As in a forward run, that is half of their difference.
-_AGREEMENT, _LARGEST_EXCUSE, _OWN_ERROR = 1 / 3, 3.0, 0.5
+AGREEMENT, _LARGEST_EXCUSE, _OWN_ERROR = 1 / 3, 3.0, 0.5
 # A misfit of hundreds needs to be known only to this share.
 _OF_A_LARGE_MISFIT = 1e-3
 
@@ -39,7 +39,7 @@ def checked(forward: Forward, misfit: Misfit, log_rho: Array, extra_order: int =
         fit = misfit.fit(values[:count])
         change, size = lower[:count] - fit.values, np.maximum(abs(fit.values), 1 / abs(fit.factors))
         apart, fraction = in_errors(fit, lower[:count]), np.sqrt(np.mean(abs(change / size) ** 2))
-        allowed = _AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
+        allowed = AGREEMENT * np.clip(fit.misfit, 1, _LARGEST_EXCUSE)
         agree = bool(_OWN_ERROR * apart <= allowed + _OF_A_LARGE_MISFIT * fit.misfit)
         if agree or (higher := forward.accurate(log_rho, extra_order + 1)) is None:
             return Checked(values, fit, float(fraction), apart, agree, extra_order, high_order)

@@ -10,7 +10,7 @@ from ..objective.noise import Weights
 from ..prepare.trail import KEYS, Trail
 from ..problem import Problem
 from ..sensitivities.corrected import correction
-from .check import Checked, in_errors
+from .check import AGREEMENT, Checked, in_errors
 from .left_out import FIRST_CALM
 from .search import Progress, Search
 
@@ -19,9 +19,8 @@ _ROUNDS = 2
 # What a higher order adds is smooth in the model. So the earlier correction serves if it has
 # this share of the rows, and ln ρ has moved by less than the second, as an RMS.
 _MOST_ROWS, _NEARBY = 0.95, 0.25
-# That of the check changes by up to this many times itself for a unit move, and may be off by the
-# second, in the data's errors.
-_CHANGE, _OFF = 2.0, 1 / 3
+# That of the check changes by up to this many times itself for a unit move.
+_CHANGE = 2.0
 
 
 class GoingOn(Search):
@@ -82,7 +81,7 @@ class GoingOn(Search):
         values = high_order * known.ratio.fillna(1).to_numpy() + known.offset.fillna(0).to_numpy()
         fit = self.objective.misfit.fit(values[: self.problem.fitted])
         off = _CHANGE * moved * in_errors(fit, high_order[: self.problem.fitted])
-        if off > _OFF or not (last or fit.misfit <= self.goal):
+        if off > AGREEMENT or not (last or fit.misfit <= self.goal):
             return super()._check(last)
         return Checked(values, fit, *trail.check, 1, high_order)
 

@@ -26,15 +26,16 @@ class Jacobian:
         self.shape = data, cells = matrix.shape
         self._columns, self._rows = np.zeros((data, 0)), np.zeros((0, cells))
         self._threads = min(threads, _PARTS)
-        self._diagonal: Array = np.einsum("dc,dc->c", matrix, matrix)
         self._held: Array | Halved = matrix
         self._squared: Array | None = None
         if matrix.size > _LARGE and data > _TALL * cells:
             parts = np.array_split(matrix, _PARTS)
             squares = dict(in_threads(lambda part: part.T @ part, parts, self._threads))
             self._squared = functools.reduce(np.add, map(squares.pop, range(_PARTS)))
-        elif matrix.size > _LARGE:
-            self._held = Halved(matrix)
+        else:
+            self._diagonal: Array = np.einsum("dc,dc->c", matrix, matrix)
+            if matrix.size > _LARGE:
+                self._held = Halved(matrix)
 
     @property
     def matrix(self) -> Array:

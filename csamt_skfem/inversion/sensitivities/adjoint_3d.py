@@ -31,10 +31,6 @@ _MOST_AMPLIFIED = 2.0
 _LASTING = 0.1
 
 
-def _key(level: Level) -> tuple[Level, str]:
-    return level._replace(bent=False, coils=0.0, spacing=1.0), "3D"
-
-
 def strike_mesh(job: Job) -> StrikeMesh:
     """An element for each slab, and padding."""
     edges, x = np.array(job.edges), job.model.arms.start[:, 0]
@@ -61,21 +57,20 @@ class VolumeSensitivities:
         )
         self._where = np.ix_(slab[block.elements], job.owner[block.cells])
         conduction = self._in_prisms(scale) * (job.sigma - job.displacement)[block.cells, None]
-        sigma, memory = (
-            conduction + job.displacement[block.cells, None],
-            job.model.solver.max_memory,
-        )
+        sigma = conduction + job.displacement[block.cells, None]
+        memory = 1e9 * job.model.solver.max_memory
         # A trial, its Jacobian and its gradient share the fields, and all steps share the factors.
-        self._kept = job.memory.setdefault(_key(level), {}) if level.reused else {}
+        key = level._replace(bent=False, coils=0.0, spacing=1.0), "3D"
+        self._kept = job.memory.setdefault(key, {}) if level.reused else {}
         if "scattering" in self._kept:
             scattering = self._kept["scattering"].with_sigma([sigma])
         else:
             background = self._layout.without_plane_wave(problem)
             modes = StrikeModes(mesh.nodes, mesh.degrees(level.order))
             scattering = Scattering(
-                background, modes, [block], [sigma], 1e9 * memory, _LEAST_KEPT, level.residual
+                background, modes, [block], [sigma], memory, _LEAST_KEPT, level.residual
             )
-            share = 1e9 * memory * _LASTING / len(job.model.survey.frequencies)
+            share = memory * _LASTING / len(job.model.survey.frequencies)
             if level.reused and scattering.lasts_within(share):
                 self._kept["scattering"] = scattering
         self._scattering: Scattering = scattering
